@@ -1,0 +1,21 @@
+"""Phase diagrams of lattice models by the functional renormalization group.
+
+The names in `__all__` are the public interface; every submodule is private.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from frgcore.errors import FlowError, InputError
+from frgcore.version import __version__
+
+__all__ = ["FlowError", "InputError", "__version__", "analyze", "bands", "load", "run"]
+
+# Loaded on first use: every cluster job parses the Snakefile, which imports this package.
+_HOMES = {"run": "flow.driver", "load": "flow.result", "analyze": "analysis", "bands": "model.build"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'frgcore' has no attribute {name!r}")
+    return getattr(import_module(f"frgcore.{_HOMES[name]}"), name)

@@ -1,0 +1,5 @@
+import sys
+
+from frgcore.cli import main
+
+sys.exit(main())

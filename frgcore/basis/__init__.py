@@ -1,0 +1,1 @@
+"""Discretisation of a model: meshes, bonds and symmetry."""

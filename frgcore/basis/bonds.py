@@ -1,0 +1,94 @@
+"""The per-site bond basis: m = (a, b, R) is kept if |R + x_b − x_a| ≤ bond_length."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.mesh import Mesh
+from frgcore.errors import InputError
+from frgcore.model.model import Model
+
+_SLACK = 1e-9  # so that bond_length 1 keeps a bond of length 1 + rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Bonds:
+    """Bond m joins orbital `start[m]` in cell 0 to orbital `end[m]` in cell `cells[m]`. Sorted by start."""
+
+    start: NDArray
+    end: NDArray
+    cells: NDArray  # (bonds, d)
+    lengths: NDArray
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @cached_property
+    def orbitals(self) -> int:
+        return int(self.start.max()) + 1
+
+    @cached_property
+    def reach(self) -> NDArray:
+        """The largest cell index of any bond, along each lattice vector."""
+        return np.abs(self.cells).max(axis=0)
+
+    def find(self, start: NDArray, end: NDArray, cells: NDArray, torus: Mesh | None = None) -> NDArray:
+        """Indices of the given bonds, −1 where one is not kept. On a `torus`, cells match modulo its size."""
+        inside = np.True_
+        if torus is None:
+            torus = Mesh(tuple(int(2 * r + 1) for r in self.reach))
+            inside = (np.abs(cells) <= self.reach).all(axis=-1)
+        own = self._codes(self.start, self.end, self.cells, torus)
+        wanted = self._codes(start, end, cells, torus)
+        order = np.argsort(own)
+        found = order[np.searchsorted(own[order], wanted).clip(max=len(own) - 1)]
+        return np.where((own[found] == wanted) & inside, found, -1)
+
+    def fit(self, mesh: Mesh) -> bool:
+        """Whether no two bonds coincide on the mesh's torus."""
+        return len(np.unique(self._codes(self.start, self.end, self.cells, mesh))) == len(self)
+
+    def _codes(self, start: NDArray, end: NDArray, cells: NDArray, torus: Mesh) -> NDArray:
+        return (start * self.orbitals + end) * torus.size + torus.index(cells)
+
+
+def bonds_within(model: Model, length: float) -> Bonds:
+    """Every bond up to `length`."""
+    across = np.ptp(model.positions @ np.linalg.pinv(model.lattice), axis=0)
+    reach = (length * np.linalg.norm(np.linalg.pinv(model.lattice), axis=0) + across + 1e-6).astype(int)
+    cells = Mesh(tuple(2 * reach + 1)).points - reach
+    lengths = bond_lengths(model, cells)
+    return _listed(model, cells, lengths, lengths <= length + _SLACK)
+
+
+def bonds_on(model: Model, mesh: Mesh, length: float | str) -> Bonds:
+    """The bonds of a TUFRG flow: up to `length`, or for "all" every pair of sites on the torus once."""
+    if isinstance(length, str):
+        cells = mesh.points - mesh.extent // 2
+        lengths = bond_lengths(model, cells)
+        return _listed(model, cells, lengths, np.ones(lengths.shape, dtype=bool))
+    # A bond as long as a side of the torus wraps onto an on-site one; refuse before listing any.
+    sides = mesh.extent * np.linalg.norm(model.lattice, axis=1)
+    bonds = bonds_within(model, length) if (length < sides).all() else None
+    if bonds is None or not bonds.fit(mesh):
+        raise InputError(
+            f"method.bond_length: bonds up to {length:g} are too long for the mesh {list(mesh.shape)}, on whose "
+            "torus two of them coincide. Lower bond_length or enlarge the mesh."
+        )
+    return bonds
+
+
+def bond_lengths(model: Model, cells: NDArray) -> NDArray:
+    """The distance from site i in cell 0 to site j in each cell, (cells, sites, sites)."""
+    if model.distances is not None:
+        return np.broadcast_to(model.distances, (len(cells), model.sites, model.sites))
+    inside = model.positions[None, :] - model.positions[:, None]
+    return np.linalg.norm((cells @ model.lattice)[:, None, None] + inside, axis=-1)
+
+
+def _listed(model: Model, cells: NDArray, lengths: NDArray, kept: NDArray) -> Bonds:
+    kept = kept.repeat(model.spins, axis=1).repeat(model.spins, axis=2)
+    start, end, cell = np.nonzero(kept.transpose(1, 2, 0))
+    return Bonds(start, end, cells[cell], lengths[cell, start // model.spins, end // model.spins])

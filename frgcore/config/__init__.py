@@ -1,0 +1,1 @@
+"""What users write, read and validated. Imports nothing heavy."""

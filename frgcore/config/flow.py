@@ -1,0 +1,44 @@
+"""The `flow` section: the regulator, the integrator and where it stops."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from frgcore.config.base import Section
+
+_IN_UNITS = {"start": 50.0, "stop": 1e-4, "diverge_at": 50.0}
+
+
+class Flow(Section):
+    """Scales left out follow the model's energy unit: t, or an eighth of the bandwidth."""
+
+    regulator: Literal["sharp", "omega"] = Field(default="sharp", description="The frequency cutoff.")
+    integrator: Literal["adaptive", "euler"] = Field(
+        default="adaptive", description="Runge-Kutta in ln Λ, or fixed steps in Λ."
+    )
+    start: float | None = Field(default=None, gt=0, description="The first Λ; 50 units.")
+    stop: float | None = Field(default=None, gt=0, description="The last Λ; 1e-4 units.")
+    diverge_at: float | None = Field(
+        default=None, gt=0, description="The largest vertex element that marks a divergence; 50 units."
+    )
+    tolerance: float = Field(default=1e-4, ge=1e-13, le=1e-2, description="Relative error of an adaptive step.")
+    step: float | None = Field(default=None, gt=0, description="Euler only: the step in Λ.")
+    steps: int | None = Field(default=None, ge=1, le=10**7, description="Euler only: the number of steps.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.integrator == "euler":
+            if self.start is None or self.step is None or self.steps is None:
+                raise ValueError("integrator: euler needs start, step and steps")
+            if not self.start - (self.steps - 1) * self.step > 1e-12 * self.start:
+                raise ValueError("steps × step passes Λ = 0; lower one of them, or raise start")
+        elif self.step is not None or self.steps is not None:
+            raise ValueError("step and steps need integrator: euler")
+        elif self.start is not None and self.stop is not None and not self.stop < self.start:
+            raise ValueError(f"stop ({self.stop:g}) must lie below start ({self.start:g})")
+        return self
+
+    def in_units(self, unit: float) -> "Flow":
+        """This section with every scale filled in."""
+        missing = {key: value * unit for key, value in _IN_UNITS.items() if getattr(self, key) is None}
+        return Flow.model_validate(self.model_dump() | missing)

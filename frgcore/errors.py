@@ -1,0 +1,17 @@
+"""Faults that are reported to the user as one message, without a traceback."""
+
+
+class FrgError(Exception):
+    """Base of every fault that frgcore explains itself."""
+
+
+class InputError(FrgError, ValueError):
+    """A config, model or data file is wrong. The message names the file, the key and the fix."""
+
+
+class FlowError(FrgError, ArithmeticError):
+    """A flow could not be completed."""
+
+
+class TruncationWarning(UserWarning):
+    """An interaction reaches further than the kept bonds or the mesh."""

@@ -1,0 +1,1 @@
+"""Integration in Λ, checkpoints and the result file."""

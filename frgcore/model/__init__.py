@@ -1,0 +1,1 @@
+"""Lattice models: geometry, hoppings, interactions and the Fermi level."""

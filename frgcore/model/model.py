@@ -1,0 +1,72 @@
+"""The one model type that every solver takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Interaction:
+    """A two-centre interaction between site i in cell 0 and site j in cell R, as an SU(2) vertex.
+
+        H = ½ Σ V(1,2,3,4) c†_1σ c†_2σ' c_4σ' c_3σ
+
+    `density[R,i,j]` is V(i,j,i,j), `exchange[R,i,j]` is V(i,j,j,i) and `pair[R,i,j]` is V(i,i,j,j).
+    Every ordered pair is listed. Hubbard's U is `density[0,i,i]`.
+    """
+
+    cells: NDArray  # (nR, d) integers
+    density: NDArray  # (nR, sites, sites), real, like the next two
+    exchange: NDArray
+    pair: NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """H_ab(k) = Σ_R hoppings[R,a,b] exp(2πi k·R), an interaction and a Fermi level.
+
+    A site is one spatial orbital; the orbitals of an atom are sites at the same position. The orbital
+    index is the site, or 2·site + spin if `spinful`. A finite cluster has no lattice vectors.
+    """
+
+    lattice: NDArray  # (d, 3), d = 0…3
+    positions: NDArray  # (sites, 3), Cartesian
+    spinful: bool
+    cells: NDArray  # (nR, d) integers
+    hoppings: NDArray  # (nR, orbitals, orbitals), complex
+    interaction: Interaction
+    mu: float = 0.0
+    distances: NDArray | None = None  # (sites, sites): a finite cluster's own measure, if not Euclidean
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lattice)
+
+    @property
+    def sites(self) -> int:
+        return len(self.positions)
+
+    @property
+    def spins(self) -> int:
+        """Orbitals per site."""
+        return 2 if self.spinful else 1
+
+    @property
+    def orbitals(self) -> int:
+        return self.sites * self.spins
+
+    def hamiltonian(self, k: NDArray) -> NDArray:
+        """H(k) − μ at reduced momenta (m, d), shape (m, orbitals, orbitals)."""
+        phases = np.exp(2j * np.pi * (k @ self.cells.T))
+        return np.tensordot(phases, self.hoppings, 1) - self.mu * np.eye(self.orbitals)
+
+    def energies(self, k: NDArray) -> NDArray:
+        """Band energies minus μ, ascending, shape (m, orbitals)."""
+        return np.linalg.eigvalsh(self.hamiltonian(k))
+
+    def band_edges(self) -> tuple[float, float]:
+        """The lowest and highest energy minus μ on a small mesh that holds the usual symmetry points."""
+        size, d = (6 if self.dimension == 3 else 12), self.dimension
+        energies = self.energies(np.indices((size,) * d).reshape(d, size**d).T / size)
+        return float(energies.min()), float(energies.max())

@@ -1,0 +1,1 @@
+"""The right-hand sides dV/dΛ, behind the protocols of `protocol.py`."""

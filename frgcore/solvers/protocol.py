@@ -1,0 +1,60 @@
+"""What the flow asks of a solver, and what the analysis asks of a vertex."""
+
+from typing import ClassVar, Literal, Protocol, Self
+
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.basis.mesh import Mesh
+from frgcore.model.model import Model
+from frgcore.parallel import Rows
+from frgcore.solvers.resolution import Resolution
+
+Channel = Literal["P", "C", "D"]
+
+
+class Vertex(Protocol):
+    """The interaction at the end of a flow, in orbital space."""
+
+    kind: ClassVar[str]  # names the layout in a stored file
+    mesh: Mesh
+    rows: Rows  # the solver's state
+
+    def __call__(self, k1: NDArray, k2: NDArray, k3: NDArray) -> NDArray:
+        """V(k1, k2, k3) for flat mesh indices of equal shape, (..., n, n, n, n)."""
+
+    @property
+    def bonds(self) -> Bonds:
+        """The basis of `channel` and `projected`."""
+
+    def projected(self, name: Channel, q: NDArray) -> NDArray:
+        """The whole vertex between two bonds of a channel, at flat transfer momenta: (len(q), M, M)."""
+
+    def channel(self, name: Channel, q: NDArray) -> NDArray:
+        """The channel's own part Φ(q) where the solver keeps the three apart, else `projected`."""
+
+    def layout(self) -> dict[str, NDArray]:
+        """The small arrays that, with the model and `rows`, rebuild this vertex."""
+
+    @classmethod
+    def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self: ...
+
+
+class Solver(Protocol):
+    """dV/dΛ on a state array whose first axis is spread over the MPI ranks."""
+
+    resolution: Resolution
+
+    def initial(self) -> Rows:
+        """The bare interaction."""
+
+    def derivative(self, scale: float, state: NDArray, out: NDArray) -> None:
+        """Write dV/dΛ at Λ = `scale` for this rank's rows to `out`."""
+
+    def largest(self, state: NDArray) -> float:
+        """The largest magnitude over all ranks, which decides divergence and the integrator's error."""
+
+    def euler_derivative(self, scale: float, state: NDArray, out: NDArray) -> dict[str, float]:
+        """`derivative`, and the largest rate of each channel if the solver records them."""
+
+    def vertex(self, state: Rows) -> Vertex: ...
