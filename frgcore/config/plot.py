@@ -1,0 +1,67 @@
+"""A scan's `plot` section, and the entries of `overlays`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from frgcore.config.base import Section
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Plot(Section):
+    """How a phase diagram is drawn. Changing it redraws the figure and nothing else."""
+
+    title: str | None = Field(default=None, description="A heading, drawn as plain text.")
+    width: Literal["auto", "single", "double"] | Annotated[float, Field(ge=50, le=500)] = Field(
+        default="auto", description="One journal column (86 mm), two (178 mm), or millimetres."
+    )
+    x: str | None = Field(default=None, description="The axis drawn horizontally; the first one that varies.")
+    y: str | None = Field(default=None, description="The axis drawn vertically in a map; the next one.")
+    style: Literal["auto", "curves", "map"] = Field(
+        default="auto", description="Λc against x, or a map of orders; auto takes a map if two axes vary."
+    )
+    labels: dict[str, str] = Field(
+        default={}, description="Axis name → label, with mathematics between dollar signs."
+    )
+    scale_range: tuple[Positive, Positive] | None = Field(
+        default=None, description="The lowest and highest Λc on the axis or in the shading."
+    )
+    published: str | None = Field(
+        default=None, description="A CSV file of values to compare with, relative to the working folder."
+    )
+    dpi: int = Field(default=300, ge=50, le=1200, description="Resolution of the PNG.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scale_range and not self.scale_range[0] < self.scale_range[1]:
+            raise ValueError("scale_range is [lowest, highest]; swap or separate the two")
+        if self.y is not None and self.y == self.x:
+            raise ValueError(f"x and y are both {self.x!r}; name two different axes")
+        if self.y is not None and self.style == "curves":
+            raise ValueError("style: curves has Λc on the vertical axis; remove y")
+        return self
+
+    def check_axes(self, axes: list[str]) -> None:
+        """Raise ValueError unless every axis named here is one of `axes` (or a column of a point table)."""
+        for key, name in [("x", self.x), ("y", self.y), *(("labels", name) for name in self.labels)]:
+            if name is not None and name not in axes:
+                raise ValueError(f"{key}: {name!r} is not an axis; the axes are {', '.join(axes) or 'none'}")
+
+
+class Overlay(Plot):
+    """Several scans in one figure."""
+
+    scans: tuple[str, ...] = Field(min_length=1, max_length=8, description="The scans to draw, by name.")
+    layout: Literal["same_axes", "side_by_side"] = Field(
+        default="same_axes", description="One panel for all scans, or one each. Maps are always side by side."
+    )
+    names: dict[str, str] = Field(default={}, description="Scan → its name in the figure, as plain text.")
+
+    @model_validator(mode="after")
+    def _known_scans(self) -> Self:
+        if len(set(self.scans)) < len(self.scans):
+            raise ValueError("scans lists a scan twice; remove one")
+        if unknown := set(self.names) - set(self.scans):
+            raise ValueError(f"names: {min(unknown)!r} is not among this overlay's scans")
+        return self

@@ -1,0 +1,139 @@
+"""The look of every figure: sizes, fonts, one colour and marker for each order, and saving.
+
+Draw inside `with journal():`, or decorate the function with `@journal()`.
+"""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+import matplotlib.style
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from frgcore.errors import InputError
+from frgcore.files import atomic
+from frgcore.version import __version__
+
+MILLIMETRE = 1 / 25.4  # in inches, like every size here
+SINGLE = 86 * MILLIMETRE
+DOUBLE = 178 * MILLIMETRE
+
+INK = "#222222"
+GREY = "#8c8c8c"
+# Okabe and Ito's colours, for curves that are not orders.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
+
+# From Okabe and Ito's and Paul Tol's colour-blind-safe sets. The marker alone also tells the order.
+ORDERS = {
+    "AFM": Look("#D55E00", "s"),
+    "incommensurate SDW": Look("#EECC66", "D"),
+    "SDW": Look("#882255", "p"),
+    "FM": Look("#009E73", "^"),
+    "spin bond order": Look("#EE99AA", "d"),
+    "CDW": Look("#E69F00", "h"),
+    "bond order": Look("#663300", "P"),
+    "Pomeranchuk": Look("#225555", "X"),
+    "s-wave SC": Look("#88CCEE", "*"),
+    "p-wave SC": Look("#332288", "<"),
+    "d-wave SC": Look("#0072B2", "o"),
+    "f-wave SC": Look("#AA4499", ">"),
+    "none": Look(GREY, "v"),
+}
+_SPARE = (Look("#555555", "8"), Look("#999933", "H"), Look("#6699CC", "8"), Look("#994455", "H"))
+
+# The order that each channel of the vertex most often drives lends it its colour.
+CHANNELS = {"P": "#0072B2", "C": "#D55E00", "D": "#009E73"}
+
+_SETTINGS = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with matplotlib
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
+    "legend.labelspacing": 0.3,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.use_mathtext": True,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "hatch.linewidth": 0.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.minor.width": 0.4,
+    "ytick.minor.width": 0.4,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "frgcore",
+}
+
+
+def look(label: str) -> Look:
+    """The colour and marker of an order. A label not listed gets a spare one, the same in every figure."""
+    return ORDERS.get(label) or _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
+
+
+@contextmanager
+def journal() -> Iterator[None]:
+    """Our settings in place of the user's matplotlibrc, for the duration of the block."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of exactly this size, which needs no display and no pyplot."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def literal(text: object) -> str:
+    """A user's name or value, protected from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def letter(axes: Axes, index: int, title: str = "") -> None:
+    """Head a panel with (a), (b), … and a title."""
+    axes.set_title(f"({chr(ord('a') + index)}) {title}" if index < 26 else title, loc="left")
+
+
+def save(
+    figure: Figure, paths: Iterable[str | os.PathLike], provenance: Mapping[str, Any], dpi: int = 300
+) -> None:
+    """Write each file atomically, as PDF, PNG or SVG by its suffix, with `provenance` in its metadata."""
+    creator = f"frgcore {__version__}"
+    record = json.dumps({"frgcore_version": __version__, **provenance}, default=str)
+    metadata: dict[str, dict[str, Any]] = {
+        "pdf": {"Creator": creator, "Subject": record, "CreationDate": None},
+        "png": {"Software": creator, "Description": record},
+        "svg": {"Creator": creator, "Description": record, "Date": None},
+    }
+    for path in map(Path, paths):
+        kind = path.suffix.lower().lstrip(".")
+        if kind not in metadata:
+            raise InputError(f"{path}: a figure's name must end in .pdf, .png or .svg")
+        with journal(), atomic(path) as partial:
+            figure.savefig(partial, format=kind, dpi=dpi, metadata=metadata[kind])
