@@ -1,0 +1,74 @@
+"""Whether an operation is a symmetry.
+
+H(k) and the bare vertex are trigonometric polynomials, so an identity between them that holds at a few
+random momenta holds at all.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.model.model import Model
+from frgcore.model.operation import Operation
+
+
+def spin_independent(model: Model) -> bool:
+    """Whether the model has SU(2) symmetry, even if it is written with spin."""
+    if not model.spinful:
+        return True
+    rest = model.hoppings - np.kron(model.hoppings[:, ::2, ::2], np.eye(2))
+    return bool(abs(rest).max() <= 1e-13 * abs(model.hoppings).max())
+
+
+def fourier(cells: NDArray, terms: NDArray, k: NDArray) -> NDArray:
+    """Σ_R terms[R] exp(2πi k·R)."""
+    return np.tensordot(np.exp(2j * np.pi * (k @ cells.T)), terms, 1)
+
+
+class Invariance:
+    """The test of a model's operations, at the momenta `k`, where its hoppings sum to `h`."""
+
+    def __init__(self, model: Model, tolerance: float) -> None:
+        random = np.random.default_rng(0)
+        self.model, self.tolerance = model, tolerance
+        self.k = random.random((3, model.dimension)) - 0.5
+        self.h = fourier(model.cells, model.hoppings, self.k)
+        self._limit = tolerance * abs(model.hoppings).max() * np.sqrt(len(model.cells) + 8)
+        self._legs = np.vstack([self.k, self.k[0] + self.k[1] - self.k[2]])
+        self._states = np.exp(2j * np.pi * random.random((4, model.orbitals, 3)))
+        self._amplitudes = self._scatter(self._legs, self._states)
+        terms = (model.interaction.density, model.interaction.exchange, model.interaction.pair)
+        self._strength = model.spins**2 * sum(abs(term).sum() for term in terms)
+
+    def holds(self, operation: Operation, image: NDArray) -> bool:
+        """`image` is the sum of the hoppings at the images of `k`."""
+        matrices = operation.matrix(self._legs)
+        if operation.monomial:
+            target = abs(operation.unitary).argmax(axis=0)
+            phases = matrices[:3].sum(axis=1)
+            error = image[:, target[:, None], target] - phases[:, :, None] * self.h * phases[:, None].conj()
+        else:
+            error = image - matrices[:3] @ self.h @ matrices[:3].conj().mT
+        if not abs(error).max() <= self._limit:
+            return False
+        moved = self._scatter(operation.momentum(self._legs), matrices @ self._states)
+        return bool(abs(moved - self._amplitudes).max() <= self.tolerance * self._strength)
+
+    def _scatter(self, k: NDArray, states: NDArray) -> NDArray:
+        """The bare vertex between a few sets of four states (leg, orbital, set) of momenta k."""
+        states = states.reshape(4, self.model.sites, self.model.spins, -1)
+        direct = self._direct(k, states)
+        crossed = [0, 1, 3, 2]
+        return direct - self._direct(k[crossed], states[crossed]) if self.model.spinful else direct
+
+    def _direct(self, k: NDArray, states: NDArray) -> NDArray:
+        terms, (one, two), (three, four) = self.model.interaction, states[:2].conj(), states[2:]
+        total = np.zeros(states.shape[-1], dtype=complex)
+        for term, q, left, right in (
+            (terms.density, k[0] - k[2], (one * three).sum(1), (two * four).sum(1)),
+            (terms.exchange, k[0] - k[3], one[:, :, None] * four[:, None], three[:, :, None] * two[:, None]),
+            (terms.pair, k[0] + k[1], one[:, :, None] * two[:, None], three[:, :, None] * four[:, None]),
+        ):
+            if term.any():
+                products = left * np.tensordot(fourier(terms.cells, term, q), right, 1)
+                total += products.reshape(-1, len(total)).sum(axis=0)
+        return total
