@@ -1,5 +1,6 @@
 """A scan's `plot` section, and the entries of `overlays`."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -42,6 +43,9 @@ class Plot(Section):
             raise ValueError("style: curves has Λc on the vertical axis; remove y")
         return self
 
+    def input_files(self) -> list[Path]:
+        return [Path(self.published)] if self.published else []
+
     def check_axes(self, axes: list[str]) -> None:
         """Raise ValueError unless every axis named here is one of `axes` (or a column of a point table)."""
         for key, name in [("x", self.x), ("y", self.y), *(("labels", name) for name in self.labels)]:
@@ -64,4 +68,6 @@ class Overlay(Plot):
             raise ValueError("scans lists a scan twice; remove one")
         if unknown := set(self.names) - set(self.scans):
             raise ValueError(f"names: {min(unknown)!r} is not among this overlay's scans")
+        if len({self.names.get(scan, scan) for scan in self.scans}) < len(self.scans):
+            raise ValueError("names gives two scans the same name; change one")
         return self
