@@ -1,0 +1,133 @@
+"""What every `model` section has: the Fermi level, interactions, parameters and the sample's shape."""
+
+from collections.abc import Iterator
+from keyword import iskeyword
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from frgcore.config.base import Section
+from frgcore.config.expression import Real, evaluate, names_in
+from frgcore.config.terms import MAX_SITES, InteractionTerm
+
+Vector = Annotated[tuple[Real, ...], Field(min_length=1, max_length=3)]
+Boundary = Literal["infinite", "open", "periodic"]
+Repeat = Annotated[int, Field(ge=-MAX_SITES, le=MAX_SITES)]
+
+_RESERVED = ("name", "mu", "filling", "seed", "disorder", "pi")
+
+
+class Flake(Section):
+    """The sites of the lattice within a radius, with open edges."""
+
+    radius: float = Field(gt=0, description="In the lattice's units.")
+    centre: Vector = Field(default=(0.0, 0.0, 0.0), description="Cartesian.")
+    min_neighbours: int = Field(
+        default=2, ge=0, description="Atoms with fewer nearest neighbours are removed."
+    )
+
+
+class ModelSection(Section):
+    # Whether μ = 0 stands in when neither mu nor filling is given.
+    _default_mu: ClassVar[bool] = True
+
+    mu: float | Literal["van_hove"] | None = Field(default=None, description="The Fermi level; 0.")
+    filling: float | None = Field(default=None, description="The occupied share of all states, 0 to 1.")
+    U: float = Field(default=0.0, description="Hubbard's interaction on every site.")
+    V: float = Field(default=0.0, description="The density interaction of nearest neighbours.")
+    J: float = Field(default=0.0, description="Hund's coupling between the orbitals of an atom.")
+    U_prime: float | None = Field(default=None, description="Between the orbitals of an atom; U − 2J.")
+    J_pair: float | None = Field(default=None, description="Pair hopping within an atom; J.")
+    interactions: tuple[InteractionTerm, ...] = Field(default=(), description="Further terms, all added.")
+    parameters: dict[str, float] = Field(default={}, description="Named numbers for expressions and axes.")
+    spinful: bool = Field(default=False, description="Keep spin as an index in place of using SU(2).")
+    symmetrize: float | None = Field(
+        default=None, gt=0, description="Impose every symmetry that the hoppings obey to within this energy."
+    )
+    supercell: tuple[Repeat, ...] | tuple[tuple[Repeat, ...], ...] | None = Field(
+        default=None, description="Cells along each lattice vector, or new vectors as rows of integers."
+    )
+    boundary: Boundary | tuple[Boundary, ...] = Field(
+        default="infinite", description="How the supercell ends, for all its vectors or for each."
+    )
+    flake: Flake | None = Field(default=None, description="Cut a disc or ball out of the lattice.")
+    disorder: float = Field(default=0.0, ge=0, description="Site energies uniform in ± disorder / 2.")
+    seed: int = Field(default=0, ge=0, lt=2**63, description="Picks the realisation of the disorder.")
+
+    def input_files(self) -> dict[str, Path]:
+        """The files that the model reads, by key."""
+        return {key: value for key, value in self if isinstance(value, Path)}
+
+    def energy_unit(self) -> float | None:
+        """The unit of the flow's default scales, where it is known without the bands."""
+        return None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mu_defaults_to_zero(cls, data: Any) -> Any:
+        if (
+            cls._default_mu
+            and isinstance(data, dict)
+            and data.get("mu") is None
+            and data.get("filling") is None
+        ):
+            return data | {"mu": 0.0}
+        return data
+
+    @model_validator(mode="after")
+    def _one_fermi_level(self) -> Self:
+        if self.mu is not None and self.filling is not None:
+            raise ValueError("both mu and filling are given, as a key or as an axis; remove one")
+        if self.filling is not None and not 0 <= self.filling <= 1:
+            raise ValueError(
+                f"filling must lie between 0 and 1, with 0.5 at half filling, not {self.filling:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        ends = {self.boundary} if isinstance(self.boundary, str) else set(self.boundary)
+        if self.flake and (self.supercell is not None or ends != {"infinite"}):
+            raise ValueError("a flake takes neither supercell nor boundary")
+        if self.supercell is None and ends != {"infinite"}:
+            raise ValueError("boundary needs supercell, the number of cells along each lattice vector")
+        if {"infinite", "periodic"} <= ends:
+            raise ValueError("boundary cannot mix infinite and periodic; a short mesh closes a direction too")
+        if self.seed and not self.disorder and "disorder" not in self.model_fields_set:
+            raise ValueError("seed has no effect without disorder")
+        return self
+
+    @model_validator(mode="after")
+    def _parameters_fit(self) -> Self:
+        for name in self.parameters:
+            if name in _RESERVED or iskeyword(name) or not name.isidentifier():
+                raise ValueError(f"{name!r} cannot name a parameter; choose another name")
+        used: set[str] = set()
+        for text in set(_expressions(self)):
+            evaluate(text, self.parameters)
+            used |= names_in(text)
+        if unused := self._unused(used):
+            raise ValueError(f"no expression uses the parameter {min(unused)}; use it or remove it")
+        return self
+
+    def _unused(self, used: set[str]) -> set[str]:
+        return self.parameters.keys() - used
+
+
+def _expressions(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _expressions(item)
+    elif isinstance(value, Section):
+        for key, item in value.__dict__.items():
+            if key in _WITH_EXPRESSIONS and isinstance(item, str | tuple | Section):
+                yield from _expressions(item)
+
+
+_WITH_EXPRESSIONS = {
+    *("lattice", "positions", "hoppings", "density", "interactions", "flake", "centre"),
+    *("t", "U", "V", "J", "U_prime", "J_pair", "screening_length"),
+}

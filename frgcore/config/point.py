@@ -1,0 +1,113 @@
+"""A point: the model, method and flow sections that determine one flow."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import Field
+
+from frgcore.config.base import Section
+from frgcore.config.flow import Flow
+from frgcore.config.method import Method
+from frgcore.config.model import ModelSpec, Wannier90
+from frgcore.config.validate import dotted, match_name, suggest, validate
+from frgcore.config.yaml_file import read_yaml
+from frgcore.errors import InputError
+
+Prefix = Sequence[str | int]
+
+_SECTIONS = ("model", "method", "flow")
+_MODEL_KEYS = {key for kind in get_args(get_args(ModelSpec)[0]) for key in kind.model_fields}
+
+
+class Point(Section):
+    model: ModelSpec = Field(description="The Hamiltonian.")
+    method: Method = Field(description="The solver and its discretisation.")
+    flow: Flow = Field(default_factory=Flow, description="The regulator and the integration in Λ.")
+
+
+class _ModelOnly(Section):
+    model: ModelSpec
+
+
+def parse_point(data: Any, source: object = "point", base: Path = Path("."), prefix: Prefix = ()) -> Point:
+    """Check a raw point. File names become absolute, relative to `base`."""
+    point = validate(Point, data, source, prefix)
+    place = f"{source}: {dotted((*prefix, 'model'))}"
+    model, flow = _with_files(point.model, base, place), point.flow
+    if isinstance(model, Wannier90):
+        if missing := model.missing_geometry():
+            raise InputError(f"{place}: a flow needs the geometry; give {missing}")
+        if model.mu is None and model.filling is None:
+            raise InputError(f"{place}: a flow needs the Fermi level; give mu, in eV, or filling")
+    if unit := model.energy_unit():
+        try:
+            flow = flow.in_units(unit)
+        except ValueError:
+            raise InputError(
+                f"{source}: {dotted((*prefix, 'flow'))}: stop must lie below start; give both of them"
+            ) from None
+    return point.model_copy(update={"model": model, "flow": flow})
+
+
+def parse_model(
+    data: Any, source: object = "model", base: Path = Path("."), prefix: Prefix = ()
+) -> ModelSpec:
+    """Check a raw model section alone."""
+    model = validate(_ModelOnly, {"model": data}, source, prefix).model
+    return _with_files(model, base, f"{source}: {dotted((*prefix, 'model'))}")
+
+
+def read_point(path: str | os.PathLike) -> Point:
+    """A YAML or JSON point file. File names in it are relative to its folder."""
+    return parse_point(read_yaml(path), path, Path(path).parent)
+
+
+def _with_files(model: ModelSpec, base: Path, place: str) -> ModelSpec:
+    files = {
+        key: Path(os.path.abspath(base / os.path.expanduser(name)))
+        for key, name in model.input_files().items()
+    }
+    for key, path in files.items():
+        if not os.path.isfile(path):
+            raise InputError(f"{place}.{key}: there is no file {path}")
+    return model.model_copy(update=files) if files else model
+
+
+def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of a raw point with one scan axis set.
+
+    `key` is a named parameter, a key of the model, or a dotted path such as `method.bond_length`,
+    `flake.radius` or `model.interactions.0.J`. Whether it exists is left to `parse_point`.
+    """
+    steps = key.split(".")
+    if len(steps) == 1 or steps[0].lower() not in _SECTIONS:
+        steps.insert(0, "model")
+    model = data.get(match_name("model", data))
+    if len(steps) == 2 and steps[0].lower() == "model" and isinstance(model, dict):
+        named = model.get(match_name("parameters", model))
+        if isinstance(named, dict) and named:
+            name = steps[1] if steps[1] in _MODEL_KEYS else match_name(steps[1], named)
+            if name in named and name in model and "." not in key:
+                raise InputError(f"the axis {key} is ambiguous; write model.{key} or parameters.{key}")
+            if name in named and name not in model:
+                steps[1:] = ["parameters", name]
+            elif match_name(name, _MODEL_KEYS) not in _MODEL_KEYS:
+                raise InputError(f"the model has no parameter {name!r}; {suggest(name, [*named, *model])}")
+    return _replaced(data, steps, value, key)
+
+
+def _replaced(data: Any, steps: list[str], value: Any, key: str) -> Any:
+    if not steps:
+        return value
+    if isinstance(data, list | tuple) and steps[0].isdecimal() and int(steps[0]) < len(data):
+        return [
+            _replaced(item, steps[1:], value, key) if n == int(steps[0]) else item
+            for n, item in enumerate(data)
+        ]
+    if not isinstance(data, dict | None):
+        raise InputError(f"the axis {key} leads nowhere: there is no {steps[0]!r} in {str(data)[:60]}")
+    data = data or {}
+    step = steps[0] if len(steps[0]) == 1 and steps[0] in "jJ" else match_name(steps[0], data)
+    return data | {step: _replaced(data.get(step), steps[1:], value, key)}

@@ -1,0 +1,101 @@
+"""The entries of a model's lists of hoppings and interactions."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from frgcore.config.base import Section
+from frgcore.config.expression import Complex, Real
+
+MAX_SITES = 4096
+MAX_SHELL = 50
+
+Index = Annotated[int, Field(ge=0, lt=2 * MAX_SITES)]
+Cell = Annotated[tuple[Annotated[int, Field(ge=-1000, le=1000)], ...], Field(max_length=3)]
+
+
+class ListedHopping(Section):
+    """t_ab(R) = <0,a|H|R,b>. Its conjugate is listed too."""
+
+    R: Cell = Field(default=(), description="The cell of b, in lattice vectors.")
+    a: Index = Field(description="An orbital: the site, or 2·site + spin if spinful.")
+    b: Index = Field(description="An orbital in cell R.")
+    t: Complex = Field(description="A number, or [real, imaginary].")
+
+
+class ListedDensity(Section):
+    """V_ij(R) of ½ Σ V_ij(R) :n(0,i) n(R,j):. The reversed pair is listed too."""
+
+    R: Cell = Field(default=(), description="The cell of j, in lattice vectors.")
+    i: Index = Field(description="A site.")
+    j: Index = Field(description="A site in cell R.")
+    V: Real = Field(description="The interaction; Hubbard's U for a site with itself.")
+
+
+class OnBonds(Section):
+    """A term on a neighbour shell or on one bond. The reversed bonds are added."""
+
+    shell: int | None = Field(
+        default=None, ge=0, le=MAX_SHELL, description="0 within an atom, 1 for nearest neighbours, and so on."
+    )
+    R: Cell | None = Field(default=None, description="One bond, from site i in cell 0 to site j in cell R.")
+    i: Index | None = Field(default=None, description="A site. With shell, keeps only the bonds at it.")
+    j: Index | None = Field(default=None, description="The site at the other end.")
+
+    @model_validator(mode="after")
+    def _shell_or_bond(self) -> Self:
+        if self.shell is not None and self.R is not None:
+            raise ValueError("give shell or R, not both")
+        if (self.j is not None and self.i is None) or (
+            self.shell is None and (self.i is None) != (self.j is None)
+        ):
+            raise ValueError("give both i and j")
+        if self.shell is None and self.R is None and self.i is None:
+            raise ValueError("say where the term acts: a shell, or a bond R, i, j")
+        return self
+
+
+class Hopping(OnBonds):
+    """t c†(0,i) σ c(R,j) and its conjugate; on a site itself, t c† σ c once."""
+
+    t: Complex = Field(description="The matrix element, with its sign: a number, or [real, imaginary].")
+    spin: Literal["x", "y", "z"] | None = Field(default=None, description="The Pauli matrix σ, if any.")
+
+
+class Density(OnBonds):
+    """V n_i n_j on each bond; on a site itself, V n↑ n↓."""
+
+    type: Literal["density"]
+    V: Real = Field(description="The strength.")
+
+
+class Exchange(OnBonds):
+    """J S_i·S_j on each bond."""
+
+    type: Literal["exchange"]
+    J: Real = Field(description="Positive for an antiferromagnetic coupling.")
+
+
+class Kanamori(Section):
+    """The Hubbard-Kanamori interaction between the orbitals of an atom."""
+
+    type: Literal["kanamori"]
+    U: Real = Field(description="Within an orbital.")
+    J: Real = Field(default=0.0, description="Hund's coupling.")
+    U_prime: Real | None = Field(default=None, description="Between orbitals; U − 2J.")
+    J_pair: Real | None = Field(default=None, description="Pair hopping; J.")
+    sites: tuple[Index, ...] | None = Field(
+        default=None, min_length=1, description="The correlated sites; all."
+    )
+
+
+class Coulomb(Section):
+    """V exp(−r / screening_length) / r between different atoms, up to r = range."""
+
+    type: Literal["coulomb"]
+    V: Real = Field(description="The prefactor, an energy times a length.")
+    screening_length: Real = Field(description="The decay length.")
+    range: float = Field(gt=0, description="The longest distance at which it acts.")
+
+
+InteractionTerm = Annotated[Density | Exchange | Kanamori | Coulomb, Field(discriminator="type")]

@@ -1,0 +1,83 @@
+"""Text files and numbers as people save and type them."""
+
+import codecs
+import math
+import os
+import re
+from pathlib import Path
+
+from frgcore.errors import InputError
+
+MAX_FILE_MB = 16
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " "}
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
+_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?")
+
+
+def read_text(path: str | os.PathLike, limit_mb: int = MAX_FILE_MB) -> str:
+    """The contents of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends."""
+    try:
+        if Path(path).stat().st_size > limit_mb * 2**20:
+            raise InputError(f"{path}: the file is larger than the limit of {limit_mb} MB")
+        with open(path, "rb") as handle:
+            raw = handle.read(limit_mb * 2**20)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+    encoding = _encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is not valid {encoding.upper()}; save the file as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    if len(raw) > 1 and (raw[0] == 0) != (raw[1] == 0):
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def plain(text: str) -> str:
+    """Typeset minus signs and spaces replaced by their ASCII forms."""
+    if not text.isascii():
+        for typeset, typed in _TYPOGRAPHY.items():
+            text = text.replace(typeset, typed)
+    return text
+
+
+def as_number(text: str) -> int | float | None:
+    """The number that `text` spells, or None. Fortran's D exponent and a Unicode minus count."""
+    text = plain(text).strip()
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
+
+
+def has_decimal_comma(text: str) -> bool:
+    return bool(_DECIMAL_COMMA.fullmatch(plain(text).strip()))
+
+
+def parse_number(text: str) -> int | float:
+    """The finite number that `text` spells. The InputError gives the cause; the caller adds the place."""
+    number = as_number(text)
+    if number is not None and math.isfinite(number):
+        return number
+    if has_decimal_comma(text):
+        raise InputError(f"{text!r} has a decimal comma; write {text.replace(',', '.')}")
+    raise InputError(f"{text[:40]!r} is not a finite number")

@@ -1,0 +1,161 @@
+"""YAML (and JSON) read strictly, with numbers as scientists write them."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from frgcore.config.text import as_number, has_decimal_comma, read_text
+from frgcore.errors import InputError
+
+MAX_DEPTH = 32
+MAX_VALUES = 2_000_000  # with every alias written out
+
+_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS_NOT_FINITE = {".nan": float("nan"), ".inf": float("inf"), "-.inf": -float("inf")}
+_INDENT = re.compile(r"^[ \u00a0]+", re.MULTILINE)
+
+
+def read_yaml(path: str | os.PathLike) -> Any:
+    """Plain dicts, lists, strings, numbers, booleans and None. Keys are always strings."""
+    text = _INDENT.sub(lambda spaces: " " * len(spaces[0]), read_text(path))
+    try:
+        return _Reader(str(path), yaml.parse(text, _PARSER)).document()
+    except yaml.MarkedYAMLError as error:
+        lines = text.rstrip().split("\n")
+        line = error.problem_mark.line if error.problem_mark else 0
+        cause = f"{error.problem}"
+        if error.context and error.context_mark:
+            cause += f" {error.context} that starts on line {error.context_mark.line + 1}"
+        if line >= len(lines) or (error.problem_mark and error.problem_mark.index >= len(text.rstrip())):
+            cause += "; is the file cut off?"
+        elif "\t" in lines[line]:
+            cause += "; indent with spaces, not tabs"
+        raise InputError(f"{path}, line {min(line + 1, len(lines))}: {cause}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.encode().count(b"\n", 0, error.position) + 1
+        raise InputError(f"{path}, line {line}: remove the control character") from None
+
+
+@dataclass
+class _Reader:
+    """Builds values from parser events, so that a limit stops it before anything large exists."""
+
+    source: str
+    events: Iterator[Any]
+    anchors: dict[str, tuple[Any, int, int]] = field(default_factory=dict)  # value, size, height
+    count: int = 0
+    deepest: int = 0
+
+    def document(self) -> Any:
+        documents: list[Any] = []
+        for event in self.events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self.events), 0)
+                if value is not None and documents:
+                    raise self._fault(event, "a second document starts here; keep one in a file")
+                documents += [value] * (value is not None)
+        return documents[0] if documents else None
+
+    def _fault(self, event: Any, cause: str) -> InputError:
+        return InputError(f"{self.source}, line {event.start_mark.line + 1}: {cause}")
+
+    def _spend(self, event: Any, size: int, depth: int) -> None:
+        self.count += size
+        self.deepest = max(self.deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self._fault(event, f"nesting is deeper than the limit of {MAX_DEPTH} levels")
+        if self.count > MAX_VALUES:
+            raise self._fault(event, f"with its aliases the file exceeds the limit of {MAX_VALUES} values")
+
+    def _value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self._fault(event, f"the alias *{event.anchor} has no finished anchor before it")
+            value, size, height = self.anchors[event.anchor]
+            self._spend(event, size, depth + height)
+            return value
+        if event.tag not in (None, "tag:yaml.org,2002:str", "tag:yaml.org,2002:float"):
+            raise self._fault(event, f"remove the tag {event.tag}; only plain values are read")
+        before, outside, self.deepest = self.count, self.deepest, depth
+        self._spend(event, 1, depth)
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._scalar(event)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(depth + 1)
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self.anchors[event.anchor] = (value, self.count - before, self.deepest - depth)
+        self.deepest = max(self.deepest, outside)
+        return value
+
+    def _scalar(self, event: Any) -> Any:
+        text = event.value
+        if event.style or event.tag == "tag:yaml.org,2002:str":
+            return text
+        text = text.strip()
+        if (number := as_number(text)) is not None:
+            return number
+        if has_decimal_comma(text):
+            raise self._fault(event, f"{text} has a decimal comma; write {text.replace(',', '.')}")
+        return _WORDS.get(text.lower(), _WORDS_NOT_FINITE.get(text.lower(), text))
+
+    def _sequence(self, depth: int) -> list[Any]:
+        items, previous, joined, spaced = [], None, None, False
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.append(self._value(event, depth))
+            if _joined(previous, event):
+                joined = joined or (previous, event)
+            elif previous is not None:
+                spaced = True
+            previous = event
+        # [24,24] is a list; [2,5, 3,0] and [0,05] are not.
+        if joined and (spaced or re.match("0[0-9]", joined[1].value)):
+            raise self._comma(*joined)
+        return items
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        previous = None
+        while not isinstance(key := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(key, yaml.ScalarEvent):
+                raise self._fault(key, "a key must be a plain name")
+            if _joined(previous, key):
+                raise self._comma(previous, key)
+            name = key.value.strip()
+            if name in lines:
+                raise self._fault(key, f"duplicate key {name!r}, first on line {lines[name]}; keep one")
+            lines[name] = key.start_mark.line + 1
+            value = self._value(previous := next(self.events), depth)
+            if name != "<<":
+                own[name] = value
+                continue
+            for part in value if isinstance(value, list) else [value]:
+                if not isinstance(part, dict):
+                    raise self._fault(key, "<< merges mappings only")
+                merged = part | merged
+        return merged | own
+
+    def _comma(self, first: Any, second: Any) -> InputError:
+        return self._fault(
+            first,
+            f"{first.value},{second.value} looks like a decimal comma; "
+            f"write {first.value}.{second.value}, or put a space after the comma",
+        )
+
+
+def _joined(first: Any, second: Any) -> bool:
+    """Whether two scalars are digits on both sides of a bare comma."""
+    return (
+        isinstance(first, yaml.ScalarEvent)
+        and isinstance(second, yaml.ScalarEvent)
+        and second.start_mark.index == first.end_mark.index + 1
+        and has_decimal_comma(f"{first.value},{second.value}")
+    )

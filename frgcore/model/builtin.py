@@ -1,0 +1,61 @@
+"""The built-in models, as short lists of hoppings. Every lattice constant is 1."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from frgcore.config.model import OneOrbital, Rashba, T2g
+from frgcore.config.terms import Hopping
+from frgcore.model.frame import Frame, vectors
+from frgcore.model.hoppings import from_terms
+from frgcore.model.model import Model
+
+_ORIGIN = [[0.0]]
+_TRIANGULAR = [[1.0, 0.0], [0.5, sqrt(3) / 2]]
+_GEOMETRY: dict[str, tuple[Any, Any]] = {
+    "chain": (np.eye(1), _ORIGIN),
+    "hubbard": (np.eye(2), _ORIGIN),
+    "cubic": (np.eye(3), _ORIGIN),
+    "triangular": (_TRIANGULAR, _ORIGIN),
+    "kagome": (_TRIANGULAR, [[0.0, 0.0], [0.5, 0.0], [0.25, sqrt(3) / 4]]),
+    "graphene": ([[sqrt(3) / 2, -0.5], [sqrt(3) / 2, 0.5]], [[1 / sqrt(3)], [2 / sqrt(3)]]),
+}
+
+
+def _frame(name: str) -> Frame:
+    return Frame(*(vectors(rows, {}) for rows in _GEOMETRY[name]))
+
+
+def _two_shells(t: float, t_prime: float) -> list[Hopping]:
+    return [Hopping(shell=1, t=t), Hopping(shell=2, t=t_prime)]
+
+
+def one_orbital(spec: OneOrbital) -> Model:
+    sign = 1 if spec.name == "graphene" else -1
+    return from_terms(_frame(spec.name), _two_shells(sign * spec.t, sign * spec.t_prime), False, {})
+
+
+def rashba(spec: Rashba) -> Model:
+    """−iα (σx d_y − σy d_x) on each nearest bond d."""
+    spin_orbit = [
+        Hopping(R=(1, 0), spin="y", t=(0.0, spec.alpha)),
+        Hopping(R=(0, 1), spin="x", t=(0.0, -spec.alpha)),
+    ]
+    return from_terms(_frame("hubbard"), _two_shells(-spec.t, -spec.t_prime) + spin_orbit, True, {})
+
+
+def t2g(spec: T2g) -> Model:
+    """Site n is the orbital whose plane is normal to axis n, and <a|L_n|b> = i ε_nab."""
+    d, axes = spec.dimension, np.eye(3, dtype=int)
+    terms = [Hopping(i=2, j=2, t=spec.crystal_field)]
+    for n in range(3):
+        first, second = np.delete(axes, n, axis=0)
+        steps = [(first, spec.t), (second, spec.t), (axes[n], spec.t_delta)]
+        steps += [(first + second, spec.t_prime), (first - second, spec.t_prime)]
+        terms += [Hopping(R=tuple(R[:d].tolist()), i=n, j=n, t=-t) for R, t in steps if not R[d:].any()]
+    if spec.spinful:
+        spins: Any = "xyz"
+        cyclic = [(0, 1, 2), (1, 2, 0), (2, 0, 1)]
+        terms += [Hopping(i=a, j=b, spin=spins[n], t=(0.0, spec.spin_orbit / 2)) for n, a, b in cyclic]
+    return from_terms(Frame(np.eye(3)[:d], np.zeros((3, 3))), terms, spec.spinful, {})

@@ -1,0 +1,143 @@
+"""Where the sites are, and which of them are neighbours."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.expression import evaluate
+from frgcore.config.terms import OnBonds
+from frgcore.errors import InputError
+from frgcore.model.couplings import box, check_size
+
+SAME_PLACE = 1e-6
+_SAME_SHELL = 1e-3  # relative, so that a lattice typed with 0.866 has the shells of √3/2
+
+
+class Pairs(NamedTuple):
+    """Ordered pairs of site i in cell 0 and site j in cell R."""
+
+    cells: NDArray
+    i: NDArray
+    j: NDArray
+    lengths: NDArray
+
+    def where(self, kept: NDArray) -> "Pairs":
+        return Pairs(*(part[kept] for part in self))
+
+    @property
+    def on_site(self) -> NDArray:
+        return (self.i == self.j) & ~self.cells.any(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A model's geometry, with the fields of `Model`."""
+
+    lattice: NDArray
+    positions: NDArray
+    distances: NDArray | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.lattice) and np.linalg.matrix_rank(self.lattice, rtol=1e-6) < len(self.lattice):
+            raise InputError("lattice: the vectors are not linearly independent")
+        if self.distances is not None:
+            if len(self.lattice):
+                raise InputError("distances: only a finite cluster, without lattice, has its own distances")
+            if self.distances.shape != (self.sites, self.sites):
+                raise InputError(f"distances: expected {self.sites} rows of {self.sites} numbers")
+            if not np.allclose(self.distances, self.distances.T) or self.distances.diagonal().any():
+                raise InputError("distances: the matrix must be symmetric, with zeros on its diagonal")
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lattice)
+
+    @property
+    def sites(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def orbital_number(self) -> NDArray:
+        """For each site, how many earlier sites belong to its atom."""
+        atom = self.within(SAME_PLACE)
+        return np.bincount(atom.i[atom.j < atom.i], minlength=self.sites)
+
+    def within(self, radius: float) -> Pairs:
+        """Every pair no further apart than `radius`, each site with itself included."""
+        dual = np.linalg.pinv(self.lattice)
+        reach = np.floor(radius * np.linalg.norm(dual, axis=0) + np.ptp(self.positions @ dual, axis=0) + 1e-6)
+        check_size(np.prod(2 * reach + 1) * self.sites**2)
+        cells = box(-reach, reach)
+        if self.distances is None:
+            shifts = cells @ self.lattice
+            squares = sum(
+                (r[:, None, None] + x - x[:, None]) ** 2 for r, x in zip(shifts.T, self.positions.T)
+            )
+            lengths = np.sqrt(squares)
+        else:
+            lengths = self.distances[None]
+        cell, i, j = np.nonzero(lengths <= radius * (1 + 1e-9))
+        return Pairs(cells[cell], i, j, lengths[cell, i, j])
+
+    def shell(self, number: int) -> Pairs:
+        """The pairs at the `number`-th distance that occurs between atoms; 0 is within an atom."""
+        if number == 0:
+            return self.within(SAME_PLACE)
+        radius = np.linalg.norm(self.lattice, axis=1).min() if self.dimension else np.finfo(float).max / 2
+        while True:
+            pairs = self.within(radius)
+            lengths = np.unique(np.append(pairs.lengths[pairs.lengths > SAME_PLACE], radius * (1 + 1e-9)))
+            ends = lengths[:-1][lengths[1:] > lengths[:-1] * (1 + _SAME_SHELL)]
+            if len(ends) >= number:
+                inner = ends[number - 2] if number > 1 else SAME_PLACE
+                return pairs.where((pairs.lengths > inner) & (pairs.lengths <= ends[number - 1]))
+            if not self.dimension:
+                raise InputError(f"there is no shell {number}; the cluster has {len(ends)}")
+            radius *= 1.3
+
+    def select(self, term: OnBonds) -> Pairs:
+        """The pairs that a term names, in both directions. A single bond comes first as it was written."""
+        self.check_sites([site for site in (term.i, term.j) if site is not None])
+        if term.shell is None:
+            return self._bond(term)
+        pairs = self.shell(term.shell)
+        if term.i is not None:
+            forward = (pairs.i == term.i) & (term.j is None or pairs.j == term.j)
+            backward = (pairs.j == term.i) & (term.j is None or pairs.i == term.j)
+            pairs = pairs.where(forward | backward)
+        if not len(pairs.i):
+            raise InputError(f"shell {term.shell} has no bond between these sites; shells count all atoms")
+        return pairs
+
+    def check_sites(self, sites: Sequence[int]) -> None:
+        if max(sites, default=0) >= self.sites:
+            raise InputError(f"site {max(sites)} does not exist; they run from 0 to {self.sites - 1}")
+
+    def _bond(self, term: OnBonds) -> Pairs:
+        written = (0,) * self.dimension if term.R is None else term.R
+        if len(written) < self.dimension or any(written[self.dimension :]):
+            raise InputError(f"R needs one integer for each of the {self.dimension} lattice vectors")
+        if term.i is None and self.sites > 1:
+            raise InputError("with several sites, a bond needs i and j")
+        cell, i, j = np.array(written[: self.dimension], dtype=np.int64), term.i or 0, term.j or 0
+        length = np.linalg.norm(cell @ self.lattice + self.positions[j] - self.positions[i])
+        both = Pairs(np.array([cell, -cell]), np.array([i, j]), np.array([j, i]), np.full(2, length))
+        return both.where(np.array([True, not both.on_site[0]]))
+
+
+def vectors(rows: Sequence[Sequence[Any]], parameters: Mapping[str, float]) -> NDArray:
+    """Rows of numbers or expressions, padded to three components."""
+    padded = [[evaluate(x, parameters) for x in row] + [0.0] * (3 - len(row)) for row in rows]
+    return np.array(padded, dtype=float).reshape(-1, 3)
+
+
+def cartesian(positions: NDArray, lattice: NDArray, coordinates: str) -> NDArray:
+    if coordinates == "cartesian":
+        return positions
+    if positions[:, len(lattice) :].any():
+        raise InputError("positions: reduced coordinates need one lattice vector each")
+    return positions[:, : len(lattice)] @ lattice

@@ -1,0 +1,150 @@
+"""Models without interaction, from the hoppings that a config lists."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.expression import evaluate_complex
+from frgcore.config.model import Custom, Graph, TightBinding, Written
+from frgcore.config.terms import MAX_SITES, Hopping
+from frgcore.errors import InputError
+from frgcore.model.couplings import Couplings, adjoint
+from frgcore.model.frame import Frame, Pairs, cartesian, vectors
+from frgcore.model.model import Interaction, Model
+
+PAULI = {
+    None: np.eye(2),
+    "x": np.array([[0, 1], [1, 0]]),
+    "y": np.array([[0, -1j], [1j, 0]]),
+    "z": np.array([[1, 0], [0, -1]]),
+}
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Name the config key in an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def free_model(frame: Frame, spinful: bool, couplings: Couplings) -> Model:
+    """The Hermitian part of `couplings` as a model with no interaction."""
+    cells, hoppings = couplings.dense()
+    none = np.zeros((1, frame.sites, frame.sites))
+    interaction = Interaction(np.zeros((1, frame.dimension), dtype=np.int64), none, none, none)
+    hoppings = (hoppings + adjoint(hoppings)).astype(complex) / 2
+    return Model(frame.lattice, frame.positions, spinful, cells, hoppings, interaction, 0.0, frame.distances)
+
+
+def with_spin(model: Model) -> Model:
+    """The same model with spin as an index."""
+    return (
+        model if model.spinful else replace(model, spinful=True, hoppings=np.kron(model.hoppings, np.eye(2)))
+    )
+
+
+def from_terms(
+    frame: Frame, terms: Sequence[Hopping], spinful: bool, parameters: Mapping[str, float]
+) -> Model:
+    spins = 1 + spinful
+    couplings = Couplings(frame.dimension, frame.sites * spins)
+    written: set[tuple[Any, ...]] = set()
+    for n, term in enumerate(terms):
+        with at_key(f"hoppings.{n}"):
+            pairs = frame.select(term)
+            values = _amplitudes(term, pairs, evaluate_complex(term.t, parameters))
+            if term.shell is not None and term.j is None:
+                like = frame.orbital_number[pairs.i] == frame.orbital_number[pairs.j]
+                pairs, values = pairs.where(like), values[like]
+            elif term.shell is None and len(values) == 2:
+                forward, backward = ((*pairs.cells[m], pairs.i[m], term.spin, pairs.j[m]) for m in (0, 1))
+                if backward in written:
+                    raise InputError(
+                        "this bond is the reverse of an earlier one, and is added already; remove it"
+                    )
+                written.add(forward)
+        matrix = PAULI[term.spin][:spins, :spins]
+        for row, column in zip(*np.nonzero(matrix)):
+            couplings.add(
+                pairs.cells, spins * pairs.i + row, spins * pairs.j + column, values * matrix[row, column]
+            )
+    return free_model(frame, spinful, couplings)
+
+
+def _amplitudes(term: Hopping, pairs: Pairs, t: complex) -> NDArray:
+    """t along the direction that the term names, and its conjugate on the way back."""
+    if t.imag and pairs.on_site.any():
+        raise InputError("an on-site energy must be real, or H is not Hermitian")
+    if term.shell is None:
+        return np.array([t, t.conjugate()])[: len(pairs.i)]
+    if t.imag and (term.j is None or term.i == term.j):
+        raise InputError("a complex hopping needs a direction; give bonds R, i, j in place of the shell")
+    return np.where(pairs.i == term.i, t, t.conjugate())
+
+
+def tight_binding(spec: TightBinding) -> Model:
+    return from_terms(_frame(spec), spec.hoppings, spec.spinful, spec.parameters)
+
+
+def custom(spec: Custom) -> Model:
+    frame = _frame(spec)
+    couplings = Couplings(frame.dimension, frame.sites * (1 + spec.spinful))
+    couplings.add(
+        [term.R[: frame.dimension] for term in spec.hoppings],
+        [term.a for term in spec.hoppings],
+        [term.b for term in spec.hoppings],
+        [evaluate_complex(term.t, spec.parameters) for term in spec.hoppings],
+    )
+    return free_model(frame, spec.spinful, couplings)
+
+
+def _frame(spec: Written) -> Frame:
+    lattice = vectors(spec.lattice, spec.parameters)
+    positions = cartesian(vectors(spec.positions, spec.parameters), lattice, spec.coordinates)
+    return Frame(lattice, positions, None if spec.distances is None else _matrix(spec.distances))
+
+
+def _matrix(rows: Sequence[Sequence[float]]) -> NDArray:
+    if any(len(row) != len(rows) for row in rows):
+        raise InputError("distances: the matrix must be square")
+    return np.array(rows, dtype=float)
+
+
+def graph(spec: Graph) -> Model:
+    i, j = np.array([edge[:2] for edge in spec.edges]).T
+    weights = np.array([(*edge, 1.0)[2] for edge in spec.edges])
+    if (i == j).any() or len({frozenset(edge) for edge in zip(i, j)}) < len(i):
+        raise InputError("edges: list each edge once, between two different sites")
+    sites = max(i.max(), j.max()) + 1 if spec.positions is None else len(spec.positions)
+    if max(i.max(), j.max()) >= min(sites, MAX_SITES):
+        raise InputError(f"edges: the sites run from 0 to {min(sites, MAX_SITES) - 1}")
+    if spec.positions is None:
+        angles = 2 * np.pi * np.arange(sites) / sites
+        positions = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1) * sites / (2 * np.pi)
+    else:
+        positions = vectors(spec.positions, spec.parameters)
+    if isinstance(spec.distances, str):
+        distances = _hops(i, j, sites) if spec.distances == "hops" else None
+    else:
+        distances = _matrix(spec.distances)
+    couplings = Couplings(0, sites)
+    for start, end in ((i, j), (j, i)):
+        couplings.add(np.zeros((len(i), 0)), start, end, -spec.t * weights)
+    return free_model(Frame(np.zeros((0, 3)), positions, distances), False, couplings)
+
+
+def _hops(i: NDArray, j: NDArray, sites: int) -> NDArray:
+    from scipy.sparse import csgraph, csr_array  # slow to import, and only graphs need it
+
+    hops = csgraph.shortest_path(csr_array((np.ones(len(i)), (i, j)), shape=(sites, sites)), directed=False)
+    if np.isinf(hops).any():
+        raise InputError(
+            f"edges: no path joins site 0 to site {np.isinf(hops[0]).argmax()}; sites count from 0"
+        )
+    return hops
