@@ -1,0 +1,155 @@
+"""Samples of a lattice model: supercells, ribbons, open and periodic clusters, flakes and disorder."""
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.terms import MAX_SITES
+from frgcore.errors import InputError
+from frgcore.model.couplings import Couplings, box, check_size
+from frgcore.model.frame import Frame
+from frgcore.model.hoppings import free_model
+from frgcore.model.interactions import PARTS, gather
+from frgcore.model.model import Model
+
+# For cells of the lattice (m, d) and sites (m,): the sample's cell (m, d') and site (m,), −1 if outside.
+Locate = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
+
+
+def supercell(model: Model, size: Sequence[Any], boundary: str | Sequence[str]) -> Model:
+    """Site s of the n-th cell, counted in C order, becomes site n · sites + s."""
+    d = model.dimension
+    matrix = _matrix(size, d)
+    ends = np.array([boundary] * d if isinstance(boundary, str) else boundary)
+    if len(ends) != d:
+        raise InputError(f"boundary: give one word, or one for each of the {d} lattice vectors")
+    _check_sites("supercell", abs(np.linalg.det(matrix)) * model.sites)
+    inverse = np.linalg.inv(matrix)
+
+    def outer(cells: NDArray) -> NDArray:
+        return np.floor(cells @ inverse + 1e-9).astype(np.int64)
+
+    low, high = matrix.clip(max=0).sum(axis=0), matrix.clip(min=0).sum(axis=0)
+    check_size(np.prod(high - low + 1.0))
+    cells = box(low, high)
+    inside = ~outer(cells).any(axis=1)
+    number = (np.cumsum(inside) - 1).reshape(high - low + 1)
+
+    def locate(cells: NDArray, sites: NDArray) -> tuple[NDArray, NDArray]:
+        far = outer(cells)
+        site = number[tuple((cells - far @ matrix - low).T)] * model.sites + sites
+        return far[:, ends == "infinite"], np.where(far[:, ends == "open"].any(axis=1), -1, site)
+
+    members = cells[inside].repeat(model.sites, axis=0), np.tile(np.arange(model.sites), inside.sum())
+    lattice = matrix @ model.lattice
+    sample = _cut(model, *members, lattice[ends == "infinite"], locate)
+    if "periodic" in ends:
+        sample = replace(sample, distances=_shortest_images(sample.positions, lattice[ends == "periodic"]))
+    return sample
+
+
+def _matrix(size: Sequence[Any], d: int) -> NDArray:
+    if not d or len(size) != d or any(np.ndim(row) and len(row) != d for row in size):
+        raise InputError(f"supercell: expected one number, or one row, for each of the {d} lattice vectors")
+    if np.ndim(size) == 1 and min(size) < 1:
+        raise InputError("supercell: the numbers of cells must be positive")
+    matrix = np.diag(size) if np.ndim(size) == 1 else np.array(size)
+    if abs(np.linalg.det(matrix)) < 0.5:
+        raise InputError("supercell: the rows are not linearly independent")
+    return matrix
+
+
+def _check_sites(key: str, count: float) -> None:
+    if count > MAX_SITES + 0.5:
+        raise InputError(f"{key}: about {count:.0f} sites are more than the limit of {MAX_SITES}")
+
+
+def _shortest_images(positions: NDArray, periods: NDArray) -> NDArray:
+    dual = np.linalg.pinv(periods)
+    apart = positions[None] - positions[:, None]
+    apart -= np.round(apart @ dual) @ periods
+    shortest = np.linalg.norm(apart, axis=-1)
+    reach = np.floor(shortest.max() * np.linalg.norm(dual, axis=0) + 0.5)
+    for shift in box(-reach, reach) @ periods:
+        shortest = np.minimum(shortest, np.linalg.norm(apart + shift, axis=-1))
+    return np.minimum(shortest, shortest.T)
+
+
+def flake(model: Model, radius: float, centre: NDArray, min_neighbours: int) -> Model:
+    """The sites within `radius` of `centre`, in the order of their cells, without dangling atoms."""
+    if not model.dimension:
+        raise InputError("flake: the model has no lattice to cut from")
+    dual, d = np.linalg.pinv(model.lattice), model.dimension
+    ball = (2, np.pi, 4 * np.pi / 3)[d - 1] * min(radius, 1e30) ** d
+    _check_sites("flake", ball * model.sites / np.sqrt(np.linalg.det(model.lattice @ model.lattice.T)))
+    middle, reach = (centre - model.positions) @ dual, radius * np.linalg.norm(dual, axis=0)
+    low = np.floor(middle.min(axis=0) - reach).astype(np.int64)
+    extent = np.ceil(middle.max(axis=0) + reach).astype(np.int64) - low + 1
+    cells = box(low, low + extent - 1)
+    kept = (
+        np.linalg.norm((cells @ model.lattice)[:, None] + model.positions - centre, axis=-1) <= radius + 1e-9
+    )
+
+    def locate(cells: NDArray, sites: NDArray) -> tuple[NDArray, NDArray]:
+        number = np.where(kept.ravel(), np.cumsum(kept) - 1, -1).reshape(*extent, -1)
+        inside = ((cells >= low) & (cells < low + extent)).all(axis=1)
+        return cells[:, :0], np.where(inside, number[(*((cells - low) % extent).T, sites)], -1)
+
+    frame = Frame(model.lattice, model.positions)
+    nearest = frame.shell(1)
+    nearest = nearest.where(frame.orbital_number[nearest.j] == 0)
+    while kept.any():
+        cell, site = np.nonzero(kept)
+        member, bond = np.nonzero(site[:, None] == nearest.i)
+        there = locate(cells[cell[member]] + nearest.cells[bond], nearest.j[bond])[1] >= 0
+        dangling = (np.bincount(member[there], minlength=len(site)) < min_neighbours) & np.isin(
+            site, nearest.i
+        )
+        if not dangling.any():
+            return _cut(model, cells[cell], site, np.zeros((0, 3)), locate)
+        kept[cell[dangling], site[dangling]] = False
+    raise InputError("flake: no site is left; raise radius or lower min_neighbours")
+
+
+def _cut(model: Model, cells: NDArray, sites: NDArray, lattice: NDArray, locate: Locate) -> Model:
+    """The model on the given sites of the given cells. Terms that lead outside are left out."""
+
+    def carried(offsets: NDArray, matrices: NDArray, spins: int) -> Couplings:
+        couplings = Couplings(len(lattice), len(sites) * spins)
+        for row in range(len(matrices[0])):
+            offset, column = np.nonzero(matrices[:, row])
+            start, entry = (
+                x.ravel() for x in np.meshgrid(np.flatnonzero(sites == row // spins), range(len(offset)))
+            )
+            offset, column = offset[entry.astype(int)], column[entry.astype(int)]
+            far, end = locate(cells[start] + offsets[offset], column // spins)
+            entries = (
+                far,
+                start * spins + row % spins,
+                end * spins + column % spins,
+                matrices[offset, row, column],
+            )
+            couplings.add(*(part[end >= 0] for part in entries))
+        return couplings
+
+    frame = Frame(lattice, cells @ model.lattice + model.positions[sites])
+    sample = free_model(frame, model.spinful, carried(model.cells, model.hoppings, model.spins))
+    parts = {name: carried(model.interaction.cells, getattr(model.interaction, name), 1) for name in PARTS}
+    return replace(sample, interaction=gather(parts), mu=model.mu)
+
+
+def with_disorder(model: Model, width: float, seed: int) -> Model:
+    """Add to each atom an energy that is uniform in ± width / 2."""
+    # Python promises this generator's sequence for every release, so that a seed's hash stays true.
+    generator = random.Random(seed)
+    draws = np.array([generator.random() - 0.5 for _ in range(model.sites)])
+    atom = Frame(model.lattice, model.positions, model.distances).shell(0)
+    first = np.arange(model.sites)
+    np.minimum.at(first, atom.i, atom.j)
+    hoppings = model.hoppings.copy()
+    hoppings[~model.cells.any(axis=1)] += np.diag(width * draws[first].repeat(model.spins))
+    return replace(model, hoppings=hoppings)

@@ -1,0 +1,94 @@
+"""Band energies over the whole zone, and the number of states below an energy.
+
+States are counted by the linear tetrahedron method, in its forms for segments, triangles and tetrahedra.
+"""
+
+from dataclasses import dataclass
+from itertools import permutations
+from math import factorial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.model.couplings import box
+from frgcore.model.model import Model
+
+_POINTS = {0: 1, 1: 24_000, 2: 180**2, 3: 48**3}
+
+
+def zone_shape(model: Model, share: float = 1.0) -> tuple[int, ...]:
+    """An evenly spaced mesh that holds the usual symmetry points. It thins out as the matrices grow."""
+    if not model.dimension:
+        return ()
+    points = share * min(_POINTS[model.dimension], 2**22 / model.orbitals**2)
+    lengths = np.linalg.norm(np.linalg.pinv(model.lattice), axis=0)
+    sizes = lengths * (points / lengths.prod()) ** (1 / model.dimension)
+    return tuple(12 * max(1, round(size / 12)) for size in sizes)
+
+
+def energies_on(model: Model, shape: tuple[int, ...]) -> NDArray:
+    """Band energies minus μ at k = index / shape, (*shape, orbitals)."""
+    matrices = np.zeros((*shape, model.orbitals, model.orbitals), dtype=complex)
+    index = tuple((model.cells % np.array(shape, dtype=int)).T)
+    if shape:
+        np.add.at(matrices, index, model.hoppings)
+        matrices = np.fft.ifftn(matrices, axes=range(len(shape)), norm="forward")
+    else:
+        matrices = model.hoppings[0]
+    return (matrices[..., 0].real if model.orbitals == 1 else np.linalg.eigvalsh(matrices)) - model.mu
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The simplices of all bands that reach into a window of energy."""
+
+    corners: NDArray  # (d + 1, simplices), ascending along the first axis
+    below: int  # simplices wholly below the window
+    total: int
+
+    @classmethod
+    def between(cls, energies: NDArray, low: float, high: float) -> "States":
+        d, (bottom, top) = energies.ndim - 1, cell_extremes(energies)
+        *cell, band = np.nonzero((top >= low) & (bottom <= high))
+        values = {
+            tuple(step): energies[(*((c + s) % n for c, s, n in zip(cell, step, energies.shape)), band)]
+            for step in box([0] * d, [1] * d)
+        }
+        # Each order of the axes is one path across the cell, and one simplex.
+        paths = [np.tri(d + 1, d, -1, dtype=int)[:, order] for order in permutations(range(d))]
+        corners = np.concatenate([[values[tuple(step)] for step in path] for path in paths], axis=1)
+        return cls(np.sort(corners, axis=0), factorial(d) * int((top < low).sum()), factorial(d) * top.size)
+
+    def narrowed(self, low: float, high: float) -> "States":
+        under = self.corners[-1] < low
+        return States(
+            self.corners[:, ~under & (self.corners[0] <= high)], self.below + under.sum(), self.total
+        )
+
+    def filling(self, energy: float) -> float:
+        """The share of all states at or below `energy`."""
+        reached = (self.corners <= energy).sum(axis=0)
+        d = len(self.corners) - 1
+        count = self.below + (reached == d + 1).sum()
+        for n in range(1, d + 1):
+            count += _cut_volume(self.corners[:, reached == n] - energy, n).sum()
+        return float(count / self.total)
+
+
+def cell_extremes(energies: NDArray) -> tuple[NDArray, NDArray]:
+    """The lowest and highest energy at the corners of each mesh cell."""
+    bottom = top = energies
+    for axis in range(energies.ndim - 1):
+        bottom, top = np.minimum(bottom, np.roll(bottom, -1, axis)), np.maximum(top, np.roll(top, -1, axis))
+    return bottom, top
+
+
+def _cut_volume(e: NDArray, negative: int) -> NDArray:
+    """The share of a simplex in which a linear function is negative, as it is at its first corners."""
+    if negative == 1:
+        return (e[0] / (e[0] - e[1:])).prod(axis=0)
+    if negative == len(e) - 1:
+        return 1 - (e[-1] / (e[-1] - e[:-1])).prod(axis=0)
+    # Two corners of a tetrahedron: a wedge of three tetrahedra, from the cuts along its four edges.
+    ac, ad, bc, bd = (e[i] / (e[i] - e[j]) for i in (0, 1) for j in (2, 3))
+    return ac * ad + (1 - ad) * ac * bd + (1 - ac) * bc * bd
