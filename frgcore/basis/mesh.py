@@ -46,6 +46,12 @@ class Mesh:
     def subtract(self, first: NDArray | int, second: NDArray | int) -> NDArray:
         return self.index(self.points[first] - self.points[second])
 
+    def four_legs(self, k1: NDArray, k2: NDArray, k3: NDArray) -> tuple[tuple[int, ...], list[NDArray]]:
+        """The common shape of three index arrays, and the flat k1, k2, k3 and k4 = k1 + k2 − k3."""
+        legs = np.broadcast_arrays(k1, k2, k3)
+        k1, k2, k3 = (np.arange(self.size)[leg.ravel()] for leg in legs)
+        return legs[0].shape, [k1, k2, k3, self.subtract(self.add(k1, k2), k3)]
+
     def waves(self, k: NDArray | int, cells: NDArray) -> NDArray:
         """exp(i k·R) for flat momenta (...) and cells (m, d), shape (..., m)."""
         return np.exp(2j * np.pi * (self.momenta[k] @ cells.T))

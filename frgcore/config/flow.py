@@ -21,7 +21,9 @@ class Flow(Section):
     diverge_at: float | None = Field(
         default=None, gt=0, description="The largest vertex element that marks a divergence; 50 units."
     )
-    tolerance: float = Field(default=1e-4, ge=1e-13, le=1e-2, description="Relative error of an adaptive step.")
+    tolerance: float = Field(
+        default=1e-4, ge=1e-13, le=1e-2, description="Relative error of an adaptive step."
+    )
     step: float | None = Field(default=None, gt=0, description="Euler only: the step in Λ.")
     steps: int | None = Field(default=None, ge=1, le=10**7, description="Euler only: the number of steps.")
 
@@ -30,7 +32,7 @@ class Flow(Section):
         if self.integrator == "euler":
             if self.start is None or self.step is None or self.steps is None:
                 raise ValueError("integrator: euler needs start, step and steps")
-            if not self.start - (self.steps - 1) * self.step > 1e-12 * self.start:
+            if self.steps * self.step > self.start * (1 + 1e-12):
                 raise ValueError("steps × step passes Λ = 0; lower one of them, or raise start")
         elif self.step is not None or self.steps is not None:
             raise ValueError("step and steps need integrator: euler")

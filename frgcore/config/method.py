@@ -13,7 +13,9 @@ MAX_FINE_POINTS = 2**32
 
 class MeshMethod(Section):
     mesh: tuple[Annotated[int, Field(ge=1)], ...] = Field(
-        default=(), max_length=3, description="Momenta along each reciprocal vector; none for a finite cluster."
+        default=(),
+        max_length=3,
+        description="Momenta along each reciprocal vector; none for a finite cluster.",
     )
     refine: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
         default="auto", description="The loops are integrated on mesh × refine; auto grows it as Λ falls."

@@ -17,8 +17,13 @@ class Vertex(Protocol):
     """The interaction at the end of a flow, in orbital space."""
 
     kind: ClassVar[str]  # names the layout in a stored file
-    mesh: Mesh
-    rows: Rows  # the solver's state
+
+    @property
+    def mesh(self) -> Mesh: ...
+
+    @property
+    def rows(self) -> Rows:
+        """The solver's state."""
 
     def __call__(self, k1: NDArray, k2: NDArray, k3: NDArray) -> NDArray:
         """V(k1, k2, k3) for flat mesh indices of equal shape, (..., n, n, n, n)."""
@@ -44,17 +49,23 @@ class Solver(Protocol):
     """dV/dΛ on a state array whose first axis is spread over the MPI ranks."""
 
     resolution: Resolution
+    warnings: list[str]
 
     def initial(self) -> Rows:
         """The bare interaction."""
 
-    def derivative(self, scale: float, state: NDArray, out: NDArray) -> None:
-        """Write dV/dΛ at Λ = `scale` for this rank's rows to `out`."""
+    def derivative(
+        self, scale: float, state: NDArray, out: NDArray, record: bool = False
+    ) -> dict[str, float]:
+        """Write dV/dΛ at Λ = `scale` to `out`.
+
+        A solver that holds only the sum of the channels returns the largest rate of each, if asked to `record`.
+        """
 
     def largest(self, state: NDArray) -> float:
         """The largest magnitude over all ranks, which decides divergence and the integrator's error."""
 
-    def euler_derivative(self, scale: float, state: NDArray, out: NDArray) -> dict[str, float]:
-        """`derivative`, and the largest rate of each channel if the solver records them."""
+    def channel_maxima(self, state: NDArray) -> dict[str, float]:
+        """The largest element of each channel, where the solver keeps them apart."""
 
     def vertex(self, state: Rows) -> Vertex: ...

@@ -1,0 +1,94 @@
+"""Saving a running flow at intervals and on a signal, and resuming it."""
+
+import hashlib
+import json
+import logging
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frgcore.errors import FlowError, InputError
+from frgcore.flow import storage
+from frgcore.flow.state import State
+from frgcore.model.model import Model
+from frgcore.parallel import world
+from frgcore.version import NUMERICS
+
+log = logging.getLogger("frgcore")
+
+
+class Checkpoint:
+    """All methods are collective."""
+
+    def __init__(self, path: Path, interval: float) -> None:
+        self._path, self._interval = path, interval
+        self._saved_at, self._saved_steps = time.monotonic(), 0
+        self._signal, self._identity = 0, ""
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Defer SIGTERM and SIGUSR1 to the next `keep`."""
+
+        def note(number: int, frame: Any) -> None:
+            self._signal = number
+
+        previous = {number: signal.signal(number, note) for number in (signal.SIGTERM, signal.SIGUSR1)}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def resume(self, settings: dict[str, Any], model: Model) -> State | None:
+        """The stored state, if it belongs to these settings and is whole."""
+        digest = hashlib.sha256(json.dumps([settings, NUMERICS, f"{model.mu:.10g}", model.spinful]).encode())
+        for array in (
+            model.lattice,
+            model.positions,
+            model.cells,
+            model.hoppings,
+            *vars(model.interaction).values(),
+        ):
+            digest.update((np.round(array, 10) + 0).tobytes())  # another node may round differently
+        self._identity, ranks = digest.hexdigest(), world()
+        if not ranks.gather(self._path.exists())[0]:
+            return None
+        state, fault = None, ""
+        try:
+            state = storage.read_checkpoint(self._path, self._identity)
+        except InputError as error:
+            fault = str(error)
+        if fault := max(ranks.gather(fault)):
+            aside = self._path.with_name(self._path.name + ".damaged")
+            if ranks.rank == 0:
+                self._path.replace(aside)
+            log.warning(
+                "warning: %s The checkpoint is set aside as %s, and the flow starts afresh.",
+                fault,
+                aside.name,
+            )
+            return None
+        assert state is not None
+        log.info("resuming from the checkpoint after step %d, Λ = %.6g", state.steps, state.scale)
+        return state
+
+    def keep(self, state: State) -> None:
+        due = time.monotonic() - self._saved_at >= self._interval and state.steps > self._saved_steps
+        reason = int(world().max(self._signal or due))
+        if reason:
+            storage.write_checkpoint(self._path, self._identity, state)
+            self._saved_at, self._saved_steps = time.monotonic(), state.steps
+        if reason > 1:
+            raise FlowError(
+                f"stopped by {signal.Signals(reason).name} at Λ = {state.scale:.6g}. "
+                f"The same command resumes from {self._path}."
+            )
+
+    def remove(self) -> None:
+        if world().rank == 0:
+            self._path.unlink(missing_ok=True)

@@ -1,0 +1,48 @@
+"""A progress bar on a terminal, plain lines in a log."""
+
+import logging
+import sys
+from math import log as ln
+from typing import Any
+
+from frgcore.config.flow import Flow
+from frgcore.flow.state import State
+
+log = logging.getLogger("frgcore")
+
+
+class Progress:
+    """Silent unless the "frgcore" logger shows INFO, as it does under `frgcore flow`."""
+
+    def __init__(self, flow: Flow, shown: int) -> None:
+        self._flow, self._shown = flow, shown
+        self._bar: Any = None
+        if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}", leave=False)
+
+    def show(self, state: State) -> None:
+        if state.steps == self._shown:
+            return
+        self._shown, flow = state.steps, self._flow
+        last = {name: column[-1] for name, column in state.history.items()}
+        line = (
+            f"step {state.steps:4d}  Λ = {state.scale:<11.6g} max|V| = {last['vertex_max']:<9.5g} "
+            f"refine {last['refine']:<4.0f} loop error {last['loop_error']:.0e}"
+        )
+        if self._bar is None:
+            log.info(line)
+            return
+        assert flow.start and flow.stop
+        done = (
+            state.steps / flow.steps
+            if flow.steps
+            else ln(flow.start / state.scale) / ln(flow.start / flow.stop)
+        )
+        self._bar.n = min(done, 1.0)
+        self._bar.set_description_str(line)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

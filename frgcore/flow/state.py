@@ -1,0 +1,37 @@
+"""Where a flow stands, and the bookkeeping that both integrators share."""
+
+from dataclasses import dataclass, field
+
+from numpy.typing import NDArray
+
+from frgcore.parallel import Rows
+from frgcore.solvers.protocol import Solver
+
+
+@dataclass
+class State:
+    """All that is needed to go on: a checkpoint stores exactly this."""
+
+    rows: Rows
+    scale: float
+    step: float = 0.0  # the adaptive integrator's next step in ln Λ
+    history: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> int:
+        return len(self.history.get("scale", ()))
+
+    def record(self, solver: Solver, largest: float, loop_scale: float, changes: dict[str, float]) -> None:
+        """Add a row. Where a solver does not keep the channels apart, their largest `changes` add up instead."""
+        resolution, values = solver.resolution, self.rows.local
+        row = {"scale": self.scale, "vertex_max": largest}
+        row |= {"refine": resolution.refine_at(loop_scale), "loop_error": resolution.error(loop_scale)}
+        row |= {f"{name}_max": value for name, value in solver.channel_maxima(values).items()}
+        for name, change in changes.items():
+            row[f"step_{name}"] = change
+            row[f"{name}_max"] = change + self.history.get(f"{name}_max", [0.0])[-1]
+        for name, value in row.items():
+            self.history.setdefault(name, []).append(float(value))
+
+    def adopt(self, values: NDArray) -> None:
+        self.rows = Rows(values, self.rows.total)

@@ -1,0 +1,159 @@
+"""The HDF5 layout of flows and checkpoints, described in docs/formats.md. Writing is collective."""
+
+import json
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.errors import InputError
+from frgcore.files import atomic
+from frgcore.flow.state import State
+from frgcore.model.model import Interaction, Model
+from frgcore.parallel import Rows, world
+from frgcore.solvers.protocol import Vertex
+from frgcore.solvers.registry import vertex_type
+from frgcore.version import NUMERICS, __version__
+
+FORMAT_VERSION = 1
+_FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
+_AS_JSON = ("point", "warnings")
+_MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
+_LAYOUTS = {
+    "bonds": "values[q, channel P/C/D, m, m'] at q = transfer_momenta; bond m = (bond_start, bond_end, bond_cells)",
+    "grid": "values[k1 + k2, (k1, a1, a2), (k3, a3, a4)] at k1 + k2 = transfer_momenta",
+}
+
+Path = str | os.PathLike
+
+
+def write_flow(
+    path: Path, summary: dict[str, Any], model: Model, columns: dict[str, NDArray], vertex: Vertex
+) -> None:
+    def describe(file: Any) -> None:
+        file.attrs.update(
+            {key: json.dumps(value) if key in _AS_JSON else value for key, value in summary.items()}
+        )
+        arrays = {
+            field.name: getattr(model, field.name) for field in fields(Model) if field.name != "interaction"
+        }
+        _put(file, "model", arrays)
+        _put(file, "model/interaction", vars(model.interaction))
+        _put(file, "history", columns)
+        _put(file, "vertex/layout", vertex.layout())
+        file["vertex"].attrs.update(kind=vertex.kind, description=_LAYOUTS[vertex.kind])
+
+    _write(path, _FLOW, describe, vertex.rows)
+
+
+def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Vertex]:
+    with _opened(path, _FLOW) as file:
+        summary = {
+            key: json.loads(value) if key in _AS_JSON else _plain(value) for key, value in file.attrs.items()
+        }
+        model = Model(interaction=Interaction(**_get(file, "model/interaction")), **_get(file, "model"))
+        stored = file["vertex/values"]
+        if stored.nbytes > _MAP_ABOVE:
+            values = np.memmap(path, stored.dtype, "r", stored.id.get_offset(), stored.shape)
+        else:
+            values = _verified(path, file, slice(None))
+        rows = Rows(values, len(values), spread=False)
+        vertex = vertex_type(file["vertex"].attrs["kind"]).restore(model, _get(file, "vertex/layout"), rows)
+        return summary, model, _get(file, "history"), vertex
+
+
+def write_checkpoint(path: Path, identity: str, state: State) -> None:
+    def describe(file: Any) -> None:
+        file.attrs.update(identity=identity, scale=state.scale, step=state.step)
+        _put(file, "history", state.history)
+
+    _write(path, _CHECKPOINT, describe, state.rows)
+
+
+def read_checkpoint(path: Path, identity: str) -> State:
+    """This rank's share of the stored state."""
+    with _opened(path, _CHECKPOINT) as file:
+        if file.attrs["identity"] != identity:
+            raise InputError(f"{path}: it belongs to another point or release.")
+        total = len(file["vertex/values"])
+        rows = Rows(_verified(path, file, world().share(total)), total)
+        history = {name: column.tolist() for name, column in _get(file, "history").items()}
+        return State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history)
+
+
+def _write(path: Path, kind: str, describe: Callable[[Any], None], rows: Rows) -> None:
+    import h5py
+
+    if world().rank:
+        for _ in rows.stream():
+            pass
+    else:
+        try:
+            # Through a Python file, a full disk is an ordinary OSError; HDF5's own driver crashes at exit.
+            with (
+                atomic(path) as partial,
+                open(partial, "w+b") as raw,
+                h5py.File(raw, "w", libver="v110") as file,
+            ):
+                file.attrs.update(format=kind, format_version=FORMAT_VERSION)
+                file.attrs.update(frgcore_version=__version__, numerics=NUMERICS)
+                describe(file)
+                values = file.create_dataset(
+                    "vertex/values", (rows.total, *rows.local.shape[1:]), rows.local.dtype
+                )
+                checksums = np.empty(rows.total, np.uint32)
+                for row, block in rows.stream():
+                    values[row], checksums[row] = block, zlib.crc32(block.data)
+                _put(file, "vertex", {"crc32": checksums})
+        except OSError as error:
+            raise OSError(f"cannot write {path}: {error.strerror or error}") from error
+    world().max(0.0)  # no rank goes on, or exits, before the file is whole
+
+
+@contextmanager
+def _opened(path: Path, kind: str) -> Iterator[Any]:
+    import h5py
+
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("format") != kind:
+                raise InputError(f"{path}: this is not a {kind} file.")
+            if file.attrs["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: format version {file.attrs['format_version']} is newer than this release reads. "
+                    f"Upgrade to frgcore {file.attrs['frgcore_version']} or later."
+                )
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path}: it is damaged, or not a {kind} file ({error}).") from error
+
+
+def _verified(path: Path, file: Any, rows: slice) -> NDArray:
+    values = file["vertex/values"][rows]
+    if [zlib.crc32(block.data) for block in values] != file["vertex/crc32"][rows].tolist():
+        raise InputError(f"{path}: it is damaged; the vertex does not match its checksums.")
+    return values
+
+
+def _put(file: Any, name: str, arrays: dict[str, Any]) -> None:
+    group = file[name] if name in file else file.create_group(name, track_order=True)
+    for key, value in arrays.items():
+        if value is not None:
+            array = np.asarray(value)
+            packed = {"fletcher32": True, "compression": "gzip" if array.size > 4096 else None}
+            group.create_dataset(key, data=array, **(packed if array.size and array.ndim else {}))
+
+
+def _get(file: Any, name: str) -> dict[str, Any]:
+    return {key: _plain(item[()]) for key, item in file[name].items() if hasattr(item, "dtype")}
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

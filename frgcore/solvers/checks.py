@@ -1,0 +1,39 @@
+"""What can be refused only once the model is built."""
+
+import numpy as np
+from pydantic import ValidationError
+
+from frgcore.config.flow import Flow
+from frgcore.config.method import Method
+from frgcore.errors import InputError
+from frgcore.model.model import Model
+
+
+def checked_flow(model: Model, method: Method, flow: Flow) -> Flow:
+    """The flow section with all its scales, once the three sections are known to fit together."""
+    if model.dimension == 0 and method.name == "grid":
+        raise InputError(f"method.name: a finite cluster has no momenta for {method.name}; use tufrg.")
+    if len(method.mesh) != model.dimension:
+        fix = (
+            f"give {model.dimension} numbers, as in {[12] * model.dimension}"
+            if model.dimension
+            else "leave it out"
+        )
+        raise InputError(f"method.mesh: the model is periodic in {model.dimension} directions; {fix}.")
+    if None in (flow.start, flow.stop, flow.diverge_at):
+        low, high = model.band_edges()
+        try:
+            flow = flow.in_units(float(f"{(high - low) / 8:.10g}") or 1.0)
+        except ValidationError:
+            raise InputError(
+                "flow: stop must lie below start, which follows the bandwidth; give both."
+            ) from None
+    interaction = model.interaction
+    strength = np.abs(interaction.density) + np.abs(interaction.exchange) + np.abs(interaction.pair)
+    bare = strength.sum(axis=0).max(initial=0.0)
+    assert flow.diverge_at
+    if flow.integrator == "adaptive" and bare >= flow.diverge_at:
+        raise InputError(
+            f"flow.diverge_at: the bare interaction ({bare:g}) already reaches {flow.diverge_at:g}; raise it."
+        )
+    return flow

@@ -1,0 +1,104 @@
+"""What a flow will need, before it runs. The rates are those of docs/performance.md, rounded down."""
+
+from dataclasses import dataclass
+from math import ceil, log
+
+from frgcore.basis.bonds import bonds_on
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.config.flow import Flow
+from frgcore.config.method import Grid, Method, Tufrg
+from frgcore.model.model import Model
+from frgcore.solvers.checks import checked_flow
+from frgcore.solvers.grid.plan import Plan
+from frgcore.solvers.ladders import Ladder, finest_refine
+
+_FLOPS = 4e10  # of one core in matrix products
+_PROCESS_MB, _PROCESS_SECONDS = 300.0, 1.5  # Python, the libraries, and Numba if it has to compile
+_EVALUATIONS = 220  # of an adaptive flow that diverges
+
+
+@dataclass(frozen=True)
+class Cost:
+    memory_mb: float  # of each rank
+    core_seconds: float
+    advice: str  # the setting to lower first
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """One rank's bytes, and the flops of all ranks."""
+
+    state: float
+    workspace: float
+    loop: float
+    step_flops: float
+    point_flops: float  # of the loops, for each irreducible point of the fine mesh
+    order: int  # of the group
+    advice: str
+
+
+def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
+    """Raises InputError if the point cannot run. `refine: auto` is costed as if it grew to its cap."""
+    flow, mesh = checked_flow(model, method, flow), Mesh(method.mesh)
+    assert flow.start and flow.stop
+    sizes = _grid(model, method, ranks) if isinstance(method, Grid) else _tufrg(model, method, ranks)
+    ladder, n = Ladder(flow), model.orbitals
+    points = mesh.refined(finest_refine(model, mesh, method)).size / sizes.order
+    fine = points * 16 * (n * n + n) * 2 / ranks
+    held = sizes.state * (3 if flow.steps else 10) + sizes.workspace + sizes.loop * (ladder.capacity + 4)
+
+    evaluations = flow.steps or _EVALUATIONS * (1e-4 / flow.tolerance) ** 0.2
+    span = log(flow.start / flow.stop) if method.refine != "auto" else 2.0
+    loops = evaluations if ladder.direct else span / ladder.spacing + ladder.capacity
+    point_flops = sizes.point_flops + 600 * n * n
+    bands = points * 5 * (1e3 if n <= 2 else 1.5e4 * n * n + 100 * n**3)
+    flops = evaluations * sizes.step_flops + loops * points * point_flops + bands
+    finer = "method.refine" if method.refine != "auto" else "method.loop_memory_mb"
+    return Cost(
+        memory_mb=_PROCESS_MB + (held + fine) / 2**20,
+        core_seconds=_PROCESS_SECONDS * ranks + flops / _FLOPS,
+        advice=finer if fine > held else sizes.advice,
+    )
+
+
+def _tufrg(model: Model, method: Tufrg, ranks: int) -> _Sizes:
+    mesh = Mesh(method.mesh)
+    bonds = bonds_on(model, mesh, method.bond_length)
+    group = Group.of(model, mesh, method.symmetry).keeping(bonds)
+    size, rows, real = len(bonds), len(group.irreducible), not model.hoppings.imag.any()
+    item = 8 if real and not mesh.shape else 16
+    state = ceil(rows / ranks) * 3 * size**2 * item
+    cells = min(mesh.size, Mesh(tuple(4 * bonds.reach + 1)).size)
+    pairs = len(set(zip(bonds.start.tolist(), bonds.end.tolist())))
+    keys = min(size**2, pairs**2 * Mesh(tuple(4 * bonds.reach + 1)).size)
+    padding = Mesh(tuple(mesh.extent + 4 * bonds.reach)).size / mesh.size
+    shared = 6 * size * (size / model.orbitals) ** 2
+    workspace = 1.7 * state + 6 * cells * size**2 * item + 60 * size**2 + 70 * shared * len(group)
+    workspace += keys * mesh.size * 32 * (3 + padding)
+    return _Sizes(
+        state=state,
+        workspace=workspace,
+        loop=state * 2 / 3,
+        step_flops=rows * size**2 * (item / 8) ** 2 * (12 * size + 12 * cells + 400),
+        point_flops=keys * padding * (16 if real else 32),
+        order=len(group),
+        advice="method.bond_length or method.mesh"
+        if mesh.shape
+        else "method.bond_length or the cluster's size",
+    )
+
+
+def _grid(model: Model, method: Grid, ranks: int) -> _Sizes:
+    plan = Plan.of(model, method)
+    rows, width, item = len(plan.storage.irreducible), plan.width, 8 if plan.real else 16
+    size, own, slab = plan.storage.mesh.size, ceil(rows / ranks), width**2 * item
+    return _Sizes(
+        state=own * slab,
+        workspace=4 * plan.batch(own) * slab + 160 * width**2 + 64 * rows * width**2 / size,
+        loop=2 * own * slab / size,
+        step_flops=rows * width**2 * ((2 if model.spinful else 3) * 2 * width * (item / 8) ** 2 + 800),
+        point_flops=16 * width**2 / size,
+        order=len(plan.storage),
+        advice="method.mesh",
+    )

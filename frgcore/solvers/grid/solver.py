@@ -1,0 +1,138 @@
+"""The grid flow equations. P, C and D are the vertex as each channel's matrix, and L is block-diagonal in k.
+
+    SU(2):    dV = P L_pp P  +  C L_ph C  +  [½ C L_ph C − ½ (2D − C) L_ph (2D − C)]
+    spinful:  dV = ½ P L_pp P  +  D L_ph D  −  D L_ph D
+
+The three terms are read as matrices of the channels P, C and D in turn.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import bonds_within
+from frgcore.basis.group import Group
+from frgcore.config.flow import Flow
+from frgcore.config.method import Grid
+from frgcore.model.model import Model
+from frgcore.parallel import Rows, world
+from frgcore.solvers.arrays import combine, largest
+from frgcore.solvers.channels import CHANNELS, C, D, P, bare_channels, truncations
+from frgcore.solvers.grid.bands import BandFrame
+from frgcore.solvers.grid.loops import GridLoops
+from frgcore.solvers.grid.plan import Plan
+from frgcore.solvers.grid.transpose import Lines, Transpose
+from frgcore.solvers.grid.vertex import GridVertex
+from frgcore.solvers.loop_table import LoopTable
+from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.tufrg.vertex import BondVertex
+
+
+class GridSolver:
+    """The state is the P matrices at this rank's irreducible k1 + k2."""
+
+    def __init__(self, model: Model, method: Grid, flow: Flow) -> None:
+        self._model, self._channels = model, method.channels
+        self._plan = plan = Plan.of(model, method)
+        mesh, q, ranks = plan.storage.mesh, plan.storage.irreducible, world()
+        self.warnings = truncations(model, mesh, None)
+        self.resolution = Resolution(model, mesh, method, plan.lattice if method.symmetry else None)
+        self._q, self._dtype = q[ranks.share(len(q))], float if plan.real else complex
+        self._frame = None if plan.bands is None else BandFrame.of(model, mesh, plan.bands)
+        self._grid_loops = GridLoops(model, plan, q, ranks.share(len(q)))
+        self._loops = LoopTable(self._sharp, self.resolution, flow)
+
+        bounds = ranks.bounds(len(q)).tolist()
+        owned = [range(first, last) for first, last in zip(bounds, bounds[1:])]
+        batch, lines = plan.batch(len(owned[0])), Lines(plan.storage, plan.real)
+        self._rounds = []
+        for first in range(0, len(owned[0]), batch):
+            turn = [rows[first : first + batch] for rows in owned]
+            reads = {channel: Transpose(lines, P, channel, owned, turn) for channel in (C, D)}
+            writes = {channel: Transpose(lines, channel, P, turn, owned) for channel in (C, D)}
+            self._rounds.append((slice(first, first + len(turn[ranks.rank])), reads, writes))
+        self._work = np.empty((2, batch, plan.width, plan.width), self._dtype)
+
+    def initial(self) -> Rows:
+        model, mesh = self._model, self._plan.storage.mesh
+        k, bonds, pairs = np.arange(mesh.size), bonds_within(model, 0.0), model.orbitals**2
+        phi = Rows(bare_channels(model, bonds, mesh, k), mesh.size, spread=False)
+        bare = BondVertex(bonds, Group.trivial(mesh, model.orbitals), phi)
+        state = np.empty((len(self._q), self._plan.width, self._plan.width), self._dtype)
+        for row, q in zip(state, self._q):
+            slab = bare(k[:, None], mesh.subtract(q, k)[:, None], k).reshape(len(k), len(k), pairs, pairs)
+            slab = slab.swapaxes(1, 2).reshape(len(k) * pairs, -1)
+            row[:] = (
+                slab.real if self._plan.real else self._frame.to_bands(slab, q, True) if self._frame else slab
+            )
+        return Rows(state, len(self._plan.storage.irreducible))
+
+    def derivative(
+        self, scale: float, state: NDArray, out: NDArray, record: bool = False
+    ) -> dict[str, float]:
+        loops, rates = self._loops(scale), dict.fromkeys(CHANNELS, 0.0)
+        if "P" in self._channels:
+            self._sandwich(state, loops[0], out)
+            rates["P"] = self._largest(out, self._q, True) if record else 0.0
+        else:
+            out[:] = 0
+        for part, reads, writes in self._rounds if self._channels != "P" else ():
+            work = self._work[:, : part.stop - part.start]
+            for channel, slabs, factor in self._particle_hole(state, loops[1, part], reads, work):
+                name = CHANNELS[channel]
+                if name in self._channels:
+                    writes[channel](slabs, out, add=True, factor=factor)
+                    if record:
+                        rates[name] = max(
+                            rates[name], abs(factor) * self._largest(slabs, self._q[part], False)
+                        )
+        return {name: world().max(rate) for name, rate in rates.items()} if record else {}
+
+    def largest(self, state: NDArray) -> float:
+        return world().max(self._largest(state, self._q, True))
+
+    def channel_maxima(self, state: NDArray) -> dict[str, float]:
+        return {}
+
+    def vertex(self, state: Rows) -> GridVertex:
+        return GridVertex(self._model, self._plan.storage, self._frame, state)
+
+    def _particle_hole(
+        self, state: NDArray, loops: NDArray, reads: dict[int, Transpose], work: NDArray
+    ) -> list[tuple[int, NDArray, float]]:
+        """(channel, matrices, their factor) for one batch of transfer momenta."""
+        direct, crossed = work
+        reads[D](state, direct)
+        if self._model.spinful:
+            self._sandwich(direct, loops, direct)
+            return [(C, direct, 1.0), (D, direct, -1.0)]
+        reads[C](state, crossed)
+        combine(self._work, (0, 1), (2.0, -1.0), direct)
+        self._sandwich(direct, loops, direct)
+        self._sandwich(crossed, loops, crossed)
+        combine(self._work, (0, 1), (-0.5, 0.5), direct)
+        return [(C, crossed, 1.0), (D, direct, 1.0)]
+
+    def _sandwich(self, slabs: NDArray, loops: NDArray, out: NDArray) -> None:
+        """out = V L V, slab by slab; `out` may be `slabs`."""
+        width, blocks = self._plan.width, (*loops.shape[1:3], -1)
+
+        def contract(part: slice) -> None:
+            half = np.empty((width, width), self._dtype)
+            apply = np.multiply if loops.shape[-1] == 1 else np.matmul
+            for slab, loop, target in zip(slabs[part], loops[part], out[part]):
+                apply(loop, slab.reshape(blocks), out=half.reshape(blocks))
+                np.matmul(slab, half, out=target)
+
+        world().each(contract, world().split(len(slabs), 2.0 * len(slabs) * width**3))
+
+    def _largest(self, slabs: NDArray, q: NDArray, pairing: bool) -> float:
+        """In the orbital basis, where it does not depend on the choice of Bloch vectors."""
+        if self._frame is None:
+            return largest(slabs)
+        return max((largest(self._frame.to_orbitals(*pair, pairing)) for pair in zip(slabs, q)), default=0.0)
+
+    def _sharp(self, frequency: float, refine: int) -> NDArray:
+        loops = self._grid_loops.sharp(frequency, refine)
+        if self._model.spinful:
+            loops[0] *= 0.5
+        return np.ascontiguousarray(loops.real if self._plan.real else loops)

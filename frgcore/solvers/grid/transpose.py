@@ -1,0 +1,199 @@
+"""Moves the vertex from the matrices of one channel to those of another, across ranks and symmetry.
+
+A *slab* is a channel's matrix at one irreducible transfer momentum. Its rows are (k1, m) and its columns (k3, m'),
+or (k4, m') in D, where m and m' are the orbital pairs of `LEGS`. Fixing a second channel's transfer momentum as
+well leaves a *line* through the slab, along which k1 runs. Lines are packed into a buffer, sent to the rank that
+owns the target slab and unpacked there. Each pass stays within one slab, so it runs from cache.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.jit import kernel
+from frgcore.parallel import world
+from frgcore.solvers.channels import LEGS, D, P
+
+_TILE = 32  # values of k1 moved together
+
+
+class Lines:
+    """The tables and buffers that all transposes of one solver share."""
+
+    def __init__(self, group: Group, real: bool) -> None:
+        self.group, mesh = group, group.mesh
+        k = np.arange(mesh.size)
+        self.differences = mesh.subtract(k[:, None], k)
+        # A line's columns are c − k1 (first table) or k1 − c (second).
+        self.columns = [
+            np.ascontiguousarray(table, np.uint32) for table in (self.differences, self.differences.T)
+        ]
+        self.momenta = group.momenta.astype(np.uint32)
+        phases = group.bloch_phases(np.arange(len(group))[:, None], k)
+        self.phases = np.ascontiguousarray(phases.real) if real else phases
+        self._buffers = [np.empty(0, self.phases.dtype) for _ in range(2)]
+
+    def buffer(self, which: int, lines: int) -> NDArray:
+        width = self.group.mesh.size * self.group.images.shape[1] ** 4
+        if len(self._buffers[which]) < lines * width:
+            self._buffers[which] = np.empty(lines * width, self.phases.dtype)
+        return self._buffers[which][: lines * width].reshape(lines, width)
+
+    def crossing(self, own: int, other: int, q: NDArray, fixed: NDArray) -> tuple[NDArray, NDArray]:
+        """The column table and its rows c, for `own` slabs at q cut at the `other` channel's `fixed`."""
+        if (own, other) == (P, D):
+            return self.columns[1], np.array(np.broadcast_arrays(q, fixed)[1], order="C")
+        return self.columns[0], self.group.mesh.add(q, fixed)
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """The lines that this rank packs for one other."""
+
+    columns: NDArray
+    crossings: NDArray  # (stars' members, targets)
+
+
+class Transpose:
+    """From the `source` channel's slabs sources[r] of each rank r to the `target` channel's targets[r]."""
+
+    def __init__(
+        self, lines: Lines, source: int, target: int, sources: list[range], targets: list[range]
+    ) -> None:
+        self._lines, self._rank = lines, world().rank
+        group, n = lines.group, lines.group.images.shape[1]
+        by_star = np.argsort(group.star, kind="stable")
+        members = [by_star[np.isin(group.star[by_star], slabs)] for slabs in sources]
+        mine, every = members[self._rank], np.concatenate(members)
+
+        self._slabs, self._turns = group.star[mine] - sources[self._rank].start, group.reducer[mine]
+        self._parcels = []
+        for slabs in targets:
+            fixed = group.momenta[self._turns[:, None], group.irreducible[slabs.start : slabs.stop]]
+            self._parcels.append(
+                _Parcel(*lines.crossing(source, target, group.irreducible[group.star[mine], None], fixed))
+            )
+        legs = np.empty((4, len(group), n**4), np.int64)
+        legs[list(LEGS[target])] = group.images[:, np.indices((n,) * 4).reshape(4, -1)].swapaxes(0, 1)
+        a, b, c, d = legs[list(LEGS[source])]
+        self._places = ((a * n + b) * n * n * group.mesh.size + c * n + d).astype(np.uint32)
+
+        own = targets[self._rank]
+        q = group.irreducible[own.start : own.stop]
+        self._columns, self._crossings = lines.crossing(target, source, q[:, None], every)
+        self._operations, self._pairing = group.reducer[every], target == P
+        self._partners = lines.columns[0 if self._pairing else 1][q]
+        sizes = [
+            0 if rank == self._rank else parcel.crossings.size for rank, parcel in enumerate(self._parcels)
+        ]
+        self._sent = np.cumsum([0, *sizes])
+        self._received = np.cumsum([0, *(len(part) * len(own) for part in members)])
+
+    def __call__(self, source: NDArray, target: NDArray, add: bool = False, factor: float = 1.0) -> None:
+        """target = factor · (transposed source), added to what is there if `add`. Collective."""
+        ranks, lines = world(), self._lines
+        outgoing, incoming = lines.buffer(0, self._sent[-1]), lines.buffer(1, self._received[-1])
+        width, size = incoming.shape[1], source[:1].size or target[:1].size
+        source, target = source.reshape(len(source), size), target.reshape(len(target), size)
+        for rank, parcel in enumerate(self._parcels):
+            buffer, bounds = (incoming, self._received) if rank == self._rank else (outgoing, self._sent)
+            block = buffer[bounds[rank] : bounds[rank + 1]].reshape(*parcel.crossings.shape, width)
+
+            def pack(part: slice, parcel: _Parcel = parcel, block: NDArray = block) -> None:
+                where = self._slabs[part], self._turns[part], parcel.crossings[part], parcel.columns
+                _pack(source, *where, lines.momenta, self._places, block[part])
+
+            ranks.each(pack, ranks.split(len(block), 100.0 * block.size))
+        ranks.exchange(outgoing, self._sent, incoming, self._received)
+        arrived = incoming.reshape(len(self._operations), len(target), width)
+
+        def unpack(part: slice) -> None:
+            where = (
+                self._crossings,
+                self._columns,
+                self._operations,
+                self._partners,
+                lines.phases,
+                self._pairing,
+            )
+            _unpack(arrived, part.start, part.stop, *where, add, factor, target)
+
+        ranks.each(unpack, ranks.split(len(target), 100.0 * arrived.size))
+
+
+# out[i, t][k1, legs] = slab_i[g k1, column(g k1)][g legs]
+@kernel
+def _pack(
+    source: NDArray,
+    slabs: NDArray,
+    turns: NDArray,
+    crossings: NDArray,
+    columns: NDArray,
+    momenta: NDArray,
+    places: NDArray,
+    out: NDArray,
+) -> None:
+    size, block = np.uint64(momenta.shape[1]), places.shape[1]
+    pairs = np.uint64(np.sqrt(block) + 0.5)
+    for i in range(len(slabs)):
+        slab, turned, place = source[slabs[i]], momenta[turns[i]], places[turns[i]]
+        for first in range(0, momenta.shape[1], _TILE):
+            rows = turned[first : first + _TILE]
+            for t in range(crossings.shape[1]):
+                column, line = columns[crossings[i, t]], out[i, t, first * block :]
+                if block == 1:
+                    for k in range(len(rows)):
+                        line[k] = slab[rows[k] * size + column[rows[k]]]
+                else:
+                    for k in range(len(rows)):
+                        corner = (rows[k] * pairs * size + column[rows[k]]) * pairs
+                        for x in range(block):
+                            line[np.uint64(k * block + x)] = slab[corner + place[x]]
+
+
+# slab_t[k1, m, column(k1), m'] = factor · χ̄(k1, m) line[i, t][k1, m, m'] χ(column(k1), m')
+@kernel
+def _unpack(
+    lines: NDArray,
+    start: int,
+    stop: int,
+    crossings: NDArray,
+    columns: NDArray,
+    operations: NDArray,
+    partners: NDArray,
+    phases: NDArray,
+    pairing: bool,
+    add: bool,
+    factor: float,
+    target: NDArray,
+) -> None:
+    size, n = phases.shape[1], phases.shape[2]
+    pairs = n * n
+    chi = np.empty((len(phases), size, pairs), phases.dtype)
+    for t in range(start, stop):
+        slab = target[t]
+        for g in range(len(phases) if n > 1 else 0):  # with one orbital the phases cancel
+            for k in range(size):
+                for m in range(pairs):
+                    other = phases[g, partners[t, k], m % n]
+                    chi[g, k, m] = phases[g, k, m // n] * (other if pairing else np.conj(other))
+        for first in range(0, size, _TILE):
+            for i in range(len(lines)):
+                column, line, g = columns[crossings[t, i], first : first + _TILE], lines[i, t], operations[i]
+                if n == 1:
+                    for k in range(len(column)):
+                        place = np.uint64((first + k) * size + column[k])
+                        value = factor * line[np.uint64(first + k)]
+                        slab[place] = slab[place] + value if add else value
+                    continue
+                for k in range(first, first + len(column)):
+                    right = chi[g, column[k - first]]
+                    for m in range(pairs):
+                        left = factor * np.conj(chi[g, k, m])
+                        corner = ((k * pairs + m) * size + column[k - first]) * pairs
+                        for x in range(pairs):
+                            place = np.uint64(corner + x)
+                            value = left * right[x] * line[np.uint64((k * pairs + m) * pairs + x)]
+                            slab[place] = slab[place] + value if add else value

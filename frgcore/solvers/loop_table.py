@@ -1,0 +1,51 @@
+"""Sharp loops, kept on the rungs of a `Ladder` and summed into the regulator's loop."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from math import exp
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.flow import Flow
+from frgcore.solvers.arrays import combine
+from frgcore.solvers.ladders import Ladder
+from frgcore.solvers.resolution import Resolution
+
+
+class LoopTable:
+    """`sharp(frequency, refine)`, turned into the flow's loop at any scale."""
+
+    def __init__(self, sharp: Callable[[float, int], NDArray], resolution: Resolution, flow: Flow) -> None:
+        self._sharp, self._resolution, self._ladder = sharp, resolution, Ladder(flow)
+        self._slots: OrderedDict[tuple[int, int], int] = OrderedDict()
+        self._refines: dict[float, int] = {}
+        self._store = np.empty(0)
+
+    def __call__(self, scale: float) -> NDArray:
+        """The result is valid until the next call."""
+        if self._ladder.direct:
+            return self._sharp(scale, self._resolution.refine_at(scale))
+        rungs, weights = self._ladder(scale)
+        keys = [self._key(rung, scale) for rung in rungs.tolist()]
+        for key in filter(self._slots.__contains__, keys):
+            self._slots.move_to_end(key)
+        slots = [self._slot(key) for key in reversed(keys)]  # from coarse meshes to fine ones
+        combine(self._store, slots, weights[::-1], self._store[-1])
+        return self._store[-1]
+
+    def _key(self, rung: int, scale: float) -> tuple[int, int]:
+        wanted = self._ladder.mesh_scale(exp(rung * self._ladder.spacing), scale)
+        if wanted not in self._refines:
+            self._refines[wanted] = self._resolution.refine_at(wanted)
+        return rung, self._refines[wanted]
+
+    def _slot(self, key: tuple[int, int]) -> int:
+        if key not in self._slots:
+            loop = self._sharp(exp(key[0] * self._ladder.spacing), key[1])
+            if not self._slots:
+                self._store = np.empty((self._ladder.capacity + 1, *loop.shape), loop.dtype)
+            full = len(self._slots) == self._ladder.capacity
+            self._slots[key] = self._slots.popitem(last=False)[1] if full else len(self._slots)
+            self._store[self._slots[key]] = loop
+        return self._slots[key]

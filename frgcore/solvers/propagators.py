@@ -1,0 +1,118 @@
+"""G(iω, l + s) = (iω − H + μ)⁻¹ on shifted copies of the coarse mesh."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.mesh import Mesh
+from frgcore.jit import kernel
+from frgcore.model.model import Model
+
+
+class ShiftedMeshes:
+    """H(l + s) − μ for blocks of offsets s, as one product with the plane waves of the coarse mesh."""
+
+    def __init__(self, model: Model, mesh: Mesh) -> None:
+        self._model = model
+        self._waves = np.ascontiguousarray(mesh.waves(np.arange(mesh.size), model.cells).T)
+
+    def hamiltonians(self, offsets: NDArray) -> NDArray:
+        """(S, n, n, N)"""
+        model, n = self._model, self._model.orbitals
+        phases = np.exp(2j * np.pi * offsets @ model.cells.T)
+        shifted = phases[:, None] * model.hoppings.reshape(-1, n * n).T
+        h = (shifted.reshape(-1, len(model.cells)) @ self._waves).reshape(len(offsets), n * n, -1)
+        h[:, :: n + 1] -= model.mu
+        return h.reshape(len(offsets), n, n, -1)
+
+    def energies(self, offsets: NDArray) -> NDArray:
+        """Ascending, (S, n, N)."""
+        h = self.hamiltonians(offsets)
+        if h.shape[1] == 1:
+            return h[:, 0].real
+        if h.shape[1] == 2:  # LAPACK's overhead would dwarf the work
+            centre, half = (h[:, 0, 0] + h[:, 1, 1]).real / 2, (h[:, 0, 0] - h[:, 1, 1]).real / 2
+            gap = np.sqrt(half**2 + h[:, 0, 1].real ** 2 + h[:, 0, 1].imag ** 2)
+            return np.stack([centre - gap, centre + gap], axis=1)
+        return np.linalg.eigvalsh(h.transpose(0, 3, 1, 2)).transpose(0, 2, 1)
+
+
+class OrbitalPropagator:
+    """G_ab for one block of offsets. What does not depend on ω is worked out once."""
+
+    def __init__(self, meshes: ShiftedMeshes, offsets: NDArray) -> None:
+        h = meshes.hamiltonians(offsets)
+        self._shape = h.shape
+        if h.shape[1] == 1:
+            self._data = np.ascontiguousarray(h.real)
+        elif h.shape[1] == 2:
+            self._data = np.stack(
+                [h[:, 0, 0].real, h[:, 1, 1].real, h[:, 0, 1].real, h[:, 0, 1].imag], axis=1
+            )
+        else:
+            self._energies, self._data = np.linalg.eigh(h.transpose(0, 3, 1, 2))
+
+    def __call__(self, frequency: float) -> NDArray:
+        """(S, n, n, N)"""
+        out = np.empty(self._shape, complex)
+        if self._shape[1] == 1:
+            _invert_numbers(self._data.ravel(), frequency, out.ravel().view(float))
+        elif self._shape[1] == 2:
+            _invert_pairs(self._data, frequency, out)
+        elif self._shape[1] <= 8:
+            _sum_bands(self._energies, self._data, frequency, out)
+        else:
+            weighted = self._data / (1j * frequency - self._energies[..., None, :])
+            out[:] = (weighted @ self._data.conj().swapaxes(-1, -2)).transpose(0, 2, 3, 1)
+        return out
+
+
+class BandPropagator:
+    """δ_bb' / (iω − ε_b) for the kept bands."""
+
+    def __init__(self, meshes: ShiftedMeshes, offsets: NDArray, bands: NDArray) -> None:
+        self._energies = meshes.energies(offsets)[:, bands]
+
+    def __call__(self, frequency: float) -> NDArray:
+        identity = np.eye(self._energies.shape[1])[..., None]
+        return identity / (1j * frequency - self._energies[:, None])
+
+
+@kernel
+def _invert_numbers(energies: NDArray, frequency: float, out: NDArray) -> None:
+    for i in range(len(energies)):
+        scale = -1.0 / (energies[i] ** 2 + frequency**2)
+        out[2 * i] = scale * energies[i]
+        out[2 * i + 1] = scale * frequency
+
+
+# G = [[iω − h11, h01], [h̄01, iω − h00]] / det
+@kernel
+def _invert_pairs(h: NDArray, frequency: float, out: NDArray) -> None:
+    for s in range(len(h)):
+        for k in range(h.shape[2]):
+            first, second = complex(-h[s, 0, k], frequency), complex(-h[s, 1, k], frequency)
+            hop = complex(h[s, 2, k], h[s, 3, k])
+            det = first * second - (hop.real**2 + hop.imag**2)
+            inverse = det.conjugate() * (1.0 / (det.real**2 + det.imag**2))
+            out[s, 0, 0, k] = second * inverse
+            out[s, 0, 1, k] = hop * inverse
+            out[s, 1, 0, k] = hop.conjugate() * inverse
+            out[s, 1, 1, k] = first * inverse
+
+
+# G_ab = Σ_n u_an ū_bn / (iω − ε_n)
+@kernel
+def _sum_bands(energies: NDArray, vectors: NDArray, frequency: float, out: NDArray) -> None:
+    n = energies.shape[2]
+    poles = np.empty(n, np.complex128)
+    for s in range(len(energies)):
+        for k in range(energies.shape[1]):
+            for band in range(n):
+                energy = energies[s, k, band]
+                poles[band] = complex(energy, frequency) * (-1.0 / (energy**2 + frequency**2))
+            for a in range(n):
+                for b in range(n):
+                    total = 0j
+                    for band in range(n):
+                        total += vectors[s, k, a, band] * poles[band] * vectors[s, k, b, band].conjugate()
+                    out[s, a, b, k] = total

@@ -1,0 +1,120 @@
+"""How well a fine mesh integrates the loops at each scale, and the mesh that `refine: auto` picks.
+
+With z = 1/(iΛ − ε), the loops at q = 0 are −Im⟨z⟩/Λ (particle-particle) and ⟨z²⟩ (particle-hole). Their
+change from one mesh to the next finer one estimates the error, for any solver:
+
+    error(Λ) = max(|Δ⟨z⟩|, Λ |Δ⟨z²⟩|) / max(−Im⟨z⟩, 1 / bandwidth)
+
+The floor keeps a vanishing density of states from making a harmless error look large.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.basis.offsets import periodic_offsets
+from frgcore.config.method import MeshMethod
+from frgcore.jit import kernel
+from frgcore.model.model import Model
+from frgcore.parallel import world
+from frgcore.solvers.ladders import finest_refine, next_refine
+from frgcore.solvers.propagators import ShiftedMeshes
+
+RESOLVED = 0.05  # the largest loop error at which a scale counts as resolved
+
+_SCALES = np.exp(np.arange(2.0, -18.5, -0.1))  # in bandwidths, descending
+_LINEAR, _BIN, _BINS = 1e-8, 0.02, 1200  # energies are binned in asinh(ε / _LINEAR), _BINS to either side
+
+
+class Resolution:
+    """Collective over the ranks. A finite cluster has no mesh, and so no error."""
+
+    def __init__(self, model: Model, mesh: Mesh, method: MeshMethod, group: Group | None = None) -> None:
+        self._model, self._mesh, self._tolerance = model, mesh, method.loop_tolerance
+        self._group = Group.of(model, mesh, method.symmetry) if group is None else group
+        self._finest = finest_refine(model, mesh, method)
+        self._automatic = method.refine == "auto"
+        self._probes: dict[int, NDArray] = {}
+        self._errors: dict[int, NDArray] = {}
+        low, high = model.band_edges() if mesh.shape else (0.0, 0.0)
+        self._width = high - low or 1.0
+        self._log_scales = np.log(self._width * _SCALES)
+
+    def refine_at(self, scale: float) -> int:
+        refine = 1 if self._automatic else self._finest
+        while refine < self._finest and self._error(refine, scale) > self._tolerance:
+            refine = next_refine(refine)
+        return refine
+
+    def error(self, scale: float) -> float:
+        """The largest loop error, at or above this scale, of the mesh in use at it."""
+        return self._error(self.refine_at(scale), scale)
+
+    def resolved_scale(self, scale: float) -> float:
+        """The lowest scale that is resolved by the mesh in use at `scale`."""
+        failed = self._curve(self.refine_at(scale)) > RESOLVED
+        return float(np.exp(self._log_scales[max(failed.argmax() - 1, 0)])) if failed.any() else 0.0
+
+    def limit(self, scale: float) -> float:
+        """The scale at which a flow that heads for `scale` has to end, because the mesh may grow no more."""
+        exhausted = self._automatic and self.refine_at(scale) == self._finest
+        return self.resolved_scale(scale) if exhausted else 0.0
+
+    def _error(self, refine: int, scale: float) -> float:
+        return float(np.interp(-np.log(scale), -self._log_scales, self._curve(refine)))
+
+    def _curve(self, refine: int) -> NDArray:
+        if not self._mesh.shape:
+            return np.zeros(len(_SCALES))
+        if refine not in self._errors:
+            coarse, fine = self._probe(refine), self._probe(next_refine(refine))
+            errors = np.abs(coarse - fine).max(axis=0) / np.maximum(-fine[0].imag, 1.0)
+            # Below its level spacing a mesh acts like an insulator and looks converged again.
+            self._errors[refine] = np.maximum.accumulate(errors)
+        return self._errors[refine]
+
+    def _probe(self, refine: int) -> NDArray:
+        """⟨z⟩ and Λ⟨z²⟩ at every scale, in units of the bandwidth."""
+        if refine not in self._probes:
+            weights = self._histogram(refine)
+            (filled,) = weights.nonzero()
+            energies, scales = _LINEAR * np.sinh((filled - _BINS) * _BIN), _SCALES[:, None]
+            square = 1 / (energies**2 + scales**2)
+            moments = np.stack([np.ones(len(filled)), energies, energies**2], axis=1) * weights[filled, None]
+            first, second = (square @ moments).T, ((square * square) @ moments).T
+            z = -first[1] - 1j * _SCALES * first[0]
+            z2 = second[2] - _SCALES**2 * second[0] + 2j * _SCALES * second[1]
+            self._probes[refine] = np.stack([z, _SCALES * z2])
+        return self._probes[refine]
+
+    def _histogram(self, refine: int) -> NDArray:
+        ranks, meshes = world(), ShiftedMeshes(self._model, self._mesh)
+        offsets = periodic_offsets(self._mesh, refine, self._group.on_points)
+        offsets = offsets[ranks.share(len(offsets))]
+        block = max(1, 2**16 // (self._mesh.size * self._model.orbitals**2))
+
+        def count(first: int) -> NDArray:
+            part = offsets[first : first + block]
+            energies = meshes.energies(part.momenta).reshape(len(part), -1)
+            return _binned(np.arcsinh(energies / (self._width * _LINEAR)) / _BIN + _BINS, part.weights)
+
+        total = np.zeros(2 * _BINS + 1)
+        for start in range(0, len(offsets), 64 * block):
+            total += sum(ranks.each(count, range(start, min(start + 64 * block, len(offsets)), block)))
+        return ranks.sum(total) / (self._mesh.size * self._model.orbitals)
+
+
+@kernel
+def _binned(positions: NDArray, weights: NDArray) -> NDArray:
+    """Share each weight among the three nearest bins, so that smooth averages are right to third order."""
+    counts = np.zeros(2 * _BINS + 1)
+    for s in range(len(weights)):
+        for position in positions[s]:
+            position = min(max(position, 1.0), 2 * _BINS - 1.0)
+            nearest = int(position + 0.5)
+            x = position - nearest
+            counts[nearest - 1] += weights[s] * x * (x - 1) / 2
+            counts[nearest] += weights[s] * (1 - x * x)
+            counts[nearest + 1] += weights[s] * x * (x + 1) / 2
+    return counts

@@ -1,0 +1,99 @@
+"""V = Φ_P + Φ_C + Φ_D from the channels at irreducible transfer momenta."""
+
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.jit import kernel
+from frgcore.model.model import Model
+from frgcore.parallel import Rows
+from frgcore.solvers.channels import CHANNELS, LEGS, P
+from frgcore.solvers.protocol import Channel
+from frgcore.solvers.tufrg.projection import Projection
+
+
+@dataclass(frozen=True, eq=False)
+class BondVertex:
+    """`rows` is Φ[q, channel, m, m'] at `group.irreducible`."""
+
+    kind: ClassVar[str] = "bonds"
+    bonds: Bonds
+    group: Group
+    rows: Rows
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.group.mesh
+
+    def __call__(self, k1: NDArray, k2: NDArray, k3: NDArray) -> NDArray:
+        mesh, bonds, n = self.mesh, self.bonds, self.bonds.orbitals
+        shape, k = mesh.four_legs(k1, k2, k3)
+        waves, pairs = mesh.waves(np.arange(mesh.size), bonds.cells), bonds.start * n + bonds.end
+        total = np.zeros((len(k[0]), n, n, n, n), complex)
+        for channel, legs in enumerate(LEGS):
+            transfer = (mesh.add if channel == P else mesh.subtract)(k[0], k[legs[1]])
+            q, which = np.unique(transfer, return_inverse=True)
+            part = np.zeros((len(which), n * n, n * n), complex)
+            # The leg at the end of m is created in P and annihilated otherwise; for m' it is the reverse.
+            factors = waves.conj() if channel == P else waves
+            _add_channel(
+                self._unfold(self.rows, channel, q), which, factors, k[legs[1]], k[legs[3]], pairs, part
+            )
+            total += part.reshape(total.shape).transpose(0, *(1 + np.argsort(legs)))
+        return total.reshape(*shape, n, n, n, n)
+
+    def channel(self, name: Channel, q: NDArray) -> NDArray:
+        return self._unfold(self.rows, CHANNELS.index(name), np.asarray(q))
+
+    def projected(self, name: Channel, q: NDArray) -> NDArray:
+        return self._unfold(self._projections, CHANNELS.index(name), np.asarray(q))
+
+    def layout(self) -> dict[str, NDArray]:
+        bonds = {f"bond_{name}": array for name, array in asdict(self.bonds).items()}
+        return self.group.layout() | bonds
+
+    @classmethod
+    def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self:
+        return cls(
+            Bonds(*(layout[f"bond_{field.name}"] for field in fields(Bonds))), Group.restore(layout), rows
+        )
+
+    @cached_property
+    def _projections(self) -> Rows:
+        phi = np.ascontiguousarray(self.rows.local)
+        out = np.empty_like(phi)
+        Projection(self.bonds, self.group, range(3), self.rows, phi.dtype)(phi, out)
+        return Rows(out, self.rows.total, self.rows.spread)
+
+    def _unfold(self, rows: Rows, channel: int, q: NDArray) -> NDArray:
+        group, g = self.group, self.group.reducer[q]
+        stored = rows.take(group.star[q], np.full(len(q), channel))
+        if not g.any():
+            return stored.astype(complex, copy=False)
+        images, phases = group.bond_images(self.bonds)[g], group.bond_phases(self.bonds, channel == P, g, q)
+        turned = stored[np.arange(len(q))[:, None, None], images[:, :, None], images[:, None]]
+        return phases.conj()[:, :, None] * turned * phases[:, None]
+
+
+# out[i, ab, a'b'] = Σ_mm' f_m(k_i) Φ(q_i)[m, m'] f̄_m'(k'_i)
+@kernel
+def _add_channel(
+    phi: NDArray,
+    which: NDArray,
+    factors: NDArray,
+    left: NDArray,
+    right: NDArray,
+    pairs: NDArray,
+    out: NDArray,
+) -> None:
+    for i in range(len(which)):
+        for m in range(len(pairs)):
+            factor, row = factors[left[i], m], phi[which[i], m]
+            for n in range(len(pairs)):
+                out[i, pairs[m], pairs[n]] += factor * row[n] * factors[right[i], n].conjugate()
