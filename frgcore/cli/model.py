@@ -1,5 +1,117 @@
-from typing import Any
+"""`frgcore bands`: look at a model before any flow."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from frgcore.errors import InputError
+
+if TYPE_CHECKING:
+    from frgcore.config.model import ModelSpec
+    from frgcore.model.model import Model
+
+_MAX_ROWS = 12
 
 
 def register(commands: Any) -> None:
-    pass
+    summary = "plot a model's bands, density of states and Fermi surface"
+    parser = commands.add_parser("bands", help=summary, description=summary)
+    parser.add_argument(
+        "file",
+        type=Path,
+        nargs="?",
+        default=Path("config/config.yaml"),
+        help="a file with a model section, or a config, whose scans are shown at their first point",
+    )
+    parser.add_argument("-o", "--output", type=Path, default=Path("bands.png"), help=".png, .pdf or .svg")
+    parser.add_argument("--scan", metavar="NAME", help="show this scan alone")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="set a model parameter"
+    )
+    parser.set_defaults(run=_bands)
+
+
+def _bands(options: argparse.Namespace) -> None:
+    from frgcore.model.build import build_model
+    from frgcore.plot import model_sheet, style
+
+    specs = _sections(options)
+    models = {title: build_model(spec) for title, spec in specs.items()}
+    for title, model in models.items():
+        print(f"{title}\n{_summary(specs[title], model)}")
+    provenance = {title: spec.model_dump(mode="json") for title, spec in specs.items()}
+    style.save(model_sheet.draw(models), [options.output], {"models": provenance})
+    print(f"wrote {options.output}")
+
+
+def _sections(options: argparse.Namespace) -> "dict[str, ModelSpec]":
+    from frgcore.config.point import parse_model, set_key
+    from frgcore.config.validate import match_name
+    from frgcore.config.yaml_file import read_yaml
+
+    data = read_yaml(options.file)
+    if isinstance(data, dict) and match_name("scans", data) in data:
+        points = _first_points(data, options)
+    elif isinstance(data, dict) and match_name("model", data) in data and not options.scan:
+        points = {options.file.stem: (data[match_name("model", data)], {}, options.file.parent, ())}
+    else:
+        raise InputError(
+            f"{options.file}: expected {'scans' if options.scan else 'a model section, or scans'}"
+        )
+    specs = {}
+    for name, (model, values, base, prefix) in points.items():
+        point, values = {"model": model}, values | dict(_setting(text) for text in options.set)
+        for key, value in values.items():
+            point = set_key(point, key, value)
+        shown = [
+            f"{key} = {value}" for key, value in values.items() if not key.startswith(("method.", "flow."))
+        ]
+        specs[", ".join([name, *shown])] = parse_model(point["model"], options.file, base, prefix)
+    return specs
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, sign, value = text.partition("=")
+    if not sign:
+        raise InputError(f"--set {text}: write KEY=VALUE, as in t_prime=-0.25")
+    return key.strip(), value.strip()
+
+
+def _first_points(
+    data: Any, options: argparse.Namespace
+) -> dict[str, tuple[Any, dict, Path, tuple[str, ...]]]:
+    from frgcore.config.validate import suggest, validate
+    from frgcore.config.workflow import Config
+    from frgcore.scan.points import Points
+
+    scans = validate(Config, data, options.file).scans
+    if options.scan and options.scan not in scans:
+        raise InputError(f"{options.file} has no scan {options.scan!r}; {suggest(options.scan, scans)}")
+    if not options.scan and not 0 < len(scans) <= _MAX_ROWS:
+        raise InputError(f"{options.file} has {len(scans)} scans; name one with --scan")
+    first = {}
+    for name in [options.scan] if options.scan else scans:
+        points = Points.expand(name, scans[name], str(options.file), [Path("."), options.file.parent])
+        first[name] = (scans[name].model, points.values(points.start[0]), points.base, ("scans", name))
+    return first
+
+
+def _summary(spec: "ModelSpec", model: "Model") -> str:
+    from frgcore.model.frame import Frame
+    from frgcore.model.spectrum import filling_of
+    from frgcore.model.symmetry import find_symmetry
+
+    low, high = model.band_edges()
+    lines = [
+        f"{model.dimension} dimensions, {model.sites} sites, {'spinful' if model.spinful else 'SU(2)'}",
+        f"mu {model.mu:.6g}, filling {filling_of(model):.3f}, bands from {low:.4g} to {high:.4g} around mu",
+    ]
+    if spec.name == "wannier90" and spec.missing_geometry():
+        lines.append(f"drawn on a unit cube; a flow needs {spec.missing_geometry()}")
+    else:
+        shells = Frame(model.lattice, model.positions, model.distances).shell_lengths(4)
+        lines.append(
+            f"neighbour shells at {', '.join(f'{length:.4f}' for length in shells) or 'no distance'}"
+        )
+        lines.append(f"point-group operations: {len(find_symmetry(model))}")
+    return "\n".join(f"  {line}" for line in lines)

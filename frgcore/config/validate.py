@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache
 from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -99,7 +99,9 @@ def _inside(shape: _Shape) -> tuple[_Shape, _Shape]:
 
 @cache
 def _keys(section: type[BaseModel]) -> dict[str, _Shape]:
-    return {info.alias or name: _shape(info.annotation) for name, info in section.model_fields.items()}
+    return {
+        info.alias or name: _shape(cast(Any, info.annotation)) for name, info in section.model_fields.items()
+    }
 
 
 @dataclass

@@ -125,7 +125,7 @@ class _Reader:
         lines: dict[str, int] = {}
         previous = None
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
-            if not isinstance(key, yaml.ScalarEvent):
+            if not _is_scalar(key):
                 raise self._fault(key, "a key must be a plain name")
             if _joined(previous, key):
                 raise self._comma(previous, key)
@@ -151,11 +151,15 @@ class _Reader:
         )
 
 
+def _is_scalar(event: Any) -> bool:
+    return isinstance(event, yaml.ScalarEvent)
+
+
 def _joined(first: Any, second: Any) -> bool:
     """Whether two scalars are digits on both sides of a bare comma."""
     return (
-        isinstance(first, yaml.ScalarEvent)
-        and isinstance(second, yaml.ScalarEvent)
+        _is_scalar(first)
+        and _is_scalar(second)
         and second.start_mark.index == first.end_mark.index + 1
         and has_decimal_comma(f"{first.value},{second.value}")
     )

@@ -16,6 +16,7 @@ from frgcore.model.frame import vectors
 from frgcore.model.interactions import with_interactions
 from frgcore.model.model import Model
 from frgcore.model.python_file import section_from
+from frgcore.model.symmetrize import symmetrized
 from frgcore.model.van_hove import van_hove_level
 from frgcore.model.wannier90 import wannier90
 
@@ -37,8 +38,8 @@ def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
     with hoppings.at_key("model"):
         model = bulk = _BUILDERS[type(layers[0])](layers[0])
         for layer in layers:
-            model = with_interactions(hoppings.with_spin(model) if layer.spinful else model, layer)
-            model = _sample(model, layer)
+            whole = _interacting(model, layer)
+            bulk, model = whole if model is bulk else bulk, _sample(whole, layer)
         if not solve_mu or (level.filling is None and level.mu != "van_hove"):
             return replace(model, mu=level.mu if isinstance(level.mu, float) else 0.0)
         if level.filling is None:
@@ -49,6 +50,15 @@ def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
     # Rounding keeps levels such as 0 and 4t′ exact, and the last bits of LAPACK out of the result.
     digits = 12 - int(np.floor(np.log10(np.abs(bulk.hoppings).max() or 1)))
     return replace(model, mu=round(mu, digits) + 0.0)
+
+
+def _interacting(model: Model, spec: sections.ModelSpec) -> Model:
+    if spec.symmetrize:
+        # The interaction selects the group, and is then built again on the exact geometry.
+        model = replace(
+            symmetrized(with_interactions(model, spec), spec.symmetrize), interaction=model.interaction
+        )
+    return with_interactions(hoppings.with_spin(model) if spec.spinful else model, spec)
 
 
 def _sample(model: Model, spec: sections.ModelSpec) -> Model:

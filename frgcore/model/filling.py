@@ -22,7 +22,7 @@ def level_at(model: Model, filling: float) -> float:
         return level
     fine = _counted(energies, filling)
     coarse = _counted(energies[(slice(None, None, 2),) * model.dimension], filling)
-    # The error is quadratic in the spacing. Next to a flat band or a band edge it is not, so stay in the band.
+    # The error is quadratic in the spacing, except at a flat band or a band edge: so stay in the band.
     band = energies[..., min(int(bands), model.orbitals - 1)]
     return float(np.clip(fine + (fine - coarse) / 3, min(fine, band.min()), max(fine, band.max())))
 

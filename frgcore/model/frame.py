@@ -14,7 +14,7 @@ from frgcore.errors import InputError
 from frgcore.model.couplings import box, check_size
 
 SAME_PLACE = 1e-6
-_SAME_SHELL = 1e-3  # relative, so that a lattice typed with 0.866 has the shells of √3/2
+_SAME_SHELL = 1e-2  # of the nearest distance, so that 0.866 and 0.333 give the shells of √3/2 and 1/3
 
 
 class Pairs(NamedTuple):
@@ -83,21 +83,26 @@ class Frame:
         cell, i, j = np.nonzero(lengths <= radius * (1 + 1e-9))
         return Pairs(cells[cell], i, j, lengths[cell, i, j])
 
+    def shell_lengths(self, count: int) -> NDArray:
+        """The `count` shortest distances between atoms; fewer if a cluster has no more."""
+        radius = np.linalg.norm(self.lattice, axis=1).min() if self.dimension else 1e300
+        while True:
+            lengths = self.within(radius).lengths
+            lengths = np.unique(np.append(lengths[lengths > SAME_PLACE], radius * (1 + 1e-9)))
+            ends = lengths[:-1][np.diff(lengths) > _SAME_SHELL * lengths[0]]
+            if len(ends) >= count or not self.dimension:
+                return ends[:count]
+            radius *= 1.3
+
     def shell(self, number: int) -> Pairs:
-        """The pairs at the `number`-th distance that occurs between atoms; 0 is within an atom."""
+        """The pairs at the `number`-th distance between atoms; 0 is within an atom."""
         if number == 0:
             return self.within(SAME_PLACE)
-        radius = np.linalg.norm(self.lattice, axis=1).min() if self.dimension else np.finfo(float).max / 2
-        while True:
-            pairs = self.within(radius)
-            lengths = np.unique(np.append(pairs.lengths[pairs.lengths > SAME_PLACE], radius * (1 + 1e-9)))
-            ends = lengths[:-1][lengths[1:] > lengths[:-1] * (1 + _SAME_SHELL)]
-            if len(ends) >= number:
-                inner = ends[number - 2] if number > 1 else SAME_PLACE
-                return pairs.where((pairs.lengths > inner) & (pairs.lengths <= ends[number - 1]))
-            if not self.dimension:
-                raise InputError(f"there is no shell {number}; the cluster has {len(ends)}")
-            radius *= 1.3
+        ends = [SAME_PLACE, *self.shell_lengths(number)]
+        if len(ends) <= number:
+            raise InputError(f"there is no shell {number}; the cluster has {len(ends) - 1}")
+        pairs = self.within(ends[-1])
+        return pairs.where(pairs.lengths > ends[-2] * (1 + 1e-9))
 
     def select(self, term: OnBonds) -> Pairs:
         """The pairs that a term names, in both directions. A single bond comes first as it was written."""

@@ -92,3 +92,26 @@ def _cut_volume(e: NDArray, negative: int) -> NDArray:
     # Two corners of a tetrahedron: a wedge of three tetrahedra, from the cuts along its four edges.
     ac, ad, bc, bd = (e[i] / (e[i] - e[j]) for i in (0, 1) for j in (2, 3))
     return ac * ad + (1 - ad) * ac * bd + (1 - ac) * bc * bd
+
+
+def filling_of(model: Model) -> float:
+    """The share of states below μ, to about 0.001. A level at μ counts as half filled."""
+    energies = energies_on(model, zone_shape(model, share=0.25))
+    noise = 1e-9 * np.ptp(energies)
+    if not model.dimension:
+        return float(np.mean([energies < -noise, energies <= noise]))
+    states = States.between(energies, -noise, noise)
+    return (states.filling(-noise) + states.filling(noise)) / 2
+
+
+def density_of_states(model: Model) -> tuple[NDArray, NDArray]:
+    """The edges of energy bins, and the states per cell and energy in each, both spins counted."""
+    energies = energies_on(model, zone_shape(model, share=0.1 if model.dimension == 3 else 0.25))
+    margin = 0.01 * (np.ptp(energies) or 1)
+    edges = np.linspace(energies.min() - margin, energies.max() + margin, 242 if model.dimension else 62)
+    if model.dimension:
+        states = States.between(energies, edges[0], edges[-1])
+        shares = np.diff([states.narrowed(edge, edge).filling(edge) for edge in edges])
+    else:
+        shares = np.histogram(energies, edges)[0] / len(energies)
+    return edges, 2 * model.sites * shares / np.diff(edges)

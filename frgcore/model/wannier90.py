@@ -52,7 +52,8 @@ def _check_hermitian(spec: Wannier90, elements: Elements) -> None:
         cell, m, n = np.unravel_index(mismatch.argmax(), mismatch.shape)
         raise InputError(
             f"{spec.hr_file}: the hoppings are not Hermitian: the element {m + 1} {n + 1} at R = "
-            f"{cells[cell].tolist()} differs by {mismatch.max():.3g} eV from the conjugate of {n + 1} {m + 1} at −R"
+            f"{cells[cell].tolist()} differs by {mismatch.max():.3g} eV "
+            f"from the conjugate of {n + 1} {m + 1} at −R"
         )
 
 

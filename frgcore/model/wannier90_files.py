@@ -9,62 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.terms import MAX_SITES
-from frgcore.config.text import parse_number, plain, read_text
 from frgcore.errors import InputError
+from frgcore.model.wannier90_lines import Lines
 
-MAX_FILE_MB = 512
 BOHR = 0.529177210903  # Å
 
-_COMMENT = re.compile(r"[!#].*")
 _FORTRAN = str.maketrans("dD", "ee")
-
-
-class _Lines:
-    """The lines that hold something besides comments."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        text = plain(read_text(path, MAX_FILE_MB))
-        self.unfinished = not text.endswith("\n")
-        self.raw = text.split("\n")
-        every = _COMMENT.sub("", text).split("\n")
-        self.numbers = [n + 1 for n, line in enumerate(every) if line and not line.isspace()]
-        self.text = [every[n - 1] for n in self.numbers]
-
-    def __len__(self) -> int:
-        return len(self.text)
-
-    def fault(self, index: int, cause: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {self.numbers[min(index, len(self) - 1)] if self.text else 1}: {cause}"
-        )
-
-    def words(self, index: int, expected: str) -> list[str]:
-        if index >= len(self):
-            raise self.fault(index, f"the file ends before {expected}; is it cut off?")
-        return self.text[index].split()
-
-    def values(self, index: int, expected: str, count: int | None = None, skip: int = 0) -> list[float]:
-        try:
-            values = [parse_number(word.rstrip(",")) for word in self.words(index, expected)[skip:]]
-        except InputError as error:
-            if index >= len(self):
-                raise
-            raise self.fault(index, f"{error} (expected {expected})") from None
-        if count is not None and len(values) != count:
-            hint = "; is the file cut off?" if index == len(self) - 1 else ""
-            raise self.fault(index, f"expected {expected}, but the line has {len(values)} numbers{hint}")
-        return values
-
-    def integers(self, index: int, expected: str, count: int | None = None) -> list[int]:
-        values = self.values(index, expected, count)
-        if any(x != int(x) or abs(x) > 10**9 for x in values):
-            raise self.fault(index, f"expected {expected}, in whole numbers")
-        return [int(x) for x in values]
-
-    def after_title(self) -> int:
-        """Wannier90 starts with a line of text, which people replace by a comment or leave out."""
-        return int(bool(self.text) and not re.fullmatch(r"[-+\d\s]+", self.text[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +30,7 @@ class Elements:
 
 def read_hr(path: Path) -> Elements:
     """seedname_hr.dat, with each element divided by its vector's degeneracy."""
-    lines = _Lines(path)
+    lines = Lines(path)
     at = lines.after_title()
     (size,) = lines.integers(at, "the number of Wannier functions", 1)
     (count,) = lines.integers(at + 1, "the number of lattice vectors", 1)
@@ -116,7 +66,7 @@ def read_hr(path: Path) -> Elements:
     return Elements(size, index[:, :3], index[:, 3] - 1, index[:, 4] - 1, values)
 
 
-def _element_table(lines: _Lines, start: int, count: int) -> NDArray:
+def _element_table(lines: Lines, start: int, count: int) -> NDArray:
     expected, body = "R1 R2 R3 m n Re Im", lines.text[start : start + count]
     lines.values(start, expected, 7)
     try:
@@ -130,27 +80,13 @@ def _element_table(lines: _Lines, start: int, count: int) -> NDArray:
         raise lines.fault(len(lines), f"the file ends after {len(body)} of {count} elements; is it cut off?")
     if len(lines) > start + count:
         raise lines.fault(start + count, f"the file goes on after the {count} elements that it announces")
-    _check_last_number(lines)
+    lines.check_last_number()
     return table
-
-
-def _check_last_number(lines: _Lines) -> None:
-    """A cut within the last number leaves it shorter than the one before it, and the line unfinished."""
-    before, last = (word.partition(".")[2] for word in lines.text[-1].split()[-2:])
-    if (
-        lines.unfinished
-        and lines.raw[-1].endswith(last)
-        and len(lines.raw) == lines.numbers[-1]
-        and len(last) < len(before) >= 6
-    ):
-        raise lines.fault(
-            len(lines), "the last number is incomplete; is the file cut off? If not, end the line"
-        )
 
 
 def apply_wsvec(path: Path, elements: Elements) -> Elements:
     """Share each element equally among the vectors R + T that seedname_wsvec.dat lists for it."""
-    lines = _Lines(path)
+    lines = Lines(path)
     keys = np.column_stack([elements.cells, elements.rows + 1, elements.columns + 1]).tolist()
     waiting = {tuple(key): n for n, key in enumerate(keys)}
     at, source, shifts = lines.after_title(), list[int](), []
@@ -185,7 +121,7 @@ class Win:
 
 
 def read_win(path: Path) -> Win:
-    lines = _Lines(path)
+    lines = Lines(path)
     blocks = dict(_blocks(lines))
     if "unit_cell_cart" not in blocks:
         raise InputError(f"{path}: there is no block unit_cell_cart; give lattice in place of win_file")
@@ -200,13 +136,13 @@ def read_win(path: Path) -> Win:
     return Win(lattice, np.concatenate(atoms), {flag[1] for flag in flags if flag})
 
 
-def _blocks(lines: _Lines) -> Iterator[tuple[str, range]]:
+def _blocks(lines: Lines) -> Iterator[tuple[str, range]]:
     name, start, seen = None, 0, set()
     for n, line in enumerate(lines.text):
         if not (mark := re.fullmatch(r"\s*(begin|end)[\s:=]*(\w+)\s*", line.lower())):
             continue
         if mark[1] == "end" and mark[2] == name:
-            yield name, range(start + 1, n)
+            yield mark[2], range(start + 1, n)
             name = None
         elif name or mark[1] == "end" or mark[2] in seen:
             raise lines.fault(n, f"the block {name or mark[2]} must begin and end exactly once")
@@ -217,7 +153,7 @@ def _blocks(lines: _Lines) -> Iterator[tuple[str, range]]:
         raise lines.fault(start, f"the block {name} never ends; is the file cut off?")
 
 
-def _coordinates(lines: _Lines, block: range, labelled: bool) -> NDArray:
+def _coordinates(lines: Lines, block: range, labelled: bool) -> NDArray:
     unit = re.fullmatch(r"(bohr|ang)\w*", lines.text[block[0]].strip().lower()) if block else None
     rows = [lines.values(n, "three coordinates", 3, skip=int(labelled)) for n in block[bool(unit) :]]
     return np.array(rows, dtype=float).reshape(-1, 3) * (BOHR if unit and unit[1] == "bohr" else 1)
@@ -225,7 +161,7 @@ def _coordinates(lines: _Lines, block: range, labelled: bool) -> NDArray:
 
 def read_centres(path: Path) -> tuple[NDArray, NDArray]:
     """The Wannier centres and the atoms of seedname_centres.xyz."""
-    lines = _Lines(path)
+    lines = Lines(path)
     (count,) = lines.integers(0, "the number of centres and atoms", 1)
     # The second line is free text, which may be empty.
     start = (
@@ -236,7 +172,7 @@ def read_centres(path: Path) -> tuple[NDArray, NDArray]:
     rows = [lines.values(start + n, "a name and three coordinates", 3, skip=1) for n in range(count)]
     if len(lines) > start + count:
         raise lines.fault(start + count, f"the file goes on after the {count} entries that it announces")
-    _check_last_number(lines)
+    lines.check_last_number()
     centre = np.array([line.split()[0].upper() == "X" for line in lines.text[start:]], dtype=bool)
     places = np.array(rows, dtype=float).reshape(-1, 3)
     return places[centre], places[~centre]

@@ -1,0 +1,109 @@
+"""A model before any flow: its bands, density of states, and Fermi surface or sites."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+
+from frgcore.model.couplings import box
+from frgcore.model.model import Model
+from frgcore.model.spectrum import density_of_states
+from frgcore.model.zone import band_path, zone_outline
+from frgcore.plot import style
+
+_ENERGY = r"$\varepsilon - \mu$"
+_FERMI_LINE = {"color": style.GREY, "linewidth": 0.6, "linestyle": "--"}
+
+
+@style.journal()
+def draw(models: Mapping[str, Model]) -> Figure:
+    """One row of three panels for each titled model."""
+    figure = style.new_figure(style.DOUBLE, 2.6 * len(models))
+    for row, (title, model) in zip(figure.subfigures(len(models), squeeze=False)[:, 0], models.items()):
+        bands, density, last = row.subplots(1, 3, width_ratios=(1.5, 0.7, 1.3))
+        density.sharey(bands)
+        draw_bands(bands, model)
+        draw_density_of_states(density, model)
+        density.tick_params(labelleft=False)
+        (draw_fermi_surface if model.dimension > 1 else draw_sites)(last, model)
+        row.suptitle(f"{style.literal(title)},  $\\mu = {model.mu:.5g}$")
+    return figure
+
+
+def draw_bands(axes: Axes, model: Model) -> None:
+    """The bands along the lattice's usual path; the levels of a finite cluster."""
+    axes.axhline(0, **_FERMI_LINE)  # type: ignore[arg-type]
+    axes.set_ylabel(_ENERGY)
+    if not model.dimension:
+        axes.plot(model.energies(np.zeros((1, 0)))[0], ".", markersize=3)
+        axes.set_xlabel("level")
+        return
+    names, corners = zip(*band_path(model.lattice))
+    steps = np.linalg.norm(np.diff(corners, axis=0) @ np.linalg.pinv(model.lattice).T, axis=1)
+    ticks = np.concatenate([[0], np.cumsum(steps)])
+    along = np.union1d(np.linspace(0, ticks[-1], 400 if model.orbitals < 100 else 60), ticks)
+    k = np.stack([np.interp(along, ticks, component) for component in np.transpose(corners)], axis=1)
+    axes.plot(along, model.energies(k), color=style.PALETTE[0], linewidth=1.1 if model.orbitals < 12 else 0.5)
+    for tick in ticks[1:-1]:
+        axes.axvline(tick, color=style.GREY, linewidth=0.4)
+    axes.set_xticks(ticks, names, rotation=30 * any(len(name) > 1 for name in names))
+    axes.set_xlim(0, ticks[-1])
+
+
+def draw_density_of_states(axes: Axes, model: Model) -> None:
+    """Per cell and with both spins, with the energy on the vertical axis."""
+    edges, density = density_of_states(model)
+    axes.stairs(density, edges, orientation="horizontal", fill=True, color=style.PALETTE[0], alpha=0.6)
+    axes.axhline(0, **_FERMI_LINE)  # type: ignore[arg-type]
+    # A flat band would leave nothing else to see.
+    axes.set_xlim(0, 1.05 * min(density.max(), 5 * np.quantile(density[density > 0], 0.9)))
+    axes.set_xlabel("density of states")
+
+
+def draw_fermi_surface(axes: Axes, model: Model) -> None:
+    """In the first zone, one colour for each band. In 3D, the plane of the first two reciprocal vectors."""
+    reciprocal = 2 * np.pi * np.linalg.pinv(model.lattice).T[:2]
+    upright = np.abs(reciprocal[:, 2]).max() < 1e-9 * np.abs(reciprocal).max()
+    plane = np.eye(3)[:2] if upright else np.linalg.qr(reciprocal.T)[0].T
+    outline = zone_outline(reciprocal @ plane.T)
+    x, y = (np.linspace(-end, end, 161 if model.orbitals < 20 else 41) for end in 1.02 * outline.max(axis=0))
+    rows = (np.stack([x, np.full_like(x, height)], axis=1) @ plane @ model.lattice.T for height in y)
+    energies = np.array([model.energies(row / (2 * np.pi)) for row in rows])
+    zone = axes.add_patch(Polygon(outline, fill=False, edgecolor=style.INK, linewidth=0.6))
+    noise = 1e-9 * np.ptp(energies)
+    crossing = np.flatnonzero((energies.min(axis=(0, 1)) < -noise) & (energies.max(axis=(0, 1)) > noise))
+    for n, band in enumerate(crossing):
+        colour = style.PALETTE[n % len(style.PALETTE)]
+        axes.contour(x, y, energies[..., band], [0], colors=colour, linewidths=1.0).set_clip_path(zone)
+    if not len(crossing):
+        axes.text(0, 0, "no band crosses $\\mu$", ha="center", va="center", color=style.GREY)
+    axes.set(xlim=(1.05 * x[0], 1.05 * x[-1]), ylim=(1.05 * y[0], 1.05 * y[-1]), aspect="equal")
+    axes.set(xlabel="$k_x$" if upright else r"$k_\parallel$", ylabel="$k_y$" if upright else r"$k_\perp$")
+    if model.dimension == 3:
+        axes.set_title("plane $k_3 = 0$")
+
+
+def draw_sites(axes: Axes, model: Model) -> None:
+    """A cluster, or some cells of a ribbon, with its strong hoppings."""
+    reach = 0
+    if model.dimension:
+        reach = int(np.clip(np.ptp(model.positions, axis=0).max() / np.linalg.norm(model.lattice) / 2, 1, 8))
+    shifts = box([-reach] * model.dimension, [reach] * model.dimension) @ model.lattice
+    strength = np.abs(model.hoppings).reshape(-1, *(model.sites, model.spins) * 2).max(axis=(2, 4))
+    ends = (model.cells @ model.lattice)[:, None] + model.positions
+    strength[(ends[:, None] == model.positions[:, None]).all(axis=-1)] = 0
+    cell, i, j = np.nonzero(strength > 0.5 * strength.max())
+    lines = np.stack([model.positions[i], ends[cell, j]], axis=1)
+    if model.distances is not None and len(lines):  # leave out the bonds that wrap around
+        lengths = np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1)
+        wraps = ~np.isclose(lengths, model.distances[i, j])
+        lines = lines[~wraps] if wraps.mean() <= 0.5 else lines
+    segments = (shifts[:, None, None] + lines).reshape(-1, 2, 3)[..., :2]
+    axes.add_collection(LineCollection(list(segments), colors=style.GREY, linewidths=0.5))
+    places = (shifts[:, None] + model.positions).reshape(-1, 3)
+    axes.plot(places[:, 0], places[:, 1], "o", markersize=np.clip(35 / np.sqrt(len(places)), 0.5, 4))
+    axes.set(xlabel="$x$", ylabel="$y$")
+    axes.set_aspect("equal", adjustable="datalim")
