@@ -1,5 +1,98 @@
-from typing import Any
+"""`frgcore analyze` and `frgcore sheet`: name the order of a stored flow, and draw the evidence."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from frgcore.errors import InputError
+
+if TYPE_CHECKING:
+    from frgcore.analysis.order import Order
+    from frgcore.flow.result import Result
 
 
 def register(commands: Any) -> None:
-    pass
+    parser = commands.add_parser("analyze", help="name the order of a stored flow")
+    parser.add_argument("flow", type=Path, metavar="FLOW.h5")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="ANALYSIS.nc", help="store the verdict and evidence"
+    )
+    parser.add_argument("--settings", default="{}", metavar="JSON", help='such as \'{"methods": ["gap"]}\'')
+    parser.set_defaults(run=_analyze)
+
+    parser = commands.add_parser("sheet", help="draw a flow, its susceptibilities and its order on one page")
+    parser.add_argument("flow", type=Path, metavar="FLOW.h5")
+    parser.add_argument("--analysis", type=Path, metavar="ANALYSIS.nc", help="computed afresh if left out")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="SHEET.png", help=".png, .pdf or .svg"
+    )
+    parser.set_defaults(run=_sheet)
+
+
+def _analyze(options: argparse.Namespace) -> None:
+    from frgcore.analysis.order import find_order
+    from frgcore.analysis.verdict import write_order
+    from frgcore.config.analysis import Analysis
+    from frgcore.config.validate import validate
+    from frgcore.flow.result import load
+
+    try:
+        settings = validate(Analysis, json.loads(options.settings), "--settings")
+    except json.JSONDecodeError as error:
+        raise InputError(f'--settings is not JSON ({error}); write it like {{"methods": ["gap"]}}') from None
+    if options.output and options.output.resolve() == options.flow.resolve():
+        raise InputError(
+            f"{options.output}: that is the flow itself; give -o another name, such as analysis.nc"
+        )
+    result = load(options.flow)
+    order = find_order(result, settings)
+    if options.output:
+        write_order(order, options.output)
+    print(_describe(result, order))
+
+
+def _describe(result: "Result", order: "Order") -> str:
+    data = order.dataset
+    if not result.diverged:
+        lines = [f"none: no instability above Λ = {result.final_scale:.4g} (ended by: {result.status})"]
+    else:
+        momentum = f", q = ({', '.join(f'{each:.4g}' for each in order.q)})" if order.q else ""
+        lines = [
+            f"{order.label} at Λc = {result.critical_scale:.4g}",
+            f"kind {order.kind}{momentum}, irrep {order.irrep or 'undefined'}, degeneracy {order.degeneracy}",
+        ]
+    tops = {str(kind): float(data.eigenvalue.sel(order=kind).max()) for kind in data.order.values}
+    lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
+    if order.competing:
+        lines.append("competing: another kind of order is close")
+    if order.disagreement:
+        names = {
+            "element_kind": "elements",
+            "chi_leading_kind": "susceptibility",
+            "gap_irrep": "gap equation",
+        }
+        found = [f"{method} {data[name].item()}" for name, method in names.items() if name in data]
+        lines.append("the analyses disagree: " + ", ".join(found))
+    if not result.resolved:
+        lines.append(f"unresolved: the mesh resolves only Λ ≥ {result.resolved_scale:.3g}; do not trust this")
+    return "\n".join(lines)
+
+
+def _sheet(options: argparse.Namespace) -> None:
+    import xarray as xr
+
+    from frgcore.analysis import analyze
+    from frgcore.analysis.verdict import read_verdict
+    from frgcore.flow.result import load
+    from frgcore.plot.sheet import draw
+
+    result = load(options.flow)
+    if options.analysis is None:
+        dataset = analyze(result).dataset
+    else:
+        read_verdict(options.analysis)
+        dataset = xr.load_dataset(options.analysis, engine="h5netcdf")
+        if dataset.final_scale != result.final_scale or dataset.sizes["site"] != result.model.sites:
+            raise InputError(f"{options.analysis}: not the analysis of {options.flow}")
+    draw(result, dataset, [options.output])

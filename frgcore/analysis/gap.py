@@ -1,0 +1,69 @@
+"""The linearised gap equation λ Δ = V χ⁰ Δ at q = 0, with V the pairing vertex, in the basis of bonds.
+
+Its kernel is not Hermitian, so it is decomposed as V χ⁰ = U Σ W†. The left vectors U show the gap's symmetry;
+the right ones, W ∝ χ⁰ V U, are weighted towards the Fermi surface.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import eigh
+
+from frgcore.analysis.kinds import Kinds
+from frgcore.analysis.spectrum import DEGENERATE
+
+_SEARCHED = 64  # singular values among which an attractive one is looked for
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """Modes in descending order of their singular values."""
+
+    values: NDArray
+    left: NDArray  # (mode, bonds)
+    right: NDArray
+    eigenvalues: NDArray  # ⟨u|χ⁰ V χ⁰|u⟩ / ⟨u|χ⁰|u⟩: λ if u solves the equation, negative if it is repulsive
+
+    @property
+    def leading(self) -> NDArray:
+        """The indices of the first attractive mode and its partners; of the first mode if none is attractive."""
+        first = int((self.eigenvalues > 0).argmax())
+        equal = abs(self.values - self.values[first]) <= DEGENERATE * self.values[first]
+        return np.flatnonzero(equal & (np.sign(self.eigenvalues) == np.sign(self.eigenvalues[first])))
+
+
+def solve_gap(vertex: NDArray, loop: NDArray) -> Gap:
+    kernel, size = vertex @ loop, len(loop)
+    squares, left = eigh(kernel @ kernel.conj().T, subset_by_index=(max(size - _SEARCHED, 0), size - 1))
+    # The Pauli principle leaves a null space, and squaring leaves half of the digits.
+    kept = np.flatnonzero(squares >= min(1e-12 * squares[-1], squares[-1]))[::-1]
+    values, left = np.sqrt(squares[kept].clip(0)), left[:, kept]
+    right = kernel.conj().T @ left / np.where(values > 0, values, 1)
+    weighted = loop @ left
+    norms = np.vecdot(left, weighted, axis=0).real
+    return Gap(
+        values, left.T, right.T, np.vecdot(weighted, vertex @ weighted, axis=0).real / norms.clip(1e-300)
+    )
+
+
+def singlet_and_triplet(kinds: Kinds, gaps: NDArray) -> NDArray:
+    """Gaps (..., bonds) as (..., site bonds, μ) with Δ = (ψ + d·σ) iσ_y: ψ, d_x, d_y, d_z.
+
+    With SU(2) symmetry the part that is even under exchange is the singlet, and we let d point along z.
+    """
+    if kinds.model.spinful:
+        return kinds.components("SC", gaps)
+    bonds = kinds.bonds
+    torus = kinds.mesh if bonds.fit(kinds.mesh) else None
+    exchanged = gaps[..., bonds.find(bonds.end, bonds.start, -bonds.cells, torus)]
+    return np.stack([gaps + exchanged, 0 * gaps, 0 * gaps, gaps - exchanged], axis=-1) / 2
+
+
+def in_momentum_space(start: NDArray, end: NDArray, cells: NDArray, field: NDArray, k: NDArray) -> NDArray:
+    """Σ_R field[(a, b, R), μ] exp(i k·R) at reduced momenta, (k, μ, a, b)."""
+    sites = int(start.max()) + 1
+    steps, step = np.unique(cells, axis=0, return_inverse=True)
+    terms = np.zeros((len(steps), field.shape[1], sites, sites), dtype=complex)
+    terms[step.ravel(), :, start, end] = field
+    return np.tensordot(np.exp(2j * np.pi * (k @ steps.T)), terms, 1)

@@ -1,0 +1,54 @@
+"""The angular momentum of a field on bonds, as a function of the bond's direction."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.analysis.kinds import Kinds
+
+MAX_DEGREE = 4
+
+
+def atoms_of(kinds: Kinds) -> NDArray:
+    """For each site the first one at the same position."""
+    bonds, first = kinds.site_bonds, np.arange(kinds.model.sites)
+    inside = on_atom(kinds)
+    np.minimum.at(first, bonds.start[inside], bonds.end[inside])
+    return first
+
+
+def on_atom(kinds: Kinds) -> NDArray:
+    """Which site bonds have no length. Wannier centres of one atom differ a little."""
+    lengths = kinds.site_bonds.lengths
+    cell = np.linalg.norm(kinds.model.lattice, axis=1) / kinds.model.sites
+    return lengths <= 1e-2 * (cell.min() if len(cell) else 1e-4)
+
+
+def angular_weights(kinds: Kinds, field: NDArray) -> NDArray:
+    """The weight of a field (site bonds, μ) on the harmonics l = 0…4 of each shell of neighbours.
+
+    A shell cannot tell some l apart (four bonds make g look like s); the lowest gets the weight.
+    """
+    bonds, vectors, atoms = kinds.site_bonds, kinds.vectors, atoms_of(kinds)
+    orbital = np.tril(atoms[:, None] == atoms, -1).sum(axis=1)
+    lengths = np.where(on_atom(kinds), 0, bonds.lengths)
+    shell = np.rint(lengths / (lengths.max() or 1) * 50.3).astype(int)
+    # A bond that wraps round a periodic cluster does not point from site to site.
+    usable = (shell == 0) | np.isclose(np.linalg.norm(vectors, axis=1), lengths, rtol=1e-3)
+    usable |= not usable[shell > 0].any()
+    directions = (
+        vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300) * (shell > 0)[:, None]
+    )
+    keys = np.column_stack([shell, orbital[bonds.start], orbital[bonds.end]])
+    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+    weights = np.zeros(MAX_DEGREE + 1)
+    for group in np.unique(groups[usable]):
+        members = usable & (groups == group)
+        polynomials, basis, found = np.ones((members.sum(), 1)), np.empty((members.sum(), 0)), 0.0
+        for degree in range(MAX_DEGREE + 1):
+            left, values, _ = np.linalg.svd(np.hstack([basis, polynomials]), full_matrices=False)
+            basis = left[:, values > 1e-2]
+            total = (abs(basis.T @ field[members]) ** 2).sum()
+            weights[degree], found = weights[degree] + total - found, total
+            polynomials = (polynomials[:, :, None] * directions[members, None]).reshape(len(basis), -1)
+    return weights

@@ -1,0 +1,132 @@
+"""A vertex as one Hermitian matrix between bonds for each kind of order. Positive is attractive.
+
+             SU(2)       spin-dependent hoppings
+    SC       −P          −P/2
+    SDW      C           C, eigenvectors that are mostly spin
+    CDW      C − 2D      C, eigenvectors that are mostly charge
+
+A spinful model whose hoppings do not depend on spin is reduced to its SU(2) form first.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.basis.group import Group
+from frgcore.model.invariance import spin_independent
+from frgcore.model.isometries import PAULI
+from frgcore.model.model import Model
+from frgcore.model.symmetry import find_symmetry
+from frgcore.solvers.protocol import Channel, Vertex
+
+KINDS = ("SDW", "CDW", "SC")
+OWN_COMPONENTS = {"SDW": slice(1, 4), "CDW": slice(0, 1), "SC": slice(0, 4)}
+
+# The spins at the ends of m and of m' in V(↑, ↓, ↑, ↓), which is the SU(2) vertex.
+_SPINS = {"P": ((0, 1), (0, 1)), "C": ((0, 1), (0, 1)), "D": ((0, 0), (1, 1))}
+
+
+class Kinds:
+    """Matrices are given at the irreducible momenta `q`, in the basis `bonds` of `model`."""
+
+    def __init__(self, model: Model, vertex: Vertex) -> None:
+        self._vertex, self.mesh = vertex, vertex.mesh
+        self._reduce = model.spinful and spin_independent(model)
+        self.model, self.bonds, self.site_bonds = model, vertex.bonds, vertex.bonds
+        if model.spinful:
+            self.site_bonds, self._by_spin = _without_spin(vertex.bonds)
+        if self._reduce:
+            self.model = replace(model, spinful=False, hoppings=model.hoppings[:, ::2, ::2])
+            self.bonds = self.site_bonds
+        self.operations = find_symmetry(self.model)
+        self.group = Group.of(self.model, self.mesh).keeping(self.bonds)
+        self.q = self.group.irreducible
+
+    @cached_property
+    def whole(self) -> dict[str, NDArray]:
+        """The whole vertex, projected on each channel."""
+        return self._combine({name: self._read(name, self._vertex.projected) for name in self._channels})
+
+    @cached_property
+    def own(self) -> dict[str, NDArray]:
+        """Each channel's own part Φ."""
+        return self._combine({name: self._read(name, self._vertex.channel) for name in self._channels})
+
+    @property
+    def vectors(self) -> NDArray:
+        """From the start to the end of each of the `site_bonds`."""
+        bonds, positions = self.site_bonds, self.model.positions
+        return bonds.cells @ self.model.lattice + positions[bonds.end] - positions[bonds.start]
+
+    def components(self, kind: str, fields: NDArray) -> NDArray:
+        """Fields (..., bonds) as (..., site bonds, μ): charge or singlet, then x, y, z. SU(2) has one μ."""
+        if not self.model.spinful:
+            return fields[..., None]
+        by_spin = fields[..., self._by_spin.reshape(-1, 4)]
+        return by_spin @ spin_basis(kind).conj().T
+
+    def spin_diagonal(self, kind: str, matrices: NDArray, left: NDArray, right: NDArray) -> NDArray:
+        """The elements between site bonds `left` and `right`, for each μ of this kind: (q, element, μ)."""
+        if not self.model.spinful:
+            return matrices[:, left, right, None]
+        basis, by_spin = spin_basis(kind)[OWN_COMPONENTS[kind]], self._by_spin.reshape(-1, 4)
+        blocks = matrices[:, by_spin[left, :, None], by_spin[right, None]]
+        return blocks.reshape(*blocks.shape[:2], 16) @ np.einsum("ma,mb->abm", basis.conj(), basis).reshape(
+            16, -1
+        )
+
+    def belongs(self, kind: str, fields: NDArray) -> NDArray:
+        """Whether each normalised field (..., bonds) is of this kind."""
+        if kind == "SC" or not self.model.spinful:
+            return np.ones(fields.shape[:-1], dtype=bool)
+        charge = (abs(self.components(kind, fields)[..., 0]) ** 2).sum(axis=-1)
+        return (charge > 0.5) == (kind == "CDW")
+
+    def on_mesh(self, values: NDArray) -> NDArray:
+        """Invariants (q, ...) at every momentum: (*mesh, ...)."""
+        return values[self.group.star].reshape(self.mesh.shape + values.shape[1:])
+
+    def momentum(self, row: int) -> NDArray:
+        """The reduced momentum of a row of the matrices, within (−½, ½]."""
+        q = self.mesh.momenta[self.q[row]]
+        return q - (q > 0.5)
+
+    @property
+    def _channels(self) -> tuple[Channel, ...]:
+        return ("P", "C") if self.model.spinful else ("P", "C", "D")
+
+    def _read(self, name: Channel, source: Callable[[Channel, NDArray], NDArray]) -> NDArray:
+        matrices = source(name, self.q)
+        if self._reduce:
+            left, right = (self._by_spin[:, s, t] for s, t in _SPINS[name])
+            matrices = matrices[:, left[:, None], right]
+        return hermitian(matrices)
+
+    def _combine(self, channels: dict[Channel, NDArray]) -> dict[str, NDArray]:
+        if self.model.spinful:
+            return {"SDW": channels["C"], "CDW": channels["C"], "SC": -channels["P"] / 2}
+        return {"SDW": channels["C"], "CDW": channels["C"] - 2 * channels["D"], "SC": -channels["P"]}
+
+
+def spin_basis(kind: str) -> NDArray:
+    """[μ, ss']: σ_μ/√2, or for pairs σ_μ iσ_y/√2."""
+    return (PAULI @ (1j * PAULI[2]) if kind == "SC" else PAULI).reshape(4, 4) / np.sqrt(2)
+
+
+def hermitian(matrices: NDArray) -> NDArray:
+    """The Hermitian part, real if it can be."""
+    if np.iscomplexobj(matrices) and abs(matrices.imag).max() <= 1e-13 * abs(matrices.real).max():
+        matrices = matrices.real
+    return (matrices + matrices.conj().mT) / 2
+
+
+def _without_spin(bonds: Bonds) -> tuple[Bonds, NDArray]:
+    """The bonds between sites, and for each the indices of its four spinful ones, [bond, s, s']."""
+    up = (bonds.start % 2 == 0) & (bonds.end % 2 == 0)
+    start, end, cells = bonds.start[up], bonds.end[up], bonds.cells[up]
+    indices = [[bonds.find(start + s, end + t, cells) for t in (0, 1)] for s in (0, 1)]
+    return Bonds(start // 2, end // 2, cells, bonds.lengths[up]), np.moveaxis(indices, -1, 0)

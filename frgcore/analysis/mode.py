@@ -1,0 +1,63 @@
+"""The symmetry of an order parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.analysis.kinds import Kinds
+from frgcore.basis.form_factors import form_factors
+from frgcore.basis.irreps import harmonic_degrees
+from frgcore.basis.little_group import LittleGroup
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The order parameter Σ field[m] exp(i q·X) c†(X, a) c(X + R, b), with c† c† for pairing."""
+
+    kind: str
+    q: NDArray
+    field: NDArray  # (site bonds, μ), as in `Kinds.components`; normalised
+    irrep: str  # empty if the field belongs to none
+    degeneracy: int
+    degrees: list[int]  # the angular momenta that symmetry allows; empty if it does not tell
+
+
+class Classifier:
+    """Sorts fields of one kind and momentum by their weights on the symmetrised form factors."""
+
+    def __init__(self, kinds: Kinds, kind: str, q: NDArray) -> None:
+        self._kinds, self._kind = kinds, kind
+        self._group = LittleGroup(kinds.model, kinds.operations, q)
+        self.irreps = self._group.irreps
+        self.basis = form_factors(
+            self._group.representation(kinds.bonds, kinds.mesh, kind == "SC"), self.irreps
+        )
+
+    def __call__(self, space: NDArray) -> Mode:
+        """The mode of orthonormal, degenerate fields (n, bonds)."""
+        degeneracy, name, degrees = len(space), "", []
+        coefficients = space @ self.basis.matrix.conj()
+        weights = np.bincount(self.basis.irrep + 1, (abs(coefficients) ** 2).sum(axis=0))[1:]
+        if weights.max(initial=0) > 0.6:
+            index = int(weights.round(6).argmax())
+            irrep = self.irreps[index]
+            space = (coefficients * (self.basis.irrep == index)) @ self.basis.matrix.T
+            # A mesh of lower symmetry than the model splits the partners of an irrep.
+            name, degeneracy = irrep.name, max(degeneracy, irrep.dimension)
+            if self._kinds.model.dimension > 1:
+                degrees = harmonic_degrees(irrep, self._group.rotations)
+        field = self._kinds.components(self._kind, _member(space))
+        return Mode(self._kind, self._group.q, in_phase(field), name, degeneracy, degrees)
+
+
+def in_phase(field: NDArray) -> NDArray:
+    """Normalised, with the first of the largest entries positive."""
+    largest = field.flat[(abs(field) > (1 - 1e-6) * abs(field).max()).argmax()]
+    return field * (abs(largest) / largest / np.linalg.norm(field))
+
+
+def _member(space: NDArray) -> NDArray:
+    """A vector of the space that does not depend on the basis in which it is given."""
+    weights = (abs(space) ** 2).sum(axis=0)
+    return space[:, (weights > (1 - 1e-6) * weights.max()).argmax()].conj() @ space

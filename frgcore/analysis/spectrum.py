@@ -1,0 +1,50 @@
+"""Leading eigenvalues and eigenvectors of each kind of order."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import eigh
+
+from frgcore.analysis.kinds import KINDS, Kinds
+
+DEGENERATE = 1e-5  # relative difference of eigenvalues
+
+_LARGE, _KEPT = 256, 48  # of a larger matrix only the top of the spectrum is found
+
+
+def top_of(matrices: NDArray) -> tuple[NDArray, NDArray]:
+    """Eigenvalues (q, n), ascending, and eigenvectors (q, n, bonds) of Hermitian matrices."""
+    size = matrices.shape[-1]
+    if size <= _LARGE:
+        values, vectors = np.linalg.eigh(matrices)
+        return values, vectors.mT
+    each = [eigh(matrix, subset_by_index=(size - _KEPT, size - 1), check_finite=False) for matrix in matrices]
+    return np.array([values for values, _ in each]), np.array([vectors.T for _, vectors in each])
+
+
+def leading_values(kinds: Kinds, matrices: dict[str, NDArray]) -> dict[str, NDArray]:
+    """Each kind's largest eigenvalue at each momentum; NaN if no eigenvector found is of that kind."""
+    leading = {}
+    for kind in KINDS:
+        if kind == "SC" or not kinds.model.spinful:
+            leading[kind] = np.linalg.eigvalsh(matrices[kind])[:, -1]
+            continue
+        if kind == KINDS[0]:  # spin and charge share their matrix
+            values, vectors = top_of(matrices[kind])
+        leading[kind] = np.fmax.reduce(np.where(kinds.belongs(kind, vectors), values, np.nan), axis=1)
+    return leading
+
+
+def winner(leading: dict[str, NDArray]) -> tuple[str, int]:
+    """The kind and the row of the largest value. Ties go to the first, whatever the rounding."""
+    table = np.array([leading[kind] for kind in KINDS])
+    top = np.nanmax(table)
+    kind, row = np.argwhere(table >= top - 1e-9 * abs(top))[0]
+    return KINDS[kind], int(row)
+
+
+def leading_space(kinds: Kinds, kind: str, matrix: NDArray) -> NDArray:
+    """The degenerate eigenvectors (n, bonds) of this kind with the largest eigenvalue."""
+    values, vectors = (each[0] for each in top_of(matrix[None]))
+    own = kinds.belongs(kind, vectors)
+    top = values[own].max()
+    return vectors[own & (values >= top - DEGENERATE * abs(top))]

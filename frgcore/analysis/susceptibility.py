@@ -1,0 +1,39 @@
+"""χ(q) = χ⁰ + χ⁰ V χ⁰, with V the whole vertex of each kind and χ⁰ the Fermi loop at T = Λ.
+
+χ is per spin: in the RPA it is χ⁰/(1 − Uχ⁰) for spin, and χ⁰/(1 + Uχ⁰) for charge and on-site pairs.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.analysis.kinds import KINDS, Kinds, spin_basis
+from frgcore.analysis.spectrum import leading_values
+
+
+def leading_corrections(kinds: Kinds, loops: dict[str, NDArray]) -> dict[str, NDArray]:
+    """The largest eigenvalue of χ⁰ V χ⁰ over all bonds, in which unconventional orders show too."""
+    return leading_values(kinds, {kind: loops[kind] @ kinds.whole[kind] @ loops[kind] for kind in KINDS})
+
+
+def on_site(kinds: Kinds, kind: str, loop: NDArray, dressed: bool = True) -> NDArray:
+    """χ between the densities or on-site pairs of two sites, (momentum, μ, μ', site, site').
+
+    μ is as in `Kinds.components`.
+    """
+    bonds, group, spins = kinds.bonds, kinds.group, kinds.model.spins
+    (local,) = np.nonzero((bonds.start // spins == bonds.end // spins) & ~bonds.cells.any(axis=1))
+    local = local[np.lexsort((bonds.end[local], bonds.start[local]))]
+    chi = loop[:, local[:, None], local]
+    if dressed:
+        chi = chi + loop[:, local] @ kinds.whole[kind] @ loop[:, :, local]
+
+    position = np.zeros(len(bonds), dtype=np.int64)
+    position[local] = np.arange(len(local))
+    images = position[group.bond_images(bonds)[:, local]][group.reducer]
+    phases = group.bond_phases(bonds, kind == "SC", group.reducer, np.arange(kinds.mesh.size))[:, local]
+    chi = chi[group.star[:, None, None], images[:, :, None], images[:, None]]
+    chi = phases.conj()[:, :, None] * chi * phases[:, None]
+
+    basis = spin_basis(kind) if kinds.model.spinful else np.ones((1, 1))
+    chi = chi.reshape(len(chi), kinds.model.sites, spins**2, kinds.model.sites, spins**2)
+    return np.einsum("ma,qiajb,nb->qmnij", basis.conj(), chi, basis, optimize=True)
