@@ -8,7 +8,7 @@ from importlib import import_module
 from frgcore.errors import FrgError
 from frgcore.version import __version__
 
-_COMMANDS = ("scan", "flow", "analyze", "model", "compare")
+_COMMANDS = ("scan", "flow", "analyze", "model", "compare", "step")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

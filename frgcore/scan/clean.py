@@ -1,0 +1,41 @@
+"""What a clean-up would remove from the store."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from frgcore.config.analysis import Analysis
+from frgcore.config.workflow import DEFAULT_FILE, holds_scans
+from frgcore.config.yaml_file import read_yaml
+from frgcore.scan.plan import Plan
+from frgcore.scan.status import status_of
+from frgcore.scan.store import FlowFolder, Store
+
+
+def config_files() -> list[Path]:
+    """Every config in config/ and below, told from point files and the like by its keys."""
+    files = sorted(
+        path for path in DEFAULT_FILE.parent.rglob("*") if path.suffix in (".yaml", ".yml", ".json")
+    )
+    return [path for path in files if isinstance(data := read_yaml(path), dict) and holds_scans(data)]
+
+
+def unused(plans: Iterable[Plan], store: Store) -> list[Path]:
+    """Flow folders that no scan of `plans` can ask for, and scraps of killed writes in the others."""
+    used = {
+        entry.hash
+        for plan in plans
+        for points in plan.scans.values()
+        for entry in points.entries(points.grid.level(1))
+    }
+    found: list[Path] = []
+    for path in sorted(store.flows.glob("*")):
+        if not (path.is_dir() and not path.is_symlink() and re.fullmatch("[0-9a-f]{20}", path.name)):
+            continue
+        if status_of(FlowFolder(path), Analysis()).state != "running":
+            found += sorted(path.glob(".*.partial")) if path.name in used else [path]
+    return found
+
+
+def size_mb(path: Path) -> float:
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file()) / 2**20

@@ -1,0 +1,161 @@
+"""A scan's verdicts as one dataset, phase_diagram.nc."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from frgcore.config.axis import is_number
+from frgcore.files import atomic
+from frgcore.scan.points import Points
+from frgcore.scan.refine import Index
+from frgcore.scan.status import status_of
+from frgcore.scan.table import write_table
+from frgcore.scan.verdicts import Verdict, Verdicts, order_of
+from frgcore.version import __version__
+
+FORMAT_VERSION = 1
+
+# Each variable's value where there is no verdict, and its meaning.
+VARIABLES: dict[str, tuple[Any, str]] = {
+    "state": ("missing", "computed, filled by boundary refinement, failed or missing"),
+    "label": ("", "the order"),
+    "critical_scale": (np.nan, "the scale of the divergence; NaN without one"),
+    "resolved": (False, "whether the mesh resolves the final scale"),
+    "diverged": (False, "whether the flow diverged"),
+    "kind": ("", "SDW, CDW, SC or none"),
+    "irrep": ("", "the order's irreducible representation"),
+    "degeneracy": (0, "the dimension of that representation"),
+    "competing": (False, "whether another kind of order is close behind"),
+    "disagreement": (False, "whether the analyses disagree"),
+    "final_scale": (np.nan, "the scale at which the flow ended"),
+    "resolved_scale": (np.nan, "the lowest scale that the mesh resolves"),
+    "status": ("", "why the flow ended"),
+    "chemical_potential": (np.nan, "mu, as given or as found from the filling"),
+    "hash": ("", "the flow's folder in results/flows"),
+}
+
+# What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.
+_FILLED = ("label", "resolved", "diverged", "kind", "irrep", "degeneracy")
+
+
+def collect(verdicts: Verdicts) -> xr.Dataset:
+    """The dataset of what is finished; other points are marked failed or missing."""
+    points = verdicts.points
+    indices = verdicts.trace()
+    rows: dict[Index, Verdict] = {}
+    entries = list(points.entries(indices, checks=False))
+    for entry, verdict in zip(entries, verdicts.of(entries)):
+        if verdict is None:
+            failed = status_of(verdicts.store.folder(entry.hash), points.scan.analysis).state == "failed"
+            rows[entry.index] = {"state": "failed" if failed else "missing", "hash": entry.hash}
+        else:
+            extra = {"state": "computed", "hash": entry.hash, "chemical_potential": verdict["mu"]}
+            rows[entry.index] = verdict | extra
+    labels = {index: order_of(row) if "label" in row else None for index, row in rows.items()}
+    for index, source in points.grid.fill(labels).items():
+        if "label" in rows[source]:
+            rows[index] = {name: rows[source][name] for name in _FILLED} | {"state": "filled"}
+    return assemble(points, rows).assign(_convergence(verdicts, indices) | _boundaries(points, labels))
+
+
+def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
+    dimensions, shape = _dimensions(points), points.grid.shape
+    variables: dict[str, Any] = {}
+    for name, (blank, meaning) in VARIABLES.items():
+        values = _blank(shape, blank)
+        for index, row in rows.items():
+            values[index] = row.get(name, blank)
+        variables[name] = (dimensions, values, {"description": meaning})
+    vectors = {index: np.atleast_1d(row["q"]) for index, row in rows.items() if "q" in row}
+    q = np.full((*shape, max([1, *map(len, vectors.values())])), np.nan)
+    for index, vector in vectors.items():
+        q[index][: len(vector)] = vector
+    variables["q"] = ((*dimensions, "component"), q, {"description": "in units of the reciprocal vectors"})
+
+    coordinates: dict[str, Any] = {name: _coordinate(values) for name, values in points.axes.items()}
+    if not points.axes:
+        coordinates["point"] = np.arange(shape[0])
+        coordinates |= {c: ("point", _coordinate([row[c] for row in points.rows])) for c in points.columns}
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "frgcore_version": __version__,
+        "scan": points.name,
+        "config": json.dumps(points.settings()),
+        "axes": json.dumps(dimensions),
+        "log_axes": json.dumps(points.scan.log_axes()),
+        "columns": json.dumps(points.columns),
+    }
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def write(dataset: xr.Dataset, folder: Path) -> Path:
+    """Write the table and the dataset into `folder`; return the dataset's path."""
+    write_table(dataset, folder / "points.csv")
+    with atomic(folder / "phase_diagram.nc") as partial:
+        dataset.to_netcdf(partial, engine="h5netcdf")
+    return folder / "phase_diagram.nc"
+
+
+def _dimensions(points: Points) -> list[str]:
+    return list(points.axes) or ["point"]
+
+
+def _blank(shape: tuple[int, ...], value: Any) -> np.ndarray:
+    return np.full(shape, value, dtype=object if isinstance(value, str) else type(value))
+
+
+def _coordinate(values: list[Any]) -> np.ndarray:
+    if all(value is None or is_number(value) for value in values):
+        return np.array([np.nan if value is None else value for value in values])
+    return np.array([_text(value) for value in values], dtype=object)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "×".join(map(_text, value))
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def _convergence(verdicts: Verdicts, indices: list[Index]) -> dict[str, Any]:
+    """The point itself is check 0. A check that is not finished does not count as agreeing."""
+    points = verdicts.points
+    if not points.scan.convergence:
+        return {}
+    shape = (*points.grid.shape, 1 + len(points.scan.convergence))
+    scales, labels, resolved = _blank(shape, np.nan), _blank(shape, ""), _blank(shape, False)
+    entries = list(points.entries(indices))
+    for entry, verdict in zip(entries, verdicts.of(entries)):
+        if verdict is not None:
+            at = (*entry.index, entry.check)
+            scales[at], labels[at], resolved[at] = (
+                verdict[k] for k in ("critical_scale", "label", "resolved")
+            )
+    dimensions = _dimensions(points)
+    return {
+        "critical_scale_min": (dimensions, np.fmin.reduce(scales, axis=-1)),
+        "critical_scale_max": (dimensions, np.fmax.reduce(scales, axis=-1)),
+        "label_held": (dimensions, ((labels == labels[..., :1]) & (labels != "")).all(axis=-1)),
+        "check": ("check", _coordinate(["as given", *map(json.dumps, points.scan.convergence)])),
+        "check_critical_scale": ((*dimensions, "check"), scales),
+        "check_label": ((*dimensions, "check"), labels),
+        "check_resolved": ((*dimensions, "check"), resolved),
+    }
+
+
+def _boundaries(points: Points, labels: Mapping[Index, str | None]) -> dict[str, Any]:
+    if points.scan.boundaries is None:
+        return {}
+    brackets, names = list(points.grid.brackets(labels)), list(points.axes)
+    columns = {"axis": np.array([names[dimension] for dimension, _, _ in brackets], dtype=str)}
+    # The ends are ordered by value, whichever way the axis runs.
+    ends = [sorted(pair, key=lambda index: points.axes[names[d]][index[d]]) for d, *pair in brackets]
+    for side, end in enumerate(("lower", "upper")):
+        columns[f"label_{end}"] = np.array([labels[pair[side]] for pair in ends], dtype=str)
+        for dimension, (name, values) in enumerate(points.axes.items()):
+            taken = _coordinate(values)[[pair[side][dimension] for pair in ends]]
+            columns[f"{name}_{end}"] = taken.astype(str) if taken.dtype == object else taken
+    return {f"boundary_{name}": ("boundary", values) for name, values in columns.items()}

@@ -1,0 +1,77 @@
+"""From a point to its request, refusing what is wrong or cannot fit."""
+
+import json
+import os
+from math import ceil
+from typing import Any
+
+from frgcore.config.point import Point
+from frgcore.config.scan import Scan
+from frgcore.config.workflow import Config
+from frgcore.errors import InputError
+from frgcore.model.build import build_model
+from frgcore.scan.identity import file_digest
+from frgcore.scan.request import Request
+from frgcore.solvers.cost import Cost, check_and_estimate
+
+# Headroom over the estimates. The constants cover Snakemake's own processes and compiling the kernels.
+_MEMORY_FACTOR, _MEMORY_MB = 1.25, 600
+_TIME_FACTOR, _MINUTES = 3, 5
+
+# Parameters whose size, unless zero, changes neither a point's validity nor the arrays of its flow.
+_SIZELESS = {"mu", "filling", "t_prime", "alpha"}
+
+
+class Estimator:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._memory_mb = config.max_memory_mb or _machine_memory_mb()
+        self._costs: dict[str, Cost] = {}
+
+    def request(self, point: Point, scan: Scan) -> Request:
+        config, ranks = self._config, scan.ranks or self._config.ranks
+        cost = self._cost(point, ranks)
+        memory, minutes = cost.memory_mb * ranks, cost.core_seconds / (60 * ranks * scan.threads)
+        self._check_fit(scan, cost, memory, minutes)
+        return Request(
+            ranks=ranks,
+            threads=scan.threads,
+            core_seconds=float(cost.core_seconds),
+            memory_mb=scan.resources.memory_mb or ceil(_MEMORY_FACTOR * memory) + _MEMORY_MB,
+            minutes=scan.resources.minutes or ceil(_TIME_FACTOR * minutes) + _MINUTES,
+            max_memory_mb=self._memory_mb,
+            max_minutes=ceil(60 * config.max_hours) if config.max_hours else None,
+            checkpoint_seconds=config.checkpoint_seconds,
+            input_files={str(path): file_digest(path) for path in point.model.input_files().values()},
+            analyses=[],
+        )
+
+    def _cost(self, point: Point, ranks: int) -> Cost:
+        """Points that differ only in sizeless parameters share a model, which keeps large scans quick."""
+        data = point.model_dump(mode="json")
+        shape: dict[str, Any] = {k: bool(v) if k in _SIZELESS else v for k, v in data["model"].items()}
+        key = json.dumps([shape, data["method"], data["flow"], ranks])
+        if key not in self._costs:
+            model = build_model(point.model, solve_mu=False)
+            self._costs[key] = check_and_estimate(model, point.method, point.flow, ranks)
+        return self._costs[key]
+
+    def _check_fit(self, scan: Scan, cost: Cost, memory: float, minutes: float) -> None:
+        given, hours = scan.resources, self._config.max_hours
+        memory, minutes = given.memory_mb or memory, given.minutes or minutes
+        if memory > self._memory_mb:
+            whose = "max_memory_mb is" if self._config.max_memory_mb else "this machine has"
+            raise InputError(
+                f"a flow needs about {memory:.0f} MB of memory, and {whose} "
+                f"{self._memory_mb} MB; {'lower resources.memory_mb' if given.memory_mb else cost.advice}, "
+                "or raise max_memory_mb if a job can get more"
+            )
+        if hours and minutes > 60 * hours:
+            raise InputError(
+                f"a flow needs about {minutes / 60:.3g} hours, and max_hours is {hours:g}; "
+                f"{'lower resources.minutes' if given.minutes else cost.advice}, or raise ranks or max_hours"
+            )
+
+
+def _machine_memory_mb() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20

@@ -1,0 +1,100 @@
+"""A config's scans, checked, with a request for each flow that is not stored yet."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from frgcore.config.published import read_published
+from frgcore.config.validate import validate
+from frgcore.config.workflow import Config
+from frgcore.errors import InputError
+from frgcore.scan.estimate import Estimator
+from frgcore.scan.points import Entry, Points
+from frgcore.scan.request import Request
+from frgcore.scan.store import Store, write_if_changed
+
+_FAULTS_SHOWN = 5
+
+# An axis cannot take the name of something else in the dataset.
+RESERVED = {
+    *("state", "label", "critical_scale", "resolved", "diverged", "kind", "irrep", "degeneracy", "competing"),
+    *("disagreement", "final_scale", "resolved_scale", "status", "chemical_potential", "hash", "label_held"),
+    *("q", "component", "point", "check", "boundary"),
+}
+
+
+class Plan:
+    def __init__(self, data: Mapping[str, Any], files: Sequence[Path], store: Store) -> None:
+        """Raises InputError for any mistake that shows without building a model."""
+        source = " + ".join(map(str, files)) or "config"
+        self.config = validate(Config, data, source)
+        self.data, self.store = data, store
+        bases = [Path("."), *(path.parent for path in reversed(files))]
+        self.scans = {name: Points.expand(name, s, source, bases) for name, s in self.config.scans.items()}
+        self.requests: dict[str, Request] = {}
+        self._estimator = Estimator(self.config)
+        self._unwritten: dict[str, Entry] = {}
+        self._check_names(source)
+
+    def check(self) -> None:
+        """Refuse every bad point now, so that no job starts from a config that cannot finish."""
+        faults: list[str] = []
+        for points in self.scans.values():
+            # Refinement adds values between the given ones; try one, as some keys take only integers.
+            between = tuple(int(d in points.grid.refined) for d in range(len(points.grid.shape)))
+            for index in points.start:
+                try:
+                    self.require(points, points.entries([index]))
+                    if points.grid.rounds:
+                        points.entry(between)
+                except InputError as error:
+                    faults.append(str(error))
+                    if len(faults) == _FAULTS_SHOWN:
+                        raise InputError("\n".join([*faults, "… and perhaps more"])) from None
+        if faults:
+            raise InputError("\n".join(faults))
+
+    def require(self, points: Points, entries: Iterable[Entry]) -> list[str]:
+        """The hashes of `entries`, each of which is now stored or requested."""
+        hashes = []
+        analysis = points.scan.analysis.model_dump(mode="json")
+        for entry in entries:
+            hashes.append(entry.hash)
+            if entry.hash not in self.requests:
+                if self.store.folder(entry.hash).flow.exists():
+                    continue
+                try:
+                    self.requests[entry.hash] = self._estimator.request(entry.point, points.scan)
+                except InputError as error:
+                    raise points.located(error, entry.index, entry.check) from None
+            if analysis not in self.requests[entry.hash].analyses:
+                self.requests[entry.hash].analyses.append(analysis)
+                self._unwritten[entry.hash] = entry
+        return hashes
+
+    def write_requests(self) -> None:
+        while self._unwritten:
+            hash_, entry = self._unwritten.popitem()
+            folder = self.store.folder(hash_)
+            write_if_changed(folder.point, json.dumps(entry.point.model_dump(mode="json"), indent=1) + "\n")
+            self.requests[hash_].write(folder)
+
+    def _check_names(self, source: str) -> None:
+        axes = {name: [*points.axes, *points.columns] for name, points in self.scans.items()}
+        for name, keys in axes.items():
+            place, bare = f"{source}: scans.{name}", [key.removeprefix("model.") for key in keys]
+            if taken := [key for key in keys if key in RESERVED or "/" in key]:
+                raise InputError(f"{place}: the dataset cannot have an axis {taken[0]!r}; rename it")
+            if twice := [key for key in bare if bare.count(key) > 1]:
+                raise InputError(f"{place}: two axes set {twice[0]}; keep one")
+        figures = [(f"scans.{name}.plot", scan.plot, [name]) for name, scan in self.config.scans.items()]
+        figures += [(f"overlays.{name}", o, list(o.scans)) for name, o in self.config.overlays.items()]
+        for key, plot, scans in figures:
+            names = list(dict.fromkeys(axis for scan in scans for axis in axes[scan]))
+            try:
+                plot.check_axes(names)
+                for path in plot.input_files():
+                    read_published(path, names)
+            except ValueError as error:
+                raise InputError(f"{source}: {key}: {error}") from None

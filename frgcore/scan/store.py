@@ -1,0 +1,84 @@
+"""The layout of results/. The rules of workflow/ spell out the same names."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from frgcore.config.analysis import Analysis
+from frgcore.errors import InputError
+from frgcore.files import atomic
+from frgcore.scan.identity import digest
+from frgcore.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class FlowFolder:
+    """results/flows/<hash>/."""
+
+    path: Path
+
+    @property
+    def flow(self) -> Path:
+        return self.path / "flow.h5"
+
+    @property
+    def log(self) -> Path:
+        return self.path / "flow.log"
+
+    @property
+    def point(self) -> Path:
+        return self.path / "point.json"
+
+    @property
+    def request(self) -> Path:
+        return self.path / "job.json"
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "flow.h5.checkpoint"
+
+    def analysis(self, settings: Analysis) -> Path:
+        return self.path / f"analysis-{digest([__version__, settings.model_dump(mode='json')], 8)}.nc"
+
+    def analysis_log(self, settings: Analysis) -> Path:
+        """Present only while the analysis fails."""
+        return self.analysis(settings).with_suffix(".log")
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path = Path("results")
+
+    @property
+    def flows(self) -> Path:
+        return self.root / "flows"
+
+    def folder(self, hash_: str) -> FlowFolder:
+        return FlowFolder(self.flows / hash_)
+
+    def scan(self, name: str) -> Path:
+        return self.root / "scans" / name
+
+
+def write_record(path: Path, data: dict[str, Any]) -> None:
+    write_if_changed(path, json.dumps({"format_version": FORMAT_VERSION} | data, indent=1) + "\n")
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(path.read_text(encoding="utf-8"))
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}); run snakemake again to rewrite it") from None
+    if data.pop("format_version") > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer frgcore; upgrade this one")
+    return data
+
+
+def write_if_changed(path: Path, text: str) -> None:
+    """An unchanged file keeps its time, so that Snakemake reruns nothing for it."""
+    if not path.exists() or path.read_bytes() != text.encode():
+        with atomic(path) as partial:
+            partial.write_bytes(text.encode())

@@ -1,0 +1,46 @@
+"""A scan's dataset as points.csv, and in one line for the end of a run."""
+
+import csv
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from frgcore.files import atomic
+
+
+def write_table(dataset: xr.Dataset, path: Path) -> None:
+    axes = json.loads(dataset.attrs["axes"])
+    names = [*axes, *json.loads(dataset.attrs["columns"])]
+    names += [name for name, variable in dataset.data_vars.items() if list(variable.dims) == axes]
+    columns = {name: dataset[name].broadcast_like(dataset["label"]).transpose(*axes) for name in names}
+    columns |= {f"q{i + 1}": dataset["q"].isel(component=i) for i in range(dataset.sizes["component"])}
+    with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as handle:
+        writer = csv.writer(handle, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows(zip(*(map(_cell, column.values.ravel().tolist()) for column in columns.values())))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and np.isnan(value):
+        return ""
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def summary(dataset: xr.Dataset) -> str:
+    computed = dataset["state"].values == "computed"
+    orders = Counter(dataset["label"].values[computed].tolist())
+    counts = {
+        "unresolved": computed & ~dataset["resolved"].values,
+        "competing": computed & dataset["competing"].values,
+        **{state: dataset["state"].values == state for state in ("filled", "failed", "missing")},
+    }
+    if "label_held" in dataset:
+        counts["changed label in the convergence check"] = computed & ~dataset["label_held"].values
+    notes = [f"{mask.sum()} {name}" for name, mask in counts.items() if mask.any() or name == "unresolved"]
+    found = ", ".join(f"{count} {label}" for label, count in orders.most_common())
+    return f"{dataset.attrs['scan']}: {computed.sum()} computed ({found or 'no orders'}); {', '.join(notes)}"

@@ -1,0 +1,63 @@
+rule diagram:
+    input:
+        dataset="results/scans/{scan}/phase_diagram.nc",
+        published=lambda wildcards: plot_files(scan_settings(wildcards).plot),
+    output:
+        "results/scans/{scan}/phase_diagram.pdf",
+        report(
+            "results/scans/{scan}/phase_diagram.png",
+            caption="../report/diagram.rst",
+            category="Scans",
+            subcategory="{scan}",
+            labels={"content": "phase diagram"},
+        ),
+    log:
+        "results/scans/{scan}/logs/diagram.log",
+    localrule: True
+    params:
+        settings=lambda wildcards: as_json(scan_settings(wildcards).plot),
+    shell:
+        "{FRGCORE} step diagram {input.dataset:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
+
+
+rule overlay:
+    input:
+        datasets=lambda wildcards: [
+            f"results/scans/{scan}/phase_diagram.nc" for scan in overlay_settings(wildcards).scans
+        ],
+        published=lambda wildcards: plot_files(overlay_settings(wildcards)),
+    output:
+        "results/overlays/{overlay}.pdf",
+        report(
+            "results/overlays/{overlay}.png",
+            caption="../report/overlay.rst",
+            category="Overlays",
+            labels={"overlay": "{overlay}"},
+        ),
+    log:
+        "results/overlays/logs/{overlay}.log",
+    localrule: True
+    params:
+        settings=lambda wildcards: as_json(overlay_settings(wildcards)),
+    shell:
+        "{FRGCORE} step overlay {input.datasets:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
+
+
+rule sheet:
+    input:
+        "results/flows/{hash}/flow.h5",
+    output:
+        report(
+            "results/scans/{scan}/sheets/{hash}.png",
+            caption="../report/sheet.rst",
+            category="Sheets",
+            subcategory="{scan}",
+            labels=lambda wildcards: {"point": RUN.describe(wildcards.scan, wildcards.hash)},
+        ),
+    log:
+        "results/scans/{scan}/logs/sheet_{hash}.log",
+    localrule: True
+    params:
+        settings=lambda wildcards: as_json(scan_settings(wildcards).analysis),
+    shell:
+        "{FRGCORE} step sheet {input:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
