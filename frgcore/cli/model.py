@@ -1,6 +1,7 @@
 """`frgcore bands`: look at a model before any flow."""
 
 import argparse
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -89,7 +90,7 @@ def _first_points(
         raise InputError(f"{options.file} has no scan {options.scan!r}; {suggest(options.scan, scans)}")
     if not options.scan and not 0 < len(scans) <= _MAX_ROWS:
         raise InputError(f"{options.file} has {len(scans)} scans; name one with --scan")
-    first = {}
+    first: dict[str, Any] = {}
     for name in [options.scan] if options.scan else scans:
         points = Points.expand(name, scans[name], str(options.file), [Path("."), options.file.parent])
         first[name] = (scans[name].model, points.values(points.start[0]), points.base, ("scans", name))
@@ -109,9 +110,10 @@ def _summary(spec: "ModelSpec", model: "Model") -> str:
     if spec.name == "wannier90" and spec.missing_geometry():
         lines.append(f"drawn on a unit cube; a flow needs {spec.missing_geometry()}")
     else:
+        # Rounded up, so that each works as a bond_length.
         shells = Frame(model.lattice, model.positions, model.distances).shell_lengths(4)
         lines.append(
-            f"neighbour shells at {', '.join(f'{length:.4f}' for length in shells) or 'no distance'}"
+            f"neighbour shells at {', '.join(f'{ceil(1e4 * x - 1e-6) / 1e4:.10g}' for x in shells) or 'no distance'}"
         )
         lines.append(f"point-group operations: {len(find_symmetry(model))}")
     return "\n".join(f"  {line}" for line in lines)

@@ -1,9 +1,10 @@
-"""Tables of points in CSV, as spreadsheets save them."""
+"""Tables in CSV, as spreadsheets save them."""
 
 import csv
 import io
 import os
 import re
+from collections.abc import Collection
 from typing import Any
 
 from frgcore.config.text import as_number, has_decimal_comma, parse_number, plain, read_text
@@ -14,52 +15,67 @@ MAX_COLUMNS = 100
 
 Row = tuple[int, list[str]]  # the line number and the cells
 
-_COMMENT = re.compile(r"(^|\s)#.*", re.DOTALL)
+# Quoted text is matched first, so that it is kept. #REF! after a delimiter is a value, and an error.
+_QUOTED_OR_COMMENT = re.compile(r'("[^"\n]*")|(?:^| )#(?![A-Z/0]+[!?]|N/A).*|# .*', re.MULTILINE)
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_WORD = re.compile(r"[^\W\d][\w .\-/\\$'\"()~:]*|[./~].*")
+_WORD = re.compile(r"[^\W\d].*|\.*/.*|.*\.[a-z]{2,4}")
 _NOT_FINITE = {"nan", "inf", "infinity", "n/a", "na", "null", "none"}
 
 
-def read_table(path: str | os.PathLike) -> list[dict[str, Any]]:
-    """One dict for each row below the header. Cells are numbers, booleans or words such as van_hove."""
-    text = plain(read_text(path))
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
-        text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared else _delimiter(text)
-    rows = _without_titles(_rows(path, text, delimiter))
+def read_table(
+    path: str | os.PathLike, optional: Collection[str] = (), text: Collection[str] = ()
+) -> list[dict[str, Any]]:
+    """One dict for each row below the header. Cells are numbers, booleans or words such as van_hove.
+
+    A cell of an `optional` column may be empty, which gives None; one of a `text` column stays as it is.
+    Both name columns in lower case.
+    """
+    content = _QUOTED_OR_COMMENT.sub(lambda found: found[1] or "", plain(read_text(path)))
+    if declared := re.match(r'"?sep=(.)"?\n', content, re.IGNORECASE):
+        content = content[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _delimiter(content)
+    rows = _without_titles(_rows(path, content, delimiter))
     if len(rows) < 2:
-        raise InputError(f"{path}: the table needs a header row of parameter names, and a row for each point")
-    names = _header(path, rows[0])
-    return [_point(path, row, names, delimiter) for row in rows[1:]]
+        raise InputError(f"{path}: the table needs a header row of names, and a row for each point")
+    names, table = _header(path, rows[0]), []
+    for line, cells in rows[1:]:
+        if any(cell and (n >= len(names) or not names[n]) for n, cell in enumerate(cells)):
+            hint = "; a decimal comma must be a point" if delimiter == "," else ""
+            raise InputError(f"{path}, line {line}: a value stands in a column that has no name{hint}")
+        row: dict[str, Any] = {}
+        for name, cell in zip(names, cells + [""] * len(names)):
+            try:
+                if not cell and name.lower() in optional:
+                    row[name] = None
+                elif name:
+                    row[name] = cell if cell and name.lower() in text else _value(cell, name, delimiter)
+            except InputError as error:
+                raise InputError(f"{path}, line {line}, column {name}: {error}") from None
+        table.append(row)
+    return table
 
 
-def _delimiter(text: str) -> str:
-    lines = [line for line in text.split("\n", 200)[:200] if _COMMENT.sub("", line).strip()]
-    last = _COMMENT.sub("", lines[-1] if lines else "").strip(" ")
-    return next((mark for mark in ";\t|" if mark in last.strip()), ",")
+def _delimiter(content: str) -> str:
+    """A mark other than the comma counts if it is in the last row, which a title or header cannot fake."""
+    last = re.sub(r'"[^"]*"', "x", content.rstrip().rpartition("\n")[2]).strip()
+    return next((mark for mark in ";\t|" if mark in last and f",{mark}" not in last), ",")
 
 
-def _rows(path: object, text: str, delimiter: str) -> list[Row]:
-    lines = ("\n" if line.lstrip().startswith("#") else line for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _rows(path: object, content: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     try:
         for cells in reader:
-            if len(cells) > MAX_COLUMNS or len(rows) > MAX_ROWS:
+            if any(cells[MAX_COLUMNS:]) or len(rows) > MAX_ROWS:
                 raise InputError(f"{path}: the limits are {MAX_ROWS} rows and {MAX_COLUMNS} columns")
-            end = next((n + 1 for n, cell in enumerate(cells) if _is_comment(cell)), len(cells))
-            cells = [(_COMMENT.sub("", cell) if _is_comment(cell) else cell).strip() for cell in cells[:end]]
-            if any(cells):
-                rows.append((reader.line_num, cells))
+            if any(stripped := [cell.strip() for cell in cells[:MAX_COLUMNS]]):
+                rows.append((reader.line_num, stripped))
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+    if content.count('"') % 2:
+        line = content.count("\n", 0, content.rfind('"')) + 1
+        raise InputError(f"{path}, line {line}: a quote is never closed; is the file cut off?")
     return rows
-
-
-def _is_comment(cell: str) -> bool:
-    """Spreadsheets write their errors as #REF! or #N/A."""
-    return bool(_COMMENT.search(cell)) and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+", cell.strip())
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
@@ -74,30 +90,15 @@ def _header(path: object, row: Row) -> list[str]:
     line, names = row
     for n, name in enumerate(names):
         if as_number(name) is not None:
-            raise InputError(f"{path}, line {line}: the first row must name the parameters, but holds {name}")
+            raise InputError(f"{path}, line {line}: the first row must name the columns, but holds {name}")
         if name and name in names[:n]:
             raise InputError(f"{path}, line {line}: duplicate column {name!r}; keep one")
     return names
 
 
-def _point(path: object, row: Row, names: list[str], delimiter: str) -> dict[str, Any]:
-    line, cells = row
-    if any(cell and (n >= len(names) or not names[n]) for n, cell in enumerate(cells)):
-        hint = "; a decimal comma must be a point" if delimiter == "," else ""
-        raise InputError(f"{path}, line {line}: a value stands in a column that has no name{hint}")
-    point = {}
-    for name, cell in zip(names, cells + [""] * len(names)):
-        try:
-            if name:
-                point[name] = _value(cell, name, delimiter)
-        except InputError as error:
-            raise InputError(f"{path}, line {line}, column {name}: {error}") from None
-    return point
-
-
 def _value(cell: str, name: str, delimiter: str) -> Any:
     if not cell:
-        raise InputError("the value is missing; is the file cut off?")
+        raise InputError("the value is missing; fill it in, or see whether the file is cut off")
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"
     if cell.lower() == name.lower():

@@ -106,13 +106,14 @@ class _Reader:
         return _WORDS.get(text.lower(), _WORDS_NOT_FINITE.get(text.lower(), text))
 
     def _sequence(self, depth: int) -> list[Any]:
-        items, previous, joined, spaced = [], None, None, False
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+        items, joined, spaced = [], None, False
+        previous: Any = None
+        while not _is(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self._value(event, depth))
             if _joined(previous, event):
                 joined = joined or (previous, event)
-            elif previous is not None:
-                spaced = True
+            elif previous is not None and previous.end_mark.line == event.start_mark.line:
+                spaced = spaced or event.start_mark.index > previous.end_mark.index + 1
             previous = event
         # [24,24] is a list; [2,5, 3,0] and [0,05] are not.
         if joined and (spaced or re.match("0[0-9]", joined[1].value)):
@@ -125,7 +126,7 @@ class _Reader:
         lines: dict[str, int] = {}
         previous = None
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
-            if not _is_scalar(key):
+            if not _is(key, yaml.ScalarEvent):
                 raise self._fault(key, "a key must be a plain name")
             if _joined(previous, key):
                 raise self._comma(previous, key)
@@ -151,15 +152,15 @@ class _Reader:
         )
 
 
-def _is_scalar(event: Any) -> bool:
-    return isinstance(event, yaml.ScalarEvent)
+def _is(event: Any, kind: type) -> bool:
+    return isinstance(event, kind)
 
 
 def _joined(first: Any, second: Any) -> bool:
     """Whether two scalars are digits on both sides of a bare comma."""
     return (
-        _is_scalar(first)
-        and _is_scalar(second)
+        _is(first, yaml.ScalarEvent)
+        and _is(second, yaml.ScalarEvent)
         and second.start_mark.index == first.end_mark.index + 1
         and has_decimal_comma(f"{first.value},{second.value}")
     )

@@ -49,6 +49,12 @@ def with_spin(model: Model) -> Model:
     )
 
 
+def with_site_energies(model: Model, energies: NDArray) -> Model:
+    hoppings = model.hoppings.copy()
+    hoppings[~model.cells.any(axis=1)] += np.diag(energies.repeat(model.spins))
+    return replace(model, hoppings=hoppings)
+
+
 def from_terms(
     frame: Frame, terms: Sequence[Hopping], spinful: bool, parameters: Mapping[str, float]
 ) -> Model:

@@ -12,7 +12,7 @@ from frgcore.config.terms import MAX_SITES
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, box, check_size
 from frgcore.model.frame import Frame
-from frgcore.model.hoppings import free_model
+from frgcore.model.hoppings import free_model, with_site_energies
 from frgcore.model.interactions import PARTS, gather
 from frgcore.model.model import Model
 
@@ -150,6 +150,4 @@ def with_disorder(model: Model, width: float, seed: int) -> Model:
     atom = Frame(model.lattice, model.positions, model.distances).shell(0)
     first = np.arange(model.sites)
     np.minimum.at(first, atom.i, atom.j)
-    hoppings = model.hoppings.copy()
-    hoppings[~model.cells.any(axis=1)] += np.diag(width * draws[first].repeat(model.spins))
-    return replace(model, hoppings=hoppings)
+    return with_site_energies(model, width * draws[first])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
-from frgcore.model.hoppings import PAULI
+from frgcore.model.hoppings import PAULI, with_site_energies
 from frgcore.model.model import Model
 from frgcore.model.operation import Operation
 from frgcore.model.symmetry import find_symmetry
@@ -23,14 +23,12 @@ def symmetrized(model: Model, tolerance: float) -> Model:
     if not model.dimension:
         raise InputError("symmetrize needs a lattice; a finite cluster's symmetry is not used")
     # The common site energy of a DFT code is large, and would blunt the search.
-    origin = ~model.cells.any(axis=1)[:, None, None] * np.eye(model.orbitals)
-    offset = (model.hoppings * origin).sum().real / model.orbitals
-    centred = replace(model, hoppings=model.hoppings - offset * origin)
+    offset = model.hoppings[len(model.cells) // 2].trace().real / model.orbitals
+    centred = with_site_energies(model, np.full(model.sites, -offset))
     for share in (1, 1 / 4, 1 / 16):
         averaged = _averaged(_time_reversal_imposed(centred, share * tolerance), share * tolerance)
         if averaged is not None and _distance(averaged, centred) <= tolerance:
-            origin = ~averaged.cells.any(axis=1)[:, None, None] * np.eye(model.orbitals)
-            return replace(averaged, hoppings=averaged.hoppings + offset * origin)
+            return with_site_energies(averaged, np.full(model.sites, offset))
     raise InputError(f"symmetrize: no exact symmetry lies within {tolerance:g}; try another tolerance")
 
 

@@ -60,7 +60,7 @@ def _stacked(basis: NDArray) -> Path:
             ("Γ" if not any(w) else "", np.array(w) @ basis / 2)
             for w in ((0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 0, 0), (0, 0, 1))
         ]
-    order, axis = max(((len(lattice_rotations(np.delete(basis, n, 0))), n) for n in normal))
+    order, axis = max((len(lattice_rotations(np.delete(basis, n, 0))), n) for n in normal)
     return [*_planar(np.delete(basis, axis, 0), order), ("A" if order == 12 else "Z", basis[axis] / 2)]
 
 
