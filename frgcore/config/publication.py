@@ -24,10 +24,10 @@ class CriticalU(Section):
     """The least U at which half-filled graphene orders, by bisection, for several discretisations."""
 
     method: Tufrg
-    fine_meshes: tuple[dict[str, Any], ...] = Field(default=(), description="Changes to method, for panel b.")
-    meshes: tuple[dict[str, Any], ...] = Field(default=(), description="Changes to method, for panel c.")
+    fine_meshes: tuple[dict[str, Any], ...] = Field(default=(), description="Changes to method, for panel a.")
+    meshes: tuple[dict[str, Any], ...] = Field(default=(), description="Changes to method, for panel b.")
     bond_lengths: tuple[dict[str, Any], ...] = Field(
-        default=(), description="Changes to method, for panel d."
+        default=(), description="Changes to method, for panel c."
     )
     stop: float = Field(default=1e-4, gt=0, lt=1, description="A flow that reaches this Λ counts as stable.")
     precision: float = Field(default=0.02, ge=1e-4, description="The largest width of the bracket on U.")

@@ -26,6 +26,8 @@ MILLIMETRE = 1 / 25.4  # in inches, like every size here
 SINGLE = 86 * MILLIMETRE
 DOUBLE = 178 * MILLIMETRE
 
+Options = dict[str, Any]  # keyword arguments of a matplotlib artist
+
 INK = "#222222"
 GREY = "#8c8c8c"
 # Okabe and Ito's colours, for curves that are not orders.
@@ -34,7 +36,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 class Look(NamedTuple):
     colour: str
-    marker: str
+    marker: Any
 
 
 # From Okabe and Ito's and Paul Tol's colour-blind-safe sets. The marker alone also tells the order.
@@ -46,14 +48,18 @@ ORDERS = {
     "spin bond order": Look("#EE99AA", "d"),
     "CDW": Look("#E69F00", "h"),
     "bond order": Look("#663300", "P"),
-    "Pomeranchuk": Look("#225555", "X"),
+    "Pomeranchuk": Look("#CCDDAA", "X"),
+    "orbital order": Look("#999933", "H"),
+    "phase separation": Look("#000000", "8"),
     "s-wave SC": Look("#88CCEE", "*"),
-    "p-wave SC": Look("#332288", "<"),
+    "p-wave SC": Look("#222255", "<"),
     "d-wave SC": Look("#0072B2", "o"),
-    "f-wave SC": Look("#AA4499", ">"),
+    "f-wave SC": Look("#6699CC", ">"),
+    "g-wave SC": Look("#004488", (6, 1, 0)),
+    "PDW": Look("#CCEEFF", (4, 1, 0)),
     "none": Look(GREY, "v"),
 }
-_SPARE = (Look("#555555", "8"), Look("#999933", "H"), Look("#6699CC", "8"), Look("#994455", "H"))
+_SPARE = (Look("#555555", (3, 1, 0)), Look("#AA4499", (8, 1, 0)), Look("#44AA99", (7, 1, 0)))
 
 # The order that each channel of the vertex most often drives lends it its colour.
 CHANNELS = {"P": "#0072B2", "C": "#D55E00", "D": "#009E73"}

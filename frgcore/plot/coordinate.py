@@ -1,0 +1,124 @@
+"""A scan's axis on the page: its typeset name, its scale, and where its values and cells lie."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from frgcore.errors import InputError
+from frgcore.plot.style import Options, literal
+
+CRITICAL_SCALE = r"critical scale $\Lambda_\mathrm{c}$"
+
+_TYPESET = {
+    "t_prime": r"$t\,$′",
+    "mu": r"$\mu$",
+    "alpha": r"$\alpha$",
+    "delta": r"$\delta$",
+    "filling": r"filling $\nu$",
+    "U_prime": r"$U\,$′",
+    "method.mesh": "mesh",
+    "method.refine": "refinement",
+    "method.bond_length": "bond length",
+}
+
+
+def typeset(name: str, labels: Mapping[str, str]) -> str:
+    """The user's label for an axis, else the usual symbol, else the name as plain text."""
+    if name in labels:
+        if labels[name].count("$") % 2:
+            return literal(labels[name])
+        try:
+            MathTextParser("path").parse(labels[name].replace("\n", " "))
+        except ValueError:
+            raise InputError(
+                f"plot.labels.{name}: cannot typeset {labels[name]!r}; check the part between dollar signs"
+            ) from None
+        return labels[name]
+    name = name.removeprefix("model.")
+    if symbol := re.fullmatch(r"([A-Za-z])(\d?)", name):
+        return f"${symbol[1]}_{symbol[2]}$" if symbol[2] else f"${name}$"
+    return _TYPESET.get(name, literal(name))
+
+
+def value_text(value: Any) -> str:
+    if not isinstance(value, str):
+        return f"{value:.6g}".replace("-", "−")
+    if re.fullmatch(r"[\[(]\d+(, ?\d+)+[\])]", value):
+        return "×".join(re.findall(r"\d+", value))
+    return literal(value if len(value) <= 32 else "…" + value[-31:])
+
+
+def fixed_text(values: Mapping[str, Any], labels: Mapping[str, str]) -> str:
+    """As in "U = 3, μ = −1", three to a line."""
+    parts = [f"{typeset(name, labels)} = {value_text(value)}" for name, value in values.items()]
+    return ",\n".join(", ".join(parts[i : i + 3]) for i in range(0, len(parts), 3))
+
+
+def wrapped(text: str, inches: float) -> str:
+    """Plain text, broken into lines that fit this width."""
+    return literal(textwrap.fill(text, max(12, int(15 * inches))))
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    name: str
+    values: list[Any]  # distinct: numbers ascending, or texts in their given order
+    log: bool
+
+    @classmethod
+    def of(cls, name: str, columns: list[NDArray], log: bool) -> "Coordinate":
+        """The axis that holds every value of these columns."""
+        values = list(dict.fromkeys(value for column in columns for value in column.tolist()))
+        if any(isinstance(value, str) for value in values):
+            return cls(name, list(dict.fromkeys(map(_category, values))), False)
+        return cls(name, sorted(values), log and min(values) > 0)
+
+    @property
+    def numeric(self) -> bool:
+        return not isinstance(self.values[0], str)
+
+    def place(self, values: NDArray | list) -> NDArray:
+        """Positions along the axis; NaN for a text that it does not hold."""
+        if self.numeric:
+            return np.asarray(values, dtype=float)
+        slots = {value: slot for slot, value in enumerate(self.values)}
+        return np.array([slots.get(_category(value), np.nan) for value in values], dtype=float)
+
+    def edges(self, positions: NDArray) -> NDArray:
+        """The borders of cells around ascending positions, halfway between neighbours."""
+        flat = np.log(positions) if self.log else positions
+        if len(flat) == 1:
+            borders = flat[0] + np.array([-0.5, 0.5])
+        else:
+            middles = (flat[1:] + flat[:-1]) / 2
+            borders = np.concatenate([[2 * flat[0] - middles[0]], middles, [2 * flat[-1] - middles[-1]]])
+        return np.exp(borders) if self.log else borders
+
+    def dress(self, axis: Axis) -> None:
+        """Set the scale and ticks."""
+        horizontal = axis.axis_name == "x"  # type: ignore[attr-defined]
+        if self.log:
+            axis.axes.set(**{"xscale" if horizontal else "yscale": "log"})
+        elif self.numeric and len(self.values) > 3:
+            whole = all(value == round(value) for value in self.values)
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=4))
+        else:
+            shown = self.values[:: 1 + len(self.values) // 20]
+            texts = [value_text(value) for value in shown]
+            slanted = horizontal and len(texts) * max(map(len, texts)) > 36
+            slant: Options = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+            axis.set_ticks(self.place(shown), texts, **slant)
+        if not self.numeric:
+            axis.axes.set(**{"xlim" if horizontal else "ylim": (-0.5, len(self.values) - 0.5)})
+
+
+def _category(value: Any) -> str:
+    return str(value) if isinstance(value, str) else f"{value:g}"

@@ -1,0 +1,106 @@
+"""The marker for each kind of point, and the legend that lists those a figure uses."""
+
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from frgcore.plot.style import GREY, INK, ORDERS, Options, literal, look
+
+STABLE = "no instability"
+SIZE = 5.0
+NEUTRAL: Options = {
+    "linestyle": "none",
+    "marker": "o",
+    "markersize": SIZE,
+    "markerfacecolor": GREY,
+    "markeredgecolor": INK,
+    "markeredgewidth": 0.35,
+}
+_OPTICAL = {"*": 1.5, "s": 0.88, "D": 0.8, "p": 1.12, "h": 1.1, "P": 1.12, "X": 1.12}  # equal ink, not width
+_STATES = {
+    "competing": {"marker": "o", "markersize": 2.0, "markerfacecolor": "none", "markeredgewidth": 0.6},
+    "label not converged": {
+        "marker": "s",
+        "markersize": 2.2,
+        "markerfacecolor": "none",
+        "markeredgewidth": 0.6,
+    },
+    "failed": {"marker": "x", "markersize": 1.1, "markeredgewidth": 1.2, "markeredgecolor": "black"},
+    "missing": {"marker": "$?$", "markersize": 1.3, "markeredgewidth": 0.0, "markerfacecolor": INK},
+}
+_RANK = [*(name for name in ORDERS if name != "none"), "", STABLE, "unresolved", *_STATES]
+
+
+def order_mark(label: str, resolved: bool = True, size: float = SIZE) -> Options:
+    """Arguments of `plot` for an order's marker: filled if resolved, else open."""
+    colour, marker = look(label)
+    return {
+        "linestyle": "none",
+        "marker": marker,
+        "markersize": size * _OPTICAL.get(marker, 1 if isinstance(marker, str) else 1.4),
+        "markerfacecolor": colour if resolved else "white",
+        "markeredgecolor": INK if resolved else colour,
+        "markeredgewidth": size * (0.07 if resolved else 0.2),
+        "zorder": 3,
+    }
+
+
+def state_mark(state: str, size: float = SIZE) -> Options:
+    """Arguments of `plot` for a frame around an order's marker, or for a point that has no result."""
+    mark: Options = {"linestyle": "none", "markeredgecolor": INK, "zorder": 4} | _STATES[state]
+    return mark | {"markersize": size * mark["markersize"]}
+
+
+def _named(label: str) -> str:
+    return STABLE if label == "none" else literal(label)
+
+
+class Key:
+    """The legend, gathered while drawing."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Artist | tuple[Artist, ...]] = {}
+        self.series: dict[str, Artist] = {}
+
+    def order(self, label: str, fill: Any = None) -> None:
+        """An order, on a swatch of the colour `fill` in a map."""
+        marker = Line2D([], [], **order_mark(label, size=SIZE if fill is None else 4))
+        entry = marker if fill is None else (Patch(facecolor=fill, linewidth=0), marker)
+        self.entries[_named(label)] = entry
+
+    def lists(self, label: str) -> bool:
+        return _named(label) in self.entries
+
+    def state(self, state: str) -> None:
+        self.entries[state] = Line2D([], [], **state_mark(state, 4.2))
+
+    def open_marker(self) -> None:
+        mark: Options = NEUTRAL | {
+            "markerfacecolor": "white",
+            "markeredgecolor": GREY,
+            "markeredgewidth": 1.0,
+        }
+        self.entries.setdefault("unresolved", Line2D([], [], **mark))
+
+    def draw(self, figure: Figure) -> None:
+        """Add the legend below the panels, in as few rows as fit, and make the figure taller by as much."""
+        other = {
+            name: _RANK.index("") if isinstance(e, tuple) else len(_RANK) for name, e in self.entries.items()
+        }
+        names = sorted(self.entries, key=lambda name: _RANK.index(name) if name in _RANK else other[name])
+        handles: list[Any] = [*(self.entries[name] for name in names), *self.series.values()]
+        names += self.series
+        for rows in range(1, len(names) + 1):
+            legend = figure.legend(
+                handles, [""] * len(names), loc="outside lower center", ncols=-(-len(names) // rows)
+            )
+            for text, name in zip(legend.get_texts(), names):
+                text.set_text(name)  # set afterwards, as matplotlib may hide a name that starts with "_"
+            box = legend.get_window_extent()
+            if box.width < 0.97 * figure.bbox.width or rows == len(names):
+                figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+                return
+            legend.remove()

@@ -1,0 +1,115 @@
+"""A stored phase diagram as a flat list of points, whatever its axes."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from frgcore.errors import InputError
+
+READABLE_FORMAT = 1
+ROW = "point"  # the one dimension of a point table, or of a scan without axes
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Every array has one entry for each point."""
+
+    name: str
+    provenance: dict[str, Any]
+    log_axes: frozenset[str]
+    coordinates: dict[str, NDArray]
+    state: NDArray
+    label: NDArray
+    critical_scale: NDArray
+    floor: NDArray  # a flow that did not diverge vouches for the scales above this
+    resolved: NDArray
+    competing: NDArray
+    lowest: NDArray  # the spread of Λc in a convergence check, else NaN
+    highest: NDArray
+    label_held: NDArray
+
+    def __len__(self) -> int:
+        return len(self.state)
+
+    @property
+    def known(self) -> NDArray:
+        return (self.state == "computed") | (self.state == "filled")
+
+    @property
+    def ordered(self) -> NDArray:
+        return self.known & (self.label != "none")
+
+    @property
+    def stable(self) -> NDArray:
+        return self.known & (self.label == "none")
+
+    def varying(self) -> list[str]:
+        return [name for name, values in self.coordinates.items() if len(set(values.tolist())) > 1]
+
+    def take(self, index: NDArray) -> "Points":
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
+        taken: dict[str, Any] = {k: v[index] for k, v in arrays.items() if isinstance(v, np.ndarray)}
+        return replace(self, coordinates={k: v[index] for k, v in self.coordinates.items()}, **taken)
+
+    def where(self, values: Mapping[str, Any]) -> "Points":
+        """The points with these coordinates. An axis that this scan lacks selects nothing away."""
+        kept = np.ones(len(self), dtype=bool)
+        for name in values.keys() & self.coordinates.keys():
+            kept &= self.coordinates[name] == values[name]
+        return self.take(kept)
+
+
+def read_points(path: str | os.PathLike) -> Points:
+    dataset = xr.load_dataset(path, engine="h5netcdf")
+    if not {"critical_scale", "label", "resolved"} <= set(dataset.data_vars):
+        raise InputError(f"{path}: not a phase diagram; it lacks critical_scale, label or resolved")
+    if int(dataset.attrs.get("format_version", 1)) > READABLE_FORMAT:
+        raise InputError(f"{path}: written in a newer format than this frgcore reads; upgrade frgcore")
+    template = dataset["critical_scale"]
+
+    def column(name: str, default: Any = np.nan) -> NDArray:
+        if name not in dataset.variables:
+            return np.full(template.size, default)
+        return dataset[name].broadcast_like(template).transpose(*template.dims).values.ravel()
+
+    def flag(name: str, default: bool) -> NDArray:
+        return np.nan_to_num(column(name, default).astype(float), nan=default) > 0
+
+    axes = json.loads(dataset.attrs.get("columns", "[]")) or [d for d in template.dims if d != ROW]
+    scale, label = column("critical_scale").astype(float), column("label").astype(str)
+    # A divergence without a name must not be drawn as the absence of one.
+    label = np.where((label == "none") & (scale > 0), "unnamed order", label)
+    name = str(dataset.attrs.get("scan", Path(path).parent.name))
+    return Points(
+        name=name,
+        provenance={
+            "scan": name,
+            "dataset_version": dataset.attrs.get("frgcore_version"),
+            "config": json.loads(dataset.attrs.get("config", "null")),
+        },
+        log_axes=frozenset(json.loads(dataset.attrs.get("log_axes", "[]"))),
+        coordinates={axis: _comparable(column(axis)) for axis in axes},
+        state=column("state", "computed").astype(str),
+        label=label,
+        critical_scale=scale,
+        floor=np.fmax(column("final_scale"), column("resolved_scale")),
+        resolved=flag("resolved", True),
+        competing=flag("competing", False),
+        lowest=column("critical_scale_min"),
+        highest=column("critical_scale_max"),
+        label_held=flag("label_held", True),
+    )
+
+
+def _comparable(values: NDArray) -> NDArray:
+    """Numbers without their rounding noise, so that equal values of two scans meet; anything else as text."""
+    if values.dtype.kind in "iuf" and np.isfinite(values).all():
+        return np.array([float(f"{value:.13g}") for value in values])
+    return values.astype(str)

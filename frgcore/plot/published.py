@@ -1,0 +1,85 @@
+"""Published values over a panel: half-filled markers, joined by a thin line for each source."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from frgcore.config.published import Value, read_published
+from frgcore.errors import InputError
+from frgcore.plot.marks import NEUTRAL, Key, order_mark
+from frgcore.plot.panels import Panel
+from frgcore.plot.style import ORDERS, Options, literal
+
+_LINES = ("#CC79A7", "#56B4E9", "#E69F00", "#009E73")
+_SPELLINGS = {name.casefold(): name for name in ORDERS}
+_HALVES = ("left", "bottom", "right", "top")
+
+
+def published_values(path: str, panels: list[Panel]) -> list[Value]:
+    """The table's rows, of which at least one must fall into a panel."""
+    axes = dict.fromkeys(name for panel in panels for p in panel.series.values() for name in p.coordinates)
+    values = read_published(path, axes)
+    if not any(_position(value, panel, path) for value in values for panel in panels):
+        panel = panels[0]
+        raise InputError(
+            f"{path}: no row falls into this figure, which needs the columns {panel.x.name} and "
+            f"{panel.y.name if panel.y else 'critical_scale'}, and the scan's own values in the others"
+        )
+    return values
+
+
+def draw_published(axes: Axes, path: str, values: list[Value], panel: Panel, key: Key) -> None:
+    for number, source in enumerate(dict.fromkeys(value.source for value in values)):
+        placed = [(at, v.label) for v in values if v.source == source and (at := _position(v, panel, path))]
+        if not placed:
+            continue
+        line: Options = {"color": _LINES[number % len(_LINES)], "linewidth": 0.8}
+        half: Options = {
+            "fillstyle": _HALVES[number % len(_HALVES)],
+            "markerfacecoloralt": "white",
+            "zorder": 3.5,
+        }
+        joined = not panel.y and panel.x.numeric
+        if joined:
+            axes.plot(*np.transpose(sorted(at for at, _ in placed)), zorder=1.8, **line)
+        for label in dict.fromkeys(label for _, label in placed):
+            spots = np.transpose([at for at, own in placed if own == label])
+            axes.plot(*spots, **_mark(label, key) | half)
+        sample: Options = line | _mark(None, key) | half | {"linestyle": "-" if joined else "none"}
+        key.series[literal(source)] = Line2D([], [], **sample)
+
+
+def _mark(label: str | None, key: Key) -> Options:
+    if label is None:
+        return NEUTRAL | {"markersize": 4.2}
+    label = _SPELLINGS.get(label.casefold(), label)
+    if not key.lists(label):
+        key.order(label)
+    return order_mark(label, size=4.2)
+
+
+def _position(value: Value, panel: Panel, path: str) -> tuple[float, float] | None:
+    """Where a row lies in a panel, if it belongs there."""
+    given = value.coordinates
+    if value.scan is not None and all(points.name != value.scan for points in panel.series.values()):
+        return None
+    if not all(_same(given[name], fixed) for name, fixed in panel.fixed.items() if name in given):
+        return None
+    at = []
+    for axis in filter(None, (panel.x, panel.y)):
+        if axis.name not in given:
+            return None
+        if axis.numeric and not isinstance(given[axis.name], int | float):
+            raise InputError(f"{path}: {axis.name} is {given[axis.name]!r}; give a number")
+        at.append(float(axis.place([given[axis.name]])[0]))
+    if not panel.y:
+        at.append(value.critical_scale or math.nan)
+    return (at[0], at[1]) if np.isfinite(at).all() else None
+
+
+def _same(given: Any, fixed: Any) -> bool:
+    numbers = isinstance(given, int | float) and isinstance(fixed, int | float)
+    return math.isclose(given, fixed, rel_tol=1e-6, abs_tol=1e-12) if numbers else str(given) == str(fixed)

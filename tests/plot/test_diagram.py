@@ -1,0 +1,269 @@
+import json
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from diagram_data import gap, order, write_diagram
+from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.colors import to_rgb
+from PIL import Image
+from pydantic import ValidationError
+
+from frgcore import InputError, __version__
+from frgcore.config.plot import Overlay, Plot
+from frgcore.plot import diagram, overlay, style
+from frgcore.plot.panels import side_by_side, together
+from frgcore.plot.points import read_points
+
+
+@pytest.fixture
+def points(tmp_path):
+    return lambda axes, values, **more: read_points(write_diagram(tmp_path / "d.nc", axes, values, **more))
+
+
+def figure_of(*scans, arrange=together, **settings):
+    plot = Plot(**settings)
+    return diagram.compose(arrange({scan.name: scan for scan in scans}, plot), plot)
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def marks(axes):
+    """(x, y) → the marker and face colour of everything drawn there."""
+    found = {}
+    for line in axes.lines:
+        if line.get_linestyle() == "None":
+            for x, y in line.get_xydata():
+                found.setdefault((x, y), set()).add((line.get_marker(), line.get_markerfacecolor()))
+    return found
+
+
+def mark(label):
+    return style.look(label).marker, style.look(label).colour
+
+
+EVERY_STATE = [
+    order("AFM", 0.1),
+    order("AFM", 0.1, resolved=False),
+    order("AFM", 0.1, competing=True),
+    order("AFM", 0.1, label_held=False),
+    order("FM", 0.1),
+    {},
+    {"resolved": False},
+    gap("failed"),
+    gap("missing"),
+]
+
+
+def test_one_axis_gives_each_order_its_marker_on_a_log_scale(points):
+    scan = points(
+        {"t_prime": [0, -0.25, -0.5]}, [order("AFM", 0.2), order("d-wave SC", 0.02), order("FM", 0.1)]
+    )
+    figure = figure_of(scan)
+    (axes,) = figure.axes
+    assert axes.get_yscale() == "log"
+    assert marks(axes) == {
+        (0, 0.2): {mark("AFM")},
+        (-0.25, 0.02): {mark("d-wave SC")},
+        (-0.5, 0.1): {mark("FM")},
+    }
+    assert legend(figure) == ["AFM", "FM", "d-wave SC"]
+
+
+@pytest.mark.parametrize("second_axis", [{}, {"mu": [0, 1]}])
+def test_every_state_looks_different(points, second_axis):
+    scan = points({"U": np.arange(len(EVERY_STATE))} | second_axis, lambda u, *_: EVERY_STATE[u])
+    figure = figure_of(scan)
+    looks = {x: frozenset(found) for (x, _), found in marks(figure.axes[0]).items()}
+    assert len(set(looks.values())) == len(EVERY_STATE)
+    assert {"no instability", "unresolved", "competing", "failed", "missing"} <= set(legend(figure))
+
+
+def test_a_stable_point_claims_nothing_below_its_resolved_scale(points):
+    scan = points({"U": [1, 2]}, [{"resolved_scale": 0.01}, {"final_scale": 0.1}])
+    assert set(marks(figure_of(scan).axes[0])) == {(1, 0.01), (2, 0.1)}
+
+
+def test_error_bars_span_the_convergence_check(points):
+    checked = order("AFM", 0.1, critical_scale_min=0.004, critical_scale_max=0.3)
+    (axes,) = figure_of(points({"U": [1, 2]}, [checked, order("AFM", 0.2)])).axes
+    np.testing.assert_allclose(axes.collections[0].get_segments(), [[(1, 0.004), (1, 0.3)]])
+    assert axes.get_ylim()[0] < 0.004
+
+
+def test_a_map_puts_each_cell_at_its_point_and_shades_it(points):
+    def point(u, mu):
+        return order("AFM" if mu > 0 else "FM", u / 100, resolved=(u, mu) != (1, 1))
+
+    axes = figure_of(points({"U": [100, 1, 10], "mu": [1, -1]}, point, log_axes=["U"])).axes[0]
+    (cells,) = (c for c in axes.collections if isinstance(c, QuadMesh))
+    assert axes.get_xscale() == "log"
+    np.testing.assert_allclose(cells.get_coordinates()[0, :, 0], 10 ** np.arange(-0.5, 3))
+    colours = cells.get_array()
+    np.testing.assert_allclose(colours[:, -1], [to_rgb(style.look(name).colour) for name in ("FM", "AFM")])
+    assert (np.diff(colours.sum(axis=-1), axis=1) < 0).all()
+    (borders,) = (c for c in axes.collections if isinstance(c, LineCollection))
+    assert [tuple(segment[:, 1]) for segment in borders.get_segments()] == [(0, 0)] * 3
+    (hatched,) = axes.patches
+    assert hatched.get_path().contains_points([(1, 1), (10, 1), (1, -1)]).tolist() == [True, False, False]
+
+
+def test_a_refined_map_marks_computed_points_and_shades_between_them(points):
+    def point(u, mu):
+        return order("AFM", np.nan, state="filled") if u % 2 or mu % 2 else order("AFM", 0.8**u)
+
+    axes = figure_of(points({"U": np.arange(33), "mu": np.arange(33)}, point)).axes[0]
+    assert set(marks(axes)) == {(u, mu) for u in range(0, 33, 2) for mu in range(0, 33, 2)}
+    np.testing.assert_allclose(np.diff(axes.collections[0].get_array(), 2, axis=1), 0, atol=1e-12)
+
+
+def test_further_axes_give_panels(points):
+    axes = {"U": [1, 2], "mu": [0, 1], "V": [0.5], "alpha": [0.1, 0.2, 0.3]}
+    figure = figure_of(points(axes, lambda u, mu, v, alpha: order("FM" if alpha == 0.2 else "AFM", 0.1)))
+    assert len(figure.axes) == 3 + 1
+    assert figure.axes[1].get_title("left") == r"(b) $\alpha$ = 0.2, $V$ = 0.5"
+    assert [marks(axes)[1, 0] for axes in figure.axes[:3]] == [{mark("AFM")}, {mark("FM")}, {mark("AFM")}]
+
+
+def test_too_many_panels_are_thinned_openly(points, monkeypatch):
+    monkeypatch.setattr(diagram, "MAX_PANELS", 2)
+    figure = figure_of(points({"U": [1, 2], "mu": [0, 1], "V": [1, 2, 3]}, lambda *_: {}))
+    assert [axes.get_title("left")[-1] for axes in figure.axes] == ["1", "3"]
+    assert figure.get_suptitle().startswith("2 of 3 panels")
+
+
+@pytest.mark.parametrize(
+    ("axes", "table", "settings", "expected"),
+    [
+        ({}, True, {}, [("point", None, 1)]),
+        ({"U": [3], "mu": [0]}, False, {}, [("U", None, 1)]),
+        ({"U": [3], "mu": [0, 1]}, False, {}, [("mu", None, 1)]),
+        ({"U": [2, 3], "mu": [0, 1]}, False, {"x": "mu"}, [("mu", "U", 1)]),
+        ({"U": [2, 3], "mu": [0, 1]}, False, {"style": "curves"}, [("U", None, 2)]),
+        ({"U": [2, 3], "mu": range(5)}, False, {"style": "curves"}, [("U", None, 1)] * 5),
+        ({"method.name": ["grid", "tufrg"], "U": [2, 3], "mu": [0, 1]}, False, {}, [("U", "mu", 1)] * 2),
+        ({"U": [1, 2, 4], "mu": [0, 0, 0]}, True, {}, [("U", None, 1)]),
+        ({"U": [1, 2, 4], "mu": [0, 3, 1]}, True, {}, [("U", "mu", 1)]),
+        ({"U": [1, 2, 4], "mu": [0, 3, 1], "V": [1, 2, 3]}, True, {}, [("point", None, 1)]),
+        ({"U": [1, 2, 4], "mu": [0, 3, 1]}, True, {"x": "mu", "style": "curves"}, [("mu", None, 1)]),
+    ],
+)
+def test_the_layout_follows_the_axes_and_drops_no_point(points, axes, table, settings, expected):
+    count = len(next(iter(axes.values()), [0])) if table else np.prod([len(v) for v in axes.values()])
+    scan = points(axes, [order("AFM", 0.1)] * count, table=table)
+    panels = together({"demo": scan}, Plot(**settings))
+    assert [(p.x.name, p.y and p.y.name, len(p.series)) for p in panels] == expected
+    assert sum(len(series) for panel in panels for series in panel.series.values()) == count
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("axes", "values", "table", "entries"),
+    [
+        ({}, [order("CDW", 0.3)], True, ["CDW"]),
+        ({"U": [1, 2]}, [gap("failed")] * 2, False, ["failed"]),
+        ({"U": [1, 2], "mu": [0, 1]}, [gap("missing")] * 4, False, ["missing"]),
+        ({"U": [1, 2], "method.mesh": ["8×8", "12×12"]}, [{}] * 4, False, ["no instability"]),
+        ({"U": [1, 2, 4], "mu": [0, 3, 1]}, [order("g-wave SC", 0.1), order("none", 1), {}], True, None),
+    ],
+)
+def test_degenerate_diagrams_show_every_point(points, axes, values, table, entries):
+    figure = figure_of(points(axes, values, table=table))
+    figure.draw_without_rendering()
+    assert legend(figure) == (entries or ["g-wave SC", "unnamed order", "no instability"])
+    low, high = figure.axes[0].get_xlim()
+    assert sum(low < x < high for x, _ in marks(figure.axes[0])) == len(values)
+
+
+def test_files_have_a_columns_width_embedded_fonts_and_their_origin(tmp_path):
+    path = write_diagram(tmp_path / "d.nc", {"U": [1, 2]}, [{}, order("AFM", 0.1)])
+    diagram.draw(path, [tmp_path / "d.pdf", tmp_path / "d.png"], Plot(dpi=100))
+    with Image.open(tmp_path / "d.png") as image:
+        assert image.width == int(86 / 25.4 * 100)
+        record = json.loads(image.info["Description"])
+    assert (record["frgcore_version"], record["config"]["model"]["U"]) == (__version__, 3.25)
+    pdf = (tmp_path / "d.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"3.25" in pdf and __version__.encode() in pdf
+    assert not re.search(rb"/Type3|/Subtype /Image", pdf)
+
+
+def test_names_stay_text(tmp_path):
+    odd = r"""_a $\nonsense$ "b" 'c'"""
+    paths = [
+        write_diagram(tmp_path / f"{i}.nc", {odd: [odd, "$"]}, [order("AFM", i + 1)] * 2) for i in range(2)
+    ]
+    overlay.draw(paths, [tmp_path / "o.svg"], Overlay(scans=[odd, "b"], title=odd))
+    # The SVG repeats each text in a comment: the title, the axis, its first value and the legend's entry.
+    assert (tmp_path / "o.svg").read_text().count("<!-- _a ") == 4
+
+
+def test_overlays_share_axes_or_stand_side_by_side(points):
+    first = points({"U": [1, 2]}, [order("AFM", 0.1)] * 2, scan="a")
+    second = points({"U": [2, 3]}, [order("FM", 0.001)] * 2, scan="b")
+    figure = figure_of(first, second)
+    assert set(marks(*figure.axes)) == {(1, 0.1), (2, 0.1), (2, 0.001), (3, 0.001)}
+    assert legend(figure) == ["AFM", "FM", "a", "b"]
+    left, right = figure_of(first, second, arrange=side_by_side).axes
+    assert left.get_ylim() == right.get_ylim() and set(marks(right)) == {(2, 0.001), (3, 0.001)}
+    other = points({"mu": [2, 3]}, [{}] * 2, scan="c")
+    assert [axes.get_xlabel() for axes in figure_of(first, other).axes] == ["$U$", r"$\mu$"]
+
+
+def test_published_values_go_to_their_scans_panel(points, tmp_path):
+    table = tmp_path / "published.csv"
+    text = 'U;Critical_Scale;label;source;scan\r\n1,5;5e-7;afm;"Ref. [1], $2$";a\r\n2;0.3;;;\r\n3;;;;\r\n'
+    table.write_bytes(text.encode("utf-16"))
+    scans = [points({"U": [1, 2]}, [order("FM", 0.1)] * 2, scan=name) for name in "ab"]
+    figure = figure_of(*scans, arrange=side_by_side, published=str(table))
+    left, right = map(marks, figure.axes)
+    assert left[1.5, 5e-7] == {mark("AFM")} and figure.axes[0].get_ylim()[0] < 5e-7
+    assert (1.5, 5e-7) not in right and (2, 0.3) in left and (2, 0.3) in right
+    assert legend(figure) == ["AFM", "FM", r"Ref. [1], \$2\$", "published"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("U,Tc\n1,0.1", "unknown column 'Tc'"),
+        ("U,critical_scale\n1,-0.1", "row 1: critical_scale"),
+        ("U,critical_scale\nlarge,0.1", "give a number"),
+        ("critical_scale\n0.1", "no value of an axis"),
+        ("U,label\n1,AFM", "no row falls into this figure"),
+    ],
+)
+def test_a_bad_table_is_refused(points, tmp_path, text, message):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        figure_of(points({"U": [1, 2]}, [{}] * 2), published=str(tmp_path / "p.csv"))
+
+
+def test_bad_settings_and_newer_files_are_refused(points, tmp_path):
+    scan = points({"U": [1, 2]}, [{}] * 2)
+    with pytest.raises(InputError, match="no axis 'mu'"):
+        figure_of(scan, x="mu")
+    with pytest.raises(InputError, match="cannot typeset"):
+        figure_of(scan, labels={"U": r"$\nonsense$"})
+    with pytest.raises(ValidationError, match="lowest, highest"):
+        Plot(scale_range=(1, 0.1))
+    xr.load_dataset(tmp_path / "d.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
+    with pytest.raises(InputError, match="newer format"):
+        read_points(tmp_path / "new.nc")
+
+
+def test_orders_differ_in_marker_and_in_colour_to_colour_blind_readers():
+    looks = style.ORDERS.values()
+    assert len({look.marker for look in looks}) == len(looks)
+    # Machado, Oliveira and Fernandes (2009): protanopia and deuteranopia, on linear RGB.
+    visions = [
+        np.eye(3),
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    ]
+    linear = np.array([to_rgb(look.colour) for name, look in style.ORDERS.items() if name != "none"]) ** 2.2
+    for vision in visions:
+        seen = (linear @ np.transpose(vision)).clip(0, 1) ** (1 / 2.2)
+        distances = np.linalg.norm(seen[:, None] - seen, axis=-1)
+        assert distances[np.triu_indices(len(seen), 1)].min() > 0.15
