@@ -14,6 +14,9 @@ import numba
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
+# An unsigned index spares Numba's test for negative ones, which keeps loops from vectorising.
+uint: Any = numba.uint64
+
 
 @cache
 def _cache_folder() -> Path | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.jit import kernel
+from frgcore.jit import kernel, uint
 from frgcore.parallel import world
 
 
@@ -26,16 +26,16 @@ def largest(array: NDArray) -> float:
 @kernel
 def _combine(stack: NDArray, slots: NDArray, weights: NDArray, out: NDArray, first: int, last: int) -> None:
     total = np.empty(512)  # stays in the first-level cache
-    for start in range(first, last, 512):
-        size = min(512, last - start)
-        total[:] = 0.0
+    for start in range(uint(first), uint(last), uint(512)):
+        size = min(uint(512), uint(last) - start)
         for i in range(len(slots)):
-            weight, term = weights[i], stack[slots[i], start : start + size]
+            weight, slot = weights[i], uint(slots[i])
             for x in range(size):
-                total[x] += weight * term[x]
-        target = out[start : start + size]
-        for x in range(size):
-            target[x] = total[x]
+                value = weight * stack[slot, start + x] + (total[x] if i else 0.0)
+                if i < len(slots) - 1:
+                    total[x] = value
+                else:
+                    out[start + x] = value
 
 
 # Non-negative doubles order like their bit patterns, with NaN on top; an integer maximum vectorises.

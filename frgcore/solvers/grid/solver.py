@@ -6,6 +6,8 @@
 The three terms are read as matrices of the channels P, C and D in turn.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,11 +17,12 @@ from frgcore.config.flow import Flow
 from frgcore.config.method import Grid
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
-from frgcore.solvers.arrays import combine, largest
+from frgcore.solvers.arrays import largest
 from frgcore.solvers.channels import CHANNELS, C, D, P, bare_channels, truncations
 from frgcore.solvers.grid.bands import BandFrame
 from frgcore.solvers.grid.loops import GridLoops
 from frgcore.solvers.grid.plan import Plan
+from frgcore.solvers.grid.product import Product
 from frgcore.solvers.grid.transpose import Lines, Transpose
 from frgcore.solvers.grid.vertex import GridVertex
 from frgcore.solvers.loop_table import LoopTable
@@ -71,7 +74,7 @@ class GridSolver:
     ) -> dict[str, float]:
         loops, rates = self._loops(scale), dict.fromkeys(CHANNELS, 0.0)
         if "P" in self._channels:
-            self._sandwich(state, loops[0], out)
+            self._for_slabs(Product.__call__, state, loops[0], out)
             rates["P"] = self._largest(out, self._q, True) if record else 0.0
         else:
             out[:] = 0
@@ -103,27 +106,19 @@ class GridSolver:
         direct, crossed = work
         reads[D](state, direct)
         if self._model.spinful:
-            self._sandwich(direct, loops, direct)
+            self._for_slabs(Product.__call__, direct, loops, direct)
             return [(C, direct, 1.0), (D, direct, -1.0)]
         reads[C](state, crossed)
-        combine(self._work, (0, 1), (2.0, -1.0), direct)
-        self._sandwich(direct, loops, direct)
-        self._sandwich(crossed, loops, crossed)
-        combine(self._work, (0, 1), (-0.5, 0.5), direct)
+        self._for_slabs(Product.spin_and_charge, direct, crossed, loops)
         return [(C, crossed, 1.0), (D, direct, 1.0)]
 
-    def _sandwich(self, slabs: NDArray, loops: NDArray, out: NDArray) -> None:
-        """out = V L V, slab by slab; `out` may be `slabs`."""
-        width, blocks = self._plan.width, (*loops.shape[1:3], -1)
+    def _for_slabs(self, work: Callable[..., None], *stacks: NDArray) -> None:
+        def run(part: slice) -> None:
+            product = Product(self._plan.width, self._plan.real)
+            for arrays in zip(*(stack[part] for stack in stacks)):
+                work(product, *arrays)
 
-        def contract(part: slice) -> None:
-            half = np.empty((width, width), self._dtype)
-            apply = np.multiply if loops.shape[-1] == 1 else np.matmul
-            for slab, loop, target in zip(slabs[part], loops[part], out[part]):
-                apply(loop, slab.reshape(blocks), out=half.reshape(blocks))
-                np.matmul(slab, half, out=target)
-
-        world().each(contract, world().split(len(slabs), 2.0 * len(slabs) * width**3))
+        world().each(run, world().split(len(stacks[0]), 2.0 * len(stacks[0]) * self._plan.width**3))
 
     def _largest(self, slabs: NDArray, q: NDArray, pairing: bool) -> float:
         """In the orbital basis, where it does not depend on the choice of Bloch vectors."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
-from frgcore.jit import kernel
+from frgcore.jit import kernel, uint
 from frgcore.parallel import world
 from frgcore.solvers.channels import LEGS, D, P
 
@@ -33,6 +33,8 @@ class Lines:
         self.momenta = group.momenta.astype(np.uint32)
         phases = group.bloch_phases(np.arange(len(group))[:, None], k)
         self.phases = np.ascontiguousarray(phases.real) if real else phases
+        # The length of a tuple is known when a kernel compiles, which unrolls its loops over orbitals.
+        self.orbitals = (0,) * group.images.shape[1]
         self._buffers = [np.empty(0, self.phases.dtype) for _ in range(2)]
 
     def buffer(self, which: int, lines: int) -> NDArray:
@@ -103,7 +105,7 @@ class Transpose:
 
             def pack(part: slice, parcel: _Parcel = parcel, block: NDArray = block) -> None:
                 where = self._slabs[part], self._turns[part], parcel.crossings[part], parcel.columns
-                _pack(source, *where, lines.momenta, self._places, block[part])
+                _pack(source, *where, lines.momenta, self._places, lines.orbitals, block[part])
 
             ranks.each(pack, ranks.split(len(block), 100.0 * block.size))
         ranks.exchange(outgoing, self._sent, incoming, self._received)
@@ -118,7 +120,7 @@ class Transpose:
                 lines.phases,
                 self._pairing,
             )
-            _unpack(arrived, part.start, part.stop, *where, add, factor, target)
+            _unpack(arrived, part.start, part.stop, *where, lines.orbitals, add, factor, target)
 
         ranks.each(unpack, ranks.split(len(target), 100.0 * arrived.size))
 
@@ -133,24 +135,21 @@ def _pack(
     columns: NDArray,
     momenta: NDArray,
     places: NDArray,
+    orbitals: tuple[int, ...],
     out: NDArray,
 ) -> None:
-    size, block = np.uint64(momenta.shape[1]), places.shape[1]
-    pairs = np.uint64(np.sqrt(block) + 0.5)
+    size, pairs = momenta.shape[1], len(orbitals) ** 2
     for i in range(len(slabs)):
-        slab, turned, place = source[slabs[i]], momenta[turns[i]], places[turns[i]]
-        for first in range(0, momenta.shape[1], _TILE):
-            rows = turned[first : first + _TILE]
+        slab, g = slabs[i], turns[i]
+        for first in range(0, size, _TILE):
             for t in range(crossings.shape[1]):
-                column, line = columns[crossings[i, t]], out[i, t, first * block :]
-                if block == 1:
-                    for k in range(len(rows)):
-                        line[k] = slab[rows[k] * size + column[rows[k]]]
-                else:
-                    for k in range(len(rows)):
-                        corner = (rows[k] * pairs * size + column[rows[k]]) * pairs
-                        for x in range(block):
-                            line[np.uint64(k * block + x)] = slab[corner + place[x]]
+                crossing = uint(crossings[i, t])
+                for k in range(first, min(first + _TILE, size)):
+                    row = momenta[uint(g), uint(k)]
+                    corner = (row * pairs * size + columns[crossing, row]) * pairs
+                    for x in range(pairs * pairs):
+                        place = corner + places[uint(g), x] if pairs > 1 else corner
+                        out[i, t, uint(k * pairs * pairs + x)] = source[uint(slab), uint(place)]
 
 
 # slab_t[k1, m, column(k1), m'] = factor · χ̄(k1, m) line[i, t][k1, m, m'] χ(column(k1), m')
@@ -165,15 +164,15 @@ def _unpack(
     partners: NDArray,
     phases: NDArray,
     pairing: bool,
+    orbitals: tuple[int, ...],
     add: bool,
     factor: float,
     target: NDArray,
 ) -> None:
-    size, n = phases.shape[1], phases.shape[2]
+    size, n = phases.shape[1], len(orbitals)
     pairs = n * n
     chi = np.empty((len(phases), size, pairs), phases.dtype)
-    for t in range(start, stop):
-        slab = target[t]
+    for t in range(uint(start), uint(stop)):
         for g in range(len(phases) if n > 1 else 0):  # with one orbital the phases cancel
             for k in range(size):
                 for m in range(pairs):
@@ -181,19 +180,13 @@ def _unpack(
                     chi[g, k, m] = phases[g, k, m // n] * (other if pairing else np.conj(other))
         for first in range(0, size, _TILE):
             for i in range(len(lines)):
-                column, line, g = columns[crossings[t, i], first : first + _TILE], lines[i, t], operations[i]
-                if n == 1:
-                    for k in range(len(column)):
-                        place = np.uint64((first + k) * size + column[k])
-                        value = factor * line[np.uint64(first + k)]
-                        slab[place] = slab[place] + value if add else value
-                    continue
-                for k in range(first, first + len(column)):
-                    right = chi[g, column[k - first]]
+                crossing, g = uint(crossings[t, i]), uint(operations[i])
+                for k in range(first, min(first + _TILE, size)):
+                    column = columns[crossing, uint(k)]
                     for m in range(pairs):
-                        left = factor * np.conj(chi[g, k, m])
-                        corner = ((k * pairs + m) * size + column[k - first]) * pairs
+                        left = factor * np.conj(chi[g, uint(k), m])
                         for x in range(pairs):
-                            place = np.uint64(corner + x)
-                            value = left * right[x] * line[np.uint64((k * pairs + m) * pairs + x)]
-                            slab[place] = slab[place] + value if add else value
+                            place = uint(((k * pairs + m) * size + column) * pairs + x)
+                            value = lines[i, t, uint((k * pairs + m) * pairs + x)]
+                            value *= left * chi[g, column, x] if n > 1 else factor
+                            target[t, place] = target[t, place] + value if add else value

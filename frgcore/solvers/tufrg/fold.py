@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
-from frgcore.jit import kernel
+from frgcore.jit import kernel, uint
 
-_CACHE_BYTES = 2**19  # padded propagators of one batch of offsets stay in the second-level cache
+_BATCH = 4  # offsets summed in registers
 
 
 class Fold:
@@ -35,9 +35,12 @@ class Fold:
 
         padded = Mesh(tuple(mesh.extent + 2 * halo))
         self._cells = padded.points - halo
-        self._torus = mesh.points @ padded.strides
+        self.torus = mesh.points @ padded.strides  # where each T lies in an accumulator
         self._centre = int(halo @ padded.strides)
         self._sources = np.stack([mesh.index(self._cells), mesh.index(-self._cells)])
+        self._length = int(self.torus[-1]) + 1
+        if self._length > 32:
+            self._length += -self._length % 32  # whole vectors, no remainder loop
         self._keys = np.stack(
             [
                 bonds.start[self.left] * n + bonds.start[self.right],
@@ -49,24 +52,21 @@ class Fold:
 
     def empty(self) -> NDArray:
         """An accumulator (pp/ph, key, re/im, padded T)."""
-        return np.zeros((2, len(self._keys), 1 if self._real else 2, self._torus[-1] + 1))
+        return np.zeros((2, len(self._keys), 1 if self._real else 2, self._length))
 
     def add(self, total: NDArray, offsets: NDArray, weights: NDArray, plus: NDArray, minus: NDArray) -> None:
         """`plus` and `minus` are `transform`s of G(l + s) and G(l − s); real models ignore the latter."""
-        n, size = self._orbitals, len(self._cells)
-        batch = min(len(weights), max(1, _CACHE_BYTES // (48 * n * n * size)))
-        work = np.empty((3, batch, n * n, 2, size))
         halo = -self._cells[0]
         axes = [np.arange(-h, extent + h) for h, extent in zip(halo, self._mesh.shape)]
         twists = [np.exp(-2j * np.pi * s[:, None] * axis) for s, axis in zip(offsets.T, axes)]
         twists += [np.ones((len(weights), 1), complex)] * (3 - len(twists))
         twists[0] = twists[0] * np.sqrt(weights)[:, None]
-        for start in range(0, len(weights), batch):
-            part = slice(start, start + batch)
-            used = [array[: len(weights[part])] for array in work]
-            _pad(plus[part], minus[part], *(t[part] for t in twists), self._sources, self._real, work)
-            _multiply(used[0], used[0 if self._real else 1], self._keys, self._centre, -1.0, total[0])
-            _multiply(used[0], used[2], self._keys, self._centre, 1.0, total[1])
+        work = np.zeros((3, self._orbitals**2, _BATCH, 2, self._length + 2 * self._centre))
+        for start in range(0, len(weights), _BATCH):
+            part = slice(start, start + _BATCH)
+            _pad(plus[part], minus[part], *(twist[part] for twist in twists), self._sources, self._real, work)
+            _multiply(work[0], work[0 if self._real else 1], self._keys, self._centre, -1.0, total[0])
+            _multiply(work[0], work[2], self._keys, self._centre, 1.0, total[1])
 
     def transform(self, g: NDArray) -> NDArray:
         """N·exp(i s·R) G^s(R) from G(l + s), in place: (S, n, n, N)."""
@@ -75,16 +75,8 @@ class Fold:
             np.fft.fft(cube, axis=axis, out=cube)
         return g
 
-    def in_momentum_space(self, total: NDArray) -> NDArray:
-        """Σ_T exp(i q·T) of an accumulator: (pp/ph, key, q)."""
-        parts = total[..., self._torus] / self._mesh.size
-        values = parts[:, :, 0] if self._real else parts[:, :, 0] + 1j * parts[:, :, 1]
-        axes = range(2, 2 + len(self._mesh.shape))
-        cube = np.fft.ifftn(values.reshape(*values.shape[:2], *self._mesh.shape), axes=axes)
-        return np.ascontiguousarray(cube, dtype=complex).reshape(values.shape)
 
-
-# work[0, s, ab] = G^s_ab(X), work[1, s, ab] = G^−s_ba(−X), work[2, s, ab] = G^s_ba(−X), each as re and im
+# work[0, ab, s] = G^s_ab(X), work[1, ab, s] = G^−s_ba(−X), work[2, ab, s] = G^s_ba(−X), each as re and im
 @kernel
 def _pad(
     plus: NDArray,
@@ -98,6 +90,7 @@ def _pad(
 ) -> None:
     n, size = plus.shape[1], sources.shape[1]
     twist = np.empty((2, size))
+    work[:, :, len(plus) :] = 0.0
     for s in range(len(plus)):
         x = 0
         for t0 in twist0[s]:
@@ -111,28 +104,33 @@ def _pad(
                 for which in range(0, 3, 2 if real else 1):
                     g = plus[s, a, b] if which == 0 else minus[s, b, a] if which == 1 else plus[s, b, a]
                     source, sign = sources[min(which, 1)], -1.0 if which == 2 else 1.0
-                    re, im = work[which, s, a * n + b, 0], work[which, s, a * n + b, 1]
+                    re, im = work[which, a * n + b, s, 0], work[which, a * n + b, s, 1]
                     for x in range(size):
-                        value = g[np.uint64(source[x])] * complex(twist[0, x], sign * twist[1, x])
+                        value = g[uint(source[x])] * complex(twist[0, x], sign * twist[1, x])
                         re[x], im[x] = value.real, value.imag
 
 
-# total[key, T] += Σ_s first[s, aa', T] · second[s, bb', T + δ], the second conjugated if sign = −1
+# total[key, T] += Σ_s first[aa', s, T] · second[bb', s, T + δ], the second conjugated if sign = −1
 @kernel
 def _multiply(
     first: NDArray, second: NDArray, keys: NDArray, centre: int, sign: float, total: NDArray
 ) -> None:
-    size = total.shape[2]
+    size = uint(total.shape[2])
     for key in range(len(keys)):
-        left, right, shift = keys[key, 0], keys[key, 1], keys[key, 2]
-        re, im = total[key, 0], total[key, -1]
-        for s in range(len(first)):
-            ar, ai = first[s, left, 0, centre:], first[s, left, 1, centre:]
-            br, bi = second[s, right, 0, shift:], second[s, right, 1, shift:]
-            if total.shape[1] == 1:
-                for x in range(size):
-                    re[x] += ar[x] * br[x] - sign * ai[x] * bi[x]
-            else:
-                for x in range(size):
-                    re[x] += ar[x] * br[x] - sign * ai[x] * bi[x]
-                    im[x] += ai[x] * br[x] + sign * ar[x] * bi[x]
+        left, right, start, shift = uint(keys[key, 0]), uint(keys[key, 1]), uint(centre), uint(keys[key, 2])
+        if total.shape[1] == 1:
+            for x in range(size):
+                rr = ii = 0.0
+                for s in range(_BATCH):
+                    rr += first[left, s, 0, start + x] * second[right, s, 0, shift + x]
+                    ii += first[left, s, 1, start + x] * second[right, s, 1, shift + x]
+                total[key, 0, x] += rr - sign * ii
+        else:
+            for x in range(size):
+                rr = ii = ir = ri = 0.0
+                for s in range(_BATCH):
+                    ar, ai = first[left, s, 0, start + x], first[left, s, 1, start + x]
+                    br, bi = second[right, s, 0, shift + x], second[right, s, 1, shift + x]
+                    rr, ii, ir, ri = rr + ar * br, ii + ai * bi, ir + ai * br, ri + ar * bi
+                total[key, 0, x] += rr - sign * ii
+                total[key, 1, x] += ir + sign * ri
