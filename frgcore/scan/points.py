@@ -52,7 +52,7 @@ class Points:
         errors = []
         for base in dict.fromkeys(bases):
             try:
-                points = cls(name, scan, source, base, _rows(scan, base))
+                points = cls(name, scan, source, base, _rows(scan, base, f"{source}: scans.{name}"))
                 points.entry(points.start[0])
                 return points
             except InputError as error:
@@ -126,12 +126,12 @@ class Points:
         return {key if "." in key else f"method.{key}": value for key, value in changes.items()}
 
 
-def _rows(scan: Scan, base: Path) -> list[dict[str, Any]]:
+def _rows(scan: Scan, base: Path, place: str) -> list[dict[str, Any]]:
     if scan.points is None:
         return [{}]
     path = base / scan.points
     if not path.is_file():
-        raise InputError(f"points: there is no file {path}")
+        raise InputError(f"{place}.points: there is no file {path}")
     rows = read_table(path)
     if not 0 < len(rows) * (1 + len(scan.convergence)) <= MAX_POINTS:
         raise InputError(f"{path}: {len(rows)} rows; a scan needs from 1 to {MAX_POINTS} points")

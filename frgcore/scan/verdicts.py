@@ -9,7 +9,6 @@ from typing import Any
 
 from frgcore.config.analysis import Analysis
 from frgcore.errors import FrgError
-from frgcore.files import atomic
 from frgcore.scan.points import Entry, Points
 from frgcore.scan.refine import Index
 from frgcore.scan.store import FlowFolder, Store
@@ -23,13 +22,12 @@ _ANALYSES_PER_PROCESS = 8
 def analyse(folder: FlowFolder, settings: Analysis) -> None:
     """Store the analysis, or the reason that it failed: one point must not stop the others."""
     from frgcore.analysis import analyze
+    from frgcore.analysis.verdict import write_order
     from frgcore.flow.result import load
 
     log = folder.analysis_log(settings)
     try:
-        order = analyze(load(folder.flow), **settings.model_dump())
-        with atomic(folder.analysis(settings)) as partial:
-            order.dataset.to_netcdf(partial, engine="h5netcdf")
+        write_order(analyze(load(folder.flow), **settings.model_dump()), folder.analysis(settings))
         log.unlink(missing_ok=True)
     except Exception as error:
         details = "" if isinstance(error, FrgError) else traceback.format_exc()

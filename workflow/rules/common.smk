@@ -2,11 +2,14 @@ import shlex
 import sys
 from pathlib import Path
 
+from snakemake.utils import available_cpu_count
+
 from frgcore.scan.request import Request
 from frgcore.scan.store import Store
 
 PYTHON = shlex.quote(sys.executable)
 FRGCORE = f"{PYTHON} -m frgcore"
+IS_MODULE = not workflow.modifier.is_main_snakefile()
 STORE = Store(Path(workflow.modifier.path_modifier.replace_prefix("results/")))
 
 
@@ -15,12 +18,22 @@ def start_run():
 
     # The files are read again, strictly, and without the default file that Snakemake would merge in.
     given = workflow.config_settings
-    files, overrides = ([], config) if workflow.modifier.is_module else (given.configfiles, given.config)
+    files, overrides = ([], config) if IS_MODULE else (given.configfiles, given.config)
     with without_traceback():
         plan = load_plan([Path(name) for name in files], dict(overrides), STORE)
         config.update(plan.data)
         return Run(plan, dry=workflow.output_settings.dryrun)
 
+
+def default_to_all_cores():
+    """Not a default profile, as that would override the one for the cluster."""
+    limits = workflow.resource_settings
+    if limits.cores is None and limits.nodes is None and not IS_MODULE:
+        limits.cores = available_cpu_count()
+        workflow.register_resource("_cores", limits.cores)
+
+
+default_to_all_cores()
 
 # A cluster job parses this file too. It reads its request instead, so the config may change meanwhile.
 RUN = start_run() if workflow.is_main_process else None
@@ -59,9 +72,14 @@ def flow_group(wildcards):
 
 
 def flow_options(wildcards, threads, resources):
-    options = [f"--launcher={resources.get('launcher', 'mpiexec')}"]
-    # An allocation has the cores that were asked for, perhaps on other nodes; this machine may not.
-    return shlex.join(options + ([f"--cores={threads}"] if RUN else []))
+    launcher = shlex.quote(f"--launcher={resources.get('launcher', 'mpiexec')}")
+    if RUN:
+        # This machine may have fewer cores than the flow has ranks. An allocation has them all.
+        return f"{launcher} --cores={threads}"
+    if workflow.scheduler:
+        # Snakemake passes neither --keep-going nor the hooks into a job that several flows share.
+        workflow.scheduler.keepgoing = True
+    return launcher
 
 
 def scan_points(scan, steps=None):

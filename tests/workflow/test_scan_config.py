@@ -1,0 +1,164 @@
+"""What a config may say, and what it is told when it is wrong."""
+
+import csv
+import json
+import re
+import runpy
+from pathlib import Path
+
+import jsonschema
+import pytest
+import xarray as xr
+import yaml
+from working_folder import TOY, Folder
+
+from frgcore.cli import main
+from frgcore.config.yaml_file import read_yaml
+from frgcore.errors import InputError
+from frgcore.scan import dataset
+from frgcore.scan.plan import RESERVED, Plan
+from frgcore.scan.store import Store
+from frgcore.scan.template import init
+
+ROOT = Path(__file__).resolve().parents[2]
+SCHEMA = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
+GRID = {"name": "grid", "mesh": [64, 64], "refine": 1}
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def checked(scan, name="scan", **top):
+    plan = Plan({"scans": {name: TOY | scan}} | top, [Path("my.yaml")], Store())
+    plan.check()
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("scan", "message"),
+    [
+        ({"axis": {"U": [1]}}, "scans.scan.axis: unknown key; did you mean 'axes'"),
+        ({"axes": {"t_prim": [1]}}, "did you mean 't_prime'"),
+        ({"axes": {"method.bond_lenght": [1]}}, "did you mean 'bond_length'"),
+        ({"axes": {"U": []}}, "axes.U: the axis is empty"),
+        ({"axes": {"U": None}}, "axes.U: the axis is empty"),
+        ({"axes": {"U": {"start": 0, "stop": 1, "num": 0}}}, "axes.U.num"),
+        ({"axes": {"U": {"start": 0, "stop": 1, "nmu": 3}}}, "did you mean 'num'"),
+        ({"axes": {"U": [1, float("nan")]}}, "U holds NaN"),
+        ({"axes": {"U": {"start": 0, "stop": 1, "num": 3, "log": True}}}, "cannot touch or cross zero"),
+        ({"axes": {"U": [1], "model.U": [2]}}, "two axes set U"),
+        ({"axes": {"filling": [0.5]}}, "both mu and filling"),
+        (
+            {"model": {"name": "hubbard"}, "axes": {"filling": [0.5, 1.5]}},
+            r"between 0 and 1.*at filling = 1.5",
+        ),
+        ({"axes": {"method.bond_length": [1.01, 9]}}, "at method.bond_length = 9"),
+        ({"axes": {"U": [3, 900]}}, r"diverge_at.*at U = 900"),
+        ({"convergence": [{"mesh": [8]}]}, r"method.mesh.*at method.mesh = \[8\]"),
+        ({"axes": {k: {"start": 0, "stop": 1, "num": 10**5} for k in "UVt"}}, "the limit is 200000"),
+        ({"axes": {"U": [1, 2], "V": [0, 1]}, "boundaries": {"rounds": 16}}, "the limit is 200000"),
+        ({"axes": {"U": [1, 3, 2]}, "boundaries": {"rounds": 1}}, "rising or falling"),
+        ({"axes": {"U": [1]}, "boundaries": {"rounds": 1}}, "one or two axes that vary"),
+        ({"axes": {"method.refine": [1, 2]}, "boundaries": {"rounds": 1}}, "at method.refine = 1.5"),
+        ({"points": "absent.csv"}, "there is no file absent.csv"),
+        ({"axes": {"U": [1]}, "plot": {"x": "V"}}, "'V' is not an axis"),
+        ({"method": GRID}, r"MB of memory.*method.mesh"),
+    ],
+)
+def test_a_mistake_is_refused_with_its_file_and_place(scan, message):
+    with pytest.raises(InputError, match=message) as caught:
+        checked(scan)
+    assert str(caught.value).startswith("my.yaml: scans.scan")
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["..", "../up", "/tmp/x", "a/b", "a\\b", "", "a\nb", "{hash}", "<b>", "x" * 300]
+)
+def test_a_name_cannot_leave_results_or_confuse_snakemake(name):
+    with pytest.raises(InputError, match="the name"):
+        checked({}, name)
+
+
+def test_requests_follow_the_point_grow_on_retry_and_respect_the_limits():
+    def request(mesh, **top):
+        (found,) = checked({"method": GRID | {"mesh": [mesh] * 2}}, **top).requests.values()
+        return found
+
+    small, large = request(4), request(24, max_memory_mb=10**6)
+    assert small.short and not large.short and not request(4, ranks=2).short
+    assert large.memory_at(1) > small.memory_at(1) and large.minutes_at(1) > small.minutes_at(1)
+    assert (large.memory_at(3), large.minutes_at(3)) == (4 * large.memory_at(1), 4 * large.minutes_at(1))
+    capped = request(4, max_memory_mb=1500, max_hours=0.25)
+    assert (capped.memory_at(5), capped.minutes_at(5)) == (1500, 15)
+    with pytest.raises(InputError, match="max_hours is 0.001; .*method.mesh"):
+        request(24, max_hours=0.001, max_memory_mb=10**6)
+
+
+def test_plan_takes_the_limits_of_a_profile(capsys):
+    Folder.new(Path("."), scans={"scan": TOY})
+    profile = Path("profiles/slurm/config.yaml")
+    profile.write_text(profile.read_text().replace("# max_memory_mb: 240000", "max_memory_mb: 100"))
+    assert main(["plan"]) == 0
+    assert re.search(r"1 flows, 0 done, 1 to do, about \S+ core-hours, memory up to", capsys.readouterr().out)
+    assert main(["plan", "--profile", "slurm"]) == 2
+    assert "max_memory_mb is 100 MB" in capsys.readouterr().err
+
+
+def test_snakemake_refuses_a_mistake_without_a_traceback_and_reads_utf16(tmp_path):
+    folder = Folder.new(tmp_path)
+    text = yaml.safe_dump({"scans": {"scan": TOY | {"axes": {"method.bond_length": [1.01, 8, 9]}}}})
+    Path("config/config.yaml").write_text(text, encoding="utf-16", newline="\r\n")
+    output = folder.snakemake(status=2)
+    assert "at method.bond_length = 8" in output and "at method.bond_length = 9" in output
+    Path("twice.yaml").write_text(text + text, encoding="utf-8-sig")
+    assert "twice.yaml, line" in folder.snakemake("--configfile", "twice.yaml", status=2)
+    assert not Path("results").exists()
+
+
+def test_a_table_becomes_coordinates_and_no_cell_a_formula():
+    for name in ("=1+1.py", "plain.py"):
+        Path(name).write_text("def model(): return {'name': 'hubbard'}")
+    scan = {"model": {"name": "python"}, "axes": {"file": ["=1+1.py", "plain.py"], "mu": [-1]}}
+    dataset.write(dataset.assemble(checked(scan).scans["scan"], {}), Path("axes"))
+    rows = csv.DictReader(Path("axes/points.csv").read_text().splitlines())
+    assert [(row["file"], row["mu"]) for row in rows] == [("'=1+1.py", "-1"), ("plain.py", "-1")]
+
+    Path("table.csv").write_text("U,t_prime\n1,0\n2.5,-0.1\n")
+    points = checked({"points": "table.csv"}).scans["scan"]
+    stored = xr.load_dataset(dataset.write(dataset.assemble(points, {(1,): {"label": "FM"}}), Path("table")))
+    assert stored.label.dims == ("point",) and stored.U[stored.label == "FM"].item() == 2.5
+    assert set(stored.data_vars) <= RESERVED
+
+
+def test_init_never_overwrites_settings_and_replaces_rules_only_on_request(tmp_path):
+    init(tmp_path, update=False)
+    for name in ("Snakefile", "config/config.yaml", "slurm/config.yaml"):
+        Path(name).write_text("mine")
+    assert init(tmp_path, update=False) == []
+    assert init(tmp_path, update=True) == [tmp_path / "Snakefile"]
+    assert Path("profiles/slurm/config.yaml").read_text() == Path("config/config.yaml").read_text() == "mine"
+
+
+def test_schema_and_reference_page_follow_the_classes():
+    for path, text in runpy.run_path(ROOT / "docs/reference.py")["files"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run `make reference`"
+
+
+def test_shipped_and_documented_configs_pass_the_schema_and_the_program():
+    configs = [read_yaml(ROOT / "config" / name) for name in ("config.yaml", "examples/boundaries.yaml")]
+    for page in ("config.md", "workflow.md", "cluster.md"):
+        blocks = re.findall(r"```yaml\n(scans:.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+        configs += map(yaml.safe_load, blocks)
+    assert len(configs) > 3
+    for config in configs:
+        jsonschema.validate(config, SCHEMA)
+        Plan(config, [], Store()).check()
+
+
+@pytest.mark.parametrize("scan", [{"rank": 2}, {"model": {"name": "hubbard", "u_": 1}}, {"axes": {"U": []}}])
+def test_the_schema_refuses_too(scan):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"scans": {"scan": TOY | scan}}, SCHEMA)
