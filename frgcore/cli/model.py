@@ -112,8 +112,7 @@ def _summary(spec: "ModelSpec", model: "Model") -> str:
     else:
         # Rounded up, so that each works as a bond_length.
         shells = Frame(model.lattice, model.positions, model.distances).shell_lengths(4)
-        lines.append(
-            f"neighbour shells at {', '.join(f'{ceil(1e4 * x - 1e-6) / 1e4:.10g}' for x in shells) or 'no distance'}"
-        )
+        shown = ", ".join(str(ceil(1e4 * length - 1e-6) / 1e4) for length in shells)
+        lines.append(f"neighbour shells at {shown or 'no distance'}")
         lines.append(f"point-group operations: {len(find_symmetry(model))}")
     return "\n".join(f"  {line}" for line in lines)

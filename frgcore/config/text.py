@@ -18,12 +18,17 @@ _MARKS = (
 )
 _TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " "}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
+_DAMAGED_VALUE = re.compile(r"^(?!#)(?:(?![ \t]#).)*?\ufffd", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?")
 
 
-def read_text(path: str | os.PathLike, limit_mb: int = MAX_FILE_MB) -> str:
-    """The contents of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends."""
+def read_text(path: str | os.PathLike, limit_mb: int = MAX_FILE_MB, titled: bool = False) -> str:
+    """The contents of a UTF-8, UTF-16 or UTF-32 file, with Unix line ends.
+
+    Bytes of another encoding may stand in # comments, and anywhere in a `titled` file, whose only values
+    are numbers.
+    """
     try:
         if Path(path).stat().st_size > limit_mb * 2**20:
             raise InputError(f"{path}: the file is larger than the limit of {limit_mb} MB")
@@ -32,13 +37,10 @@ def read_text(path: str | os.PathLike, limit_mb: int = MAX_FILE_MB) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
     encoding = _encoding(raw)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: the text is not valid {encoding.upper()}; save the file as UTF-8"
-        ) from None
+    text = raw.decode(encoding, errors="replace")
+    if not titled and "\ufffd" in text and (damage := _DAMAGED_VALUE.search(text)):
+        line = text.count("\n", 0, damage.start()) + 1
+        raise InputError(f"{path}, line {line}: the text is not valid {encoding.upper()}; save it as UTF-8")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

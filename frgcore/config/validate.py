@@ -51,7 +51,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 
 def match_name(word: str, names: Iterable[str]) -> str:
     """The one of `names` that differs from `word` only in letter case, or else `word`."""
-    same = [name for name in names if name.lower() == word.lower()]
+    same = [name for name in names if name.lower() == word.strip().lower()]
     # T would be a temperature, not the hopping t.
     return same[0] if len(same) == 1 and word != "T" else word
 
@@ -149,7 +149,7 @@ def _choose(sections: list[type[BaseModel]], value: Mapping) -> type[BaseModel]:
     lowered = {str(key).lower(): item for key, item in value.items()}
     for section in sections:
         for tag in ("name", "type"):
-            if tag in _keys(section) and str(lowered.get(tag)).lower() in _keys(section)[tag].words:
+            if tag in _keys(section) and str(lowered.get(tag)).strip().lower() in _keys(section)[tag].words:
                 return section
     return max(sections, key=lambda section: len(_keys(section).keys() & lowered.keys()))
 

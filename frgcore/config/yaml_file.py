@@ -17,12 +17,11 @@ MAX_VALUES = 2_000_000  # with every alias written out
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_NOT_FINITE = {".nan": float("nan"), ".inf": float("inf"), "-.inf": -float("inf")}
-_INDENT = re.compile(r"^[ \u00a0]+", re.MULTILINE)
 
 
 def read_yaml(path: str | os.PathLike) -> Any:
     """Plain dicts, lists, strings, numbers, booleans and None. Keys are always strings."""
-    text = _INDENT.sub(lambda spaces: " " * len(spaces[0]), read_text(path))
+    text = read_text(path).replace("\u00a0", " ")
     try:
         return _Reader(str(path), yaml.parse(text, _PARSER)).document()
     except yaml.MarkedYAMLError as error:

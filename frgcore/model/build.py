@@ -16,7 +16,7 @@ from frgcore.model.frame import vectors
 from frgcore.model.interactions import with_interactions
 from frgcore.model.model import Model
 from frgcore.model.python_file import section_from
-from frgcore.model.symmetrize import symmetrized
+from frgcore.model.symmetrize import with_symmetric_geometry, with_symmetric_hoppings
 from frgcore.model.van_hove import van_hove_level
 from frgcore.model.wannier90 import wannier90
 
@@ -54,11 +54,12 @@ def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
 
 def _interacting(model: Model, spec: sections.ModelSpec) -> Model:
     if spec.symmetrize:
-        # The interaction selects the group, and is then built again on the exact geometry.
-        model = replace(
-            symmetrized(with_interactions(model, spec), spec.symmetrize), interaction=model.interaction
-        )
-    return with_interactions(hoppings.with_spin(model) if spec.spinful else model, spec)
+        # Distances set the interaction, and the interaction restricts the group.
+        model = with_symmetric_geometry(model, spec.symmetrize)
+        model = with_symmetric_hoppings(with_interactions(model, spec), spec.symmetrize)
+    else:
+        model = with_interactions(model, spec)
+    return hoppings.with_spin(model) if spec.spinful else model
 
 
 def _sample(model: Model, spec: sections.ModelSpec) -> Model:

@@ -34,10 +34,13 @@ class Couplings:
         cells, rows, columns, values = (np.concatenate(part) for part in zip(origin, *self._parts))
         kept = values != 0
         kept[0] = True
-        cells, inverse = np.unique(np.concatenate([cells[kept], -cells[kept]]), axis=0, return_inverse=True)
+        cells = np.concatenate([cells[kept], -cells[kept]])
+        digits = (2 * cells.max(initial=0) + 1) ** np.arange(self.dimension)[::-1]
+        _, first, inverse = np.unique(cells @ digits, return_index=True, return_inverse=True)
+        cells = cells[first]
         check_size(len(cells) * self.size**2)
         matrices = np.zeros((len(cells), self.size, self.size), dtype=values.dtype)
-        index = (inverse.ravel()[: kept.sum()], rows[kept].astype(int), columns[kept].astype(int))
+        index = (inverse[: kept.sum()], rows[kept].astype(int), columns[kept].astype(int))
         np.add.at(matrices, index, values[kept])
         return cells, matrices
 

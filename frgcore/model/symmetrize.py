@@ -12,24 +12,45 @@ from frgcore.model.model import Model
 from frgcore.model.operation import Operation
 from frgcore.model.symmetry import find_symmetry
 
-_EXACT = 1e-14
+_EXACT = 3e-14
 
 
-def symmetrized(model: Model, tolerance: float) -> Model:
-    """Hoppings, lattice and positions averaged over the point group and time reversal.
-
-    No hopping moves by more than `tolerance`. The interaction restricts the group, but is left as it is.
-    """
+def with_symmetric_geometry(model: Model, tolerance: float) -> Model:
+    """The lattice and positions averaged over the operations that the hoppings obey within `tolerance`."""
     if not model.dimension:
         raise InputError("symmetrize needs a lattice; a finite cluster's symmetry is not used")
-    # The common site energy of a DFT code is large, and would blunt the search.
-    offset = model.hoppings[len(model.cells) // 2].trace().real / model.orbitals
-    centred = with_site_energies(model, np.full(model.sites, -offset))
+    metric = model.lattice @ model.lattice.T
+    mean = np.mean(
+        [g.rotation.T @ metric @ g.rotation for g in _group(_centred(model)[0], tolerance)], axis=0
+    )
+    lattice = np.linalg.cholesky(mean) @ np.linalg.solve(np.linalg.cholesky(metric), model.lattice)
+    positions = model.positions + model.positions @ np.linalg.pinv(model.lattice) @ (lattice - model.lattice)
+    model = replace(model, lattice=lattice, positions=positions)
+    group = _group(_centred(model)[0], tolerance)
+    for _ in range(20):  # the operations close only up to symmetries that fix the lattice
+        positions = np.mean([_sources(positions, lattice, g, model.spins) for g in group], axis=0)
+    return replace(model, positions=positions)
+
+
+def with_symmetric_hoppings(model: Model, tolerance: float) -> Model:
+    """The hoppings averaged over the point group and time reversal. None moves by more than `tolerance`."""
+    centred, offset = _centred(model)
     for share in (1, 1 / 4, 1 / 16):
-        averaged = _averaged(_time_reversal_imposed(centred, share * tolerance), share * tolerance)
+        limit = share * tolerance
+        averaged = _averaged(_decoupled(_time_reversal_imposed(centred, limit), limit), limit)
         if averaged is not None and _distance(averaged, centred) <= tolerance:
             return with_site_energies(averaged, np.full(model.sites, offset))
     raise InputError(f"symmetrize: no exact symmetry lies within {tolerance:g}; try another tolerance")
+
+
+def _centred(model: Model) -> tuple[Model, float]:
+    """Without the common site energy, which is large in DFT and would blunt the search."""
+    offset = model.hoppings[len(model.cells) // 2].trace().real / model.orbitals
+    return with_site_energies(model, np.full(model.sites, -offset)), offset
+
+
+def _group(model: Model, tolerance: float) -> list[Operation]:
+    return find_symmetry(model, tolerance / (np.abs(model.hoppings).max() or 1))
 
 
 def _time_reversal_imposed(model: Model, tolerance: float) -> Model:
@@ -38,17 +59,29 @@ def _time_reversal_imposed(model: Model, tolerance: float) -> Model:
     return replace(model, hoppings=mean) if np.abs(mean - model.hoppings).max() <= tolerance else model
 
 
+def _decoupled(model: Model, tolerance: float) -> Model:
+    """Orbitals joined by noise alone are separate, or that noise would set the phases of the unitaries."""
+    joined = (np.abs(model.hoppings).max(axis=0) > tolerance) | np.eye(model.orbitals, dtype=bool)
+    for _ in range(model.orbitals.bit_length()):
+        joined = joined @ joined
+    return replace(model, hoppings=model.hoppings * joined)
+
+
 def _averaged(model: Model, tolerance: float) -> Model | None:
     """Unitaries found on approximate hoppings are approximate too, so find and average in turn."""
-    scale = np.abs(model.hoppings).max() or 1.0
-    group = find_symmetry(model, tolerance / scale)
+    group, exact = _group(model, tolerance), _EXACT * np.abs(model.hoppings).max()
     for _ in range(20):
-        before, model = model, _mean_geometry(_mean_hoppings(model, group), group)
-        change = _distance(model, before) / scale
-        if change < _EXACT and np.allclose(model.positions, before.positions, rtol=0, atol=1e-12):
-            return model
-        for loose in (min(max(change, 10 * _EXACT), tolerance / scale), tolerance / scale):
-            if len(again := find_symmetry(model, loose)) >= len(group):
+        # Where the operations do not close, each average is only a step towards their common fixed point.
+        change = np.inf
+        while change > exact:
+            before, model = model, _mean_hoppings(model, group)
+            last, change = change, _distance(model, before)
+            if change > 0.7 * last:
+                break
+        for loose in (exact, min(1000 * change, tolerance), tolerance):
+            if len(again := _group(model, loose)) >= len(group):
+                if loose <= exact:
+                    return model
                 group = again
                 break
     return None
@@ -65,15 +98,6 @@ def _mean_hoppings(model: Model, group: list[Operation]) -> Model:
         total.add_matrices(cells, operation.unitary @ matrices @ operation.unitary.conj().T)
     cells, matrices = total.dense()
     return replace(model, cells=cells, hoppings=(matrices + adjoint(matrices)).astype(complex) / 2)
-
-
-def _mean_geometry(model: Model, group: list[Operation]) -> Model:
-    metric = model.lattice @ model.lattice.T
-    mean = np.mean([operation.rotation.T @ metric @ operation.rotation for operation in group], axis=0)
-    lattice = np.linalg.cholesky(mean) @ np.linalg.solve(np.linalg.cholesky(metric), model.lattice)
-    positions = model.positions + model.positions @ np.linalg.pinv(model.lattice) @ (lattice - model.lattice)
-    images = [_sources(positions, lattice, operation, model.spins) for operation in group]
-    return replace(model, lattice=lattice, positions=np.mean(images, axis=0))
 
 
 def _sources(positions: NDArray, lattice: NDArray, operation: Operation, spins: int) -> NDArray:

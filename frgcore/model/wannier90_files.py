@@ -46,8 +46,10 @@ def read_hr(path: Path) -> Elements:
     if len(weights) > count and len(set(weights)) > 1:
         raise lines.fault(at - 1, f"there are {len(weights)} degeneracies for {count} vectors")
     table = _element_table(lines, at, count * size**2)
-    index = table[:, :5].astype(np.int64)
-    wrong = (index != table[:, :5]).any(axis=1) | ((index[:, 3:] < 1) | (index[:, 3:] > size)).any(axis=1)
+    index = table[:, :5].clip(-1e9, 1e9).astype(np.int64)
+    wrong = ((index != table[:, :5]) | (abs(index) > 10**5)).any(axis=1) | (
+        (index[:, 3:] < 1) | (index[:, 3:] > size)
+    ).any(axis=1)
     if wrong.any():
         raise lines.fault(
             at + wrong.argmax(), f"expected a vector in integers and two indices from 1 to {size}"

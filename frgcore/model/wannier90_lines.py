@@ -17,7 +17,7 @@ class Lines:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = plain(read_text(path, MAX_FILE_MB))
+        text = plain(read_text(path, MAX_FILE_MB, titled=True))
         self._unfinished = text[text.rfind("\n") + 1 :]
         every = _COMMENT.sub("", text).split("\n")
         self._numbers = [n + 1 for n, line in enumerate(every) if line and not line.isspace()]
@@ -48,7 +48,7 @@ class Lines:
 
     def integers(self, index: int, expected: str, count: int | None = None) -> list[int]:
         values = self.values(index, expected, count)
-        if any(x != int(x) or abs(x) > 10**9 for x in values):
+        if any(x != int(x) or abs(x) > 10**5 for x in values):
             raise self.fault(index, f"expected {expected}, in whole numbers")
         return [int(x) for x in values]
 
