@@ -1,4 +1,4 @@
-"""Element picking: the most attractive element of the whole vertex, for each kind and transfer momentum.
+"""Element picking: the most attractive element of each kind's vertex at each transfer momentum.
 
 The largest element of a positive matrix is on its diagonal, so we search V(q; k, k) over k and orbitals.
 """
@@ -23,9 +23,8 @@ def largest_elements(kinds: Kinds) -> dict[str, NDArray]:
 
     largest = {}
     for kind in KINDS:
-        values = []
-        for terms in kinds.spin_diagonal(kind, kinds.whole[kind], left, right):
-            series = (gather @ terms).T.reshape(-1, len(steps))
-            values.append((np.hstack([series.real, series.imag]) @ basis).max())
-        largest[kind] = np.array(values)
+        terms = kinds.spin_diagonal(kind, kinds.own[kind], left, right)
+        series = (gather @ terms.swapaxes(0, 1).reshape(len(left), -1)).T.reshape(len(terms), -1, len(steps))
+        series = np.concatenate([series.real, series.imag], axis=2)
+        largest[kind] = np.array([(each @ basis).max() for each in series])
     return largest

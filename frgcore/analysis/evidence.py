@@ -27,6 +27,7 @@ def coordinates(kinds: Kinds) -> Variables:
         "position": (("site", "xyz"), kinds.model.positions),
         "bond_start": ("bond", bonds.start),
         "bond_end": ("bond", bonds.end),
+        "bond_length": ("bond", bonds.lengths),
         "bond_cell": (("bond", "component"), bonds.cells),
     }
 
@@ -60,7 +61,7 @@ def susceptibilities(kinds: Kinds, loops: dict[str, NDArray]) -> Variables:
         )
 
     spin, charge, pairing = (susceptibility.on_site(kinds, kind, loops[kind]) for kind in KINDS)
-    variables = {
+    variables: Variables = {
         "chi_bare": stored(susceptibility.on_site(kinds, "CDW", loops["CDW"], dressed=False)[:, 0, 0]),
         "chi_spin": stored(spin[:, 0, 0]),
         "chi_charge": stored(charge[:, 0, 0]),
@@ -84,7 +85,7 @@ def gap_equation(kinds: Kinds, loops: dict[str, NDArray], modes: int) -> Variabl
         "side": ["left", "right"],
         "gap_singular_value": ("mode", gap.values[:count]),
         "gap_eigenvalue": ("mode", gap.eigenvalues[:count]),
-        "gap_mode_irrep": ("mode", [classify(left[None]).irrep for left in gap.left[:count]]),
+        "gap_mode_irrep": ("mode", [classify.name(left) for left in gap.left[:count]]),
         "gap_vector": _complex(("side", "mode", "bond", "pauli"), vectors),
         "gap_singlet_weight": (("side", "mode"), weights[..., 0]),
         "gap_triplet_weight": (("side", "mode"), weights[..., 1:].sum(axis=-1)),

@@ -27,7 +27,7 @@ class Gap:
 
     @property
     def leading(self) -> NDArray:
-        """The indices of the first attractive mode and its partners; of the first mode if none is attractive."""
+        """The indices of the first attractive mode (if none, of the first mode) and of its partners."""
         first = int((self.eigenvalues > 0).argmax())
         equal = abs(self.values - self.values[first]) <= DEGENERATE * self.values[first]
         return np.flatnonzero(equal & (np.sign(self.eigenvalues) == np.sign(self.eigenvalues[first])))
@@ -37,13 +37,13 @@ def solve_gap(vertex: NDArray, loop: NDArray) -> Gap:
     kernel, size = vertex @ loop, len(loop)
     squares, left = eigh(kernel @ kernel.conj().T, subset_by_index=(max(size - _SEARCHED, 0), size - 1))
     # The Pauli principle leaves a null space, and squaring leaves half of the digits.
-    kept = np.flatnonzero(squares >= min(1e-12 * squares[-1], squares[-1]))[::-1]
+    kept = np.flatnonzero(squares >= 1e-12 * squares[-1])[::-1]
     values, left = np.sqrt(squares[kept].clip(0)), left[:, kept]
     right = kernel.conj().T @ left / np.where(values > 0, values, 1)
     weighted = loop @ left
-    norms = np.vecdot(left, weighted, axis=0).real
+    norms = (left.conj() * weighted).sum(axis=0).real
     return Gap(
-        values, left.T, right.T, np.vecdot(weighted, vertex @ weighted, axis=0).real / norms.clip(1e-300)
+        values, left.T, right.T, (weighted.conj() * (vertex @ weighted)).sum(axis=0).real / norms.clip(1e-300)
     )
 
 

@@ -17,10 +17,8 @@ def atoms_of(kinds: Kinds) -> NDArray:
 
 
 def on_atom(kinds: Kinds) -> NDArray:
-    """Which site bonds have no length. Wannier centres of one atom differ a little."""
-    lengths = kinds.site_bonds.lengths
-    cell = np.linalg.norm(kinds.model.lattice, axis=1) / kinds.model.sites
-    return lengths <= 1e-2 * (cell.min() if len(cell) else 1e-4)
+    """Which site bonds have no length."""
+    return kinds.site_bonds.lengths < 1e-6
 
 
 def angular_weights(kinds: Kinds, field: NDArray) -> NDArray:

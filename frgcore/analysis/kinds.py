@@ -22,6 +22,7 @@ from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
 from frgcore.model.symmetry import find_symmetry
 from frgcore.solvers.protocol import Channel, Vertex
+from frgcore.solvers.whole import WholeVertex
 
 KINDS = ("SDW", "CDW", "SC")
 OWN_COMPONENTS = {"SDW": slice(1, 4), "CDW": slice(0, 1), "SC": slice(0, 4)}
@@ -35,6 +36,7 @@ class Kinds:
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
         self._vertex, self.mesh = vertex, vertex.mesh
+        self.apart = not isinstance(vertex, WholeVertex)
         self._reduce = model.spinful and spin_independent(model)
         self.model, self.bonds, self.site_bonds = model, vertex.bonds, vertex.bonds
         if model.spinful:
@@ -53,7 +55,9 @@ class Kinds:
 
     @cached_property
     def own(self) -> dict[str, NDArray]:
-        """Each channel's own part Φ."""
+        """Each channel's own part Φ, if the solver keeps them `apart`; else the whole vertex."""
+        if not self.apart:
+            return self.whole
         return self._combine({name: self._read(name, self._vertex.channel) for name in self._channels})
 
     @property
@@ -129,4 +133,4 @@ def _without_spin(bonds: Bonds) -> tuple[Bonds, NDArray]:
     up = (bonds.start % 2 == 0) & (bonds.end % 2 == 0)
     start, end, cells = bonds.start[up], bonds.end[up], bonds.cells[up]
     indices = [[bonds.find(start + s, end + t, cells) for t in (0, 1)] for s in (0, 1)]
-    return Bonds(start // 2, end // 2, cells, bonds.lengths[up]), np.moveaxis(indices, -1, 0)
+    return Bonds(start // 2, end // 2, cells, bonds.lengths[up]), np.transpose(indices, (2, 0, 1))

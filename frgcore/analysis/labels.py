@@ -1,5 +1,7 @@
 """The name that physicists give an order parameter. docs/orders.md states these rules in words."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -95,7 +97,7 @@ def _alignment(kinds: Kinds, q: NDArray, moments: NDArray) -> float:
     bonds = kinds.site_bonds
     if on_atom(kinds).all():  # the flow kept no neighbours
         steps = np.linalg.norm(short_basis(model.lattice) @ model.lattice, axis=1)
-        bonds = bonds_within(model, steps.min() if len(steps) else np.inf)
+        bonds = bonds_within(replace(model, spinful=False), steps.min() if len(steps) else np.inf)
     first = (atoms[bonds.start] == bonds.start) & (atoms[bonds.end] == bonds.end) & (bonds.lengths > 0)
     if not first.any():
         return 0.0

@@ -29,20 +29,27 @@ class Classifier:
     def __init__(self, kinds: Kinds, kind: str, q: NDArray) -> None:
         self._kinds, self._kind = kinds, kind
         self._group = LittleGroup(kinds.model, kinds.operations, q)
-        self.irreps = self._group.irreps
-        self.basis = form_factors(
-            self._group.representation(kinds.bonds, kinds.mesh, kind == "SC"), self.irreps
+        self._irreps = self._group.irreps
+        self._basis = form_factors(
+            self._group.representation(kinds.bonds, kinds.mesh, kind == "SC"), self._irreps
         )
+
+    def name(self, field: NDArray) -> str:
+        """The irrep of one normalised field."""
+        index = self._index(self._basis.matrix.T @ field.conj()[:, None])
+        return "" if index is None else self._irreps[index].name
+
+    def _index(self, coefficients: NDArray) -> int | None:
+        weights = np.bincount(self._basis.irrep + 1, (abs(coefficients) ** 2).sum(axis=1))[1:]
+        return int(weights.round(6).argmax()) if weights.max(initial=0) > 0.6 else None
 
     def __call__(self, space: NDArray) -> Mode:
         """The mode of orthonormal, degenerate fields (n, bonds)."""
         degeneracy, name, degrees = len(space), "", []
-        coefficients = space @ self.basis.matrix.conj()
-        weights = np.bincount(self.basis.irrep + 1, (abs(coefficients) ** 2).sum(axis=0))[1:]
-        if weights.max(initial=0) > 0.6:
-            index = int(weights.round(6).argmax())
-            irrep = self.irreps[index]
-            space = (coefficients * (self.basis.irrep == index)) @ self.basis.matrix.T
+        coefficients = self._basis.matrix.T @ space.conj().T
+        if (index := self._index(coefficients)) is not None:
+            irrep = self._irreps[index]
+            space = (self._basis.matrix @ (coefficients.conj() * (self._basis.irrep == index)[:, None])).T
             # A mesh of lower symmetry than the model splits the partners of an irrep.
             name, degeneracy = irrep.name, max(degeneracy, irrep.dimension)
             if self._kinds.model.dimension > 1:

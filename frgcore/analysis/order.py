@@ -2,16 +2,18 @@
 
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from frgcore.analysis import evidence
 from frgcore.analysis.fermi_loops import fermi_loops
+from frgcore.analysis.growth import growth_rates
 from frgcore.analysis.kinds import KINDS, Kinds
 from frgcore.analysis.labels import label_of
-from frgcore.analysis.mode import Classifier
-from frgcore.analysis.spectrum import leading_space, leading_values, winner
+from frgcore.analysis.mode import Classifier, Mode
+from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
 from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis
 from frgcore.flow.result import Result
@@ -38,25 +40,26 @@ def find_order(result: Result, settings: Analysis) -> Order:
     kinds = Kinds(result.model, result.vertex)
     leading = leading_values(kinds, kinds.own)
     variables = evidence.by_kind(kinds, "eigenvalue", leading) | _analyses(result, kinds, settings)
-    verdict: dict = {"kind": "none", "label": "none", "irrep": "", "degeneracy": 0}
+    kind, row = winner(leading)
+    if result.diverged and not kinds.apart:
+        rates = growth_rates(kinds, leading, result.final_scale, _refine(result))
+        variables["growth_rate"] = ("order", rates)
+        kind = KINDS[peak(rates)] if rates.max() > 0 else kind
+        row = peak(leading[kind])
+
+    verdict: dict[str, Any] = {"kind": "none", "label": "none", "irrep": "", "degeneracy": 0}
     verdict |= {"competing": False, "disagreement": False}
     q = np.full(result.model.dimension, np.nan)
-
-    if result.diverged:
-        kind, row = winner(leading)
+    if result.diverged and not _explains_divergence(kinds, leading[kind][row]):
+        verdict |= {"label": "undetermined", "disagreement": True}
+    elif result.diverged:
         q = kinds.momentum(row)
         mode = Classifier(kinds, kind, q)(leading_space(kinds, kind, kinds.own[kind][row]))
         rival = np.nanmax([leading[other] for other in KINDS if other != kind])
-        named = {variables.get(name, kind) for name in ("element_kind", "chi_leading_kind")}
-        other_gap = kind == "SC" and not q.any() and variables.get("gap_irrep", mode.irrep) != mode.irrep
-        verdict = {
-            "kind": kind,
-            "label": label_of(kinds, mode),
-            "irrep": mode.irrep,
-            "degeneracy": mode.degeneracy,
-        }
+        verdict |= {"kind": kind, "label": label_of(kinds, mode), "irrep": mode.irrep}
+        verdict["degeneracy"] = mode.degeneracy
         verdict["competing"] = bool(rival >= settings.competing_ratio * leading[kind][row])
-        verdict["disagreement"] = named != {kind} or other_gap
+        verdict["disagreement"] = _disagree(mode, variables)
         variables |= evidence.pattern(kinds, mode)
 
     flow = {name: getattr(result, name) for name in _FROM_FLOW} | {"mu": result.model.mu}
@@ -71,10 +74,26 @@ def find_order(result: Result, settings: Analysis) -> Order:
     return Order(**verdict, q=tuple(q.tolist()), dataset=dataset)
 
 
+def _explains_divergence(kinds: Kinds, eigenvalue: float) -> bool:
+    """A vertex can also run away in a repulsive direction. The leading attraction is then a bystander."""
+    largest = max(abs(matrices).max() for matrices in kinds.own.values())
+    return bool(eigenvalue > largest * (0.4 if kinds.apart else 0.2))
+
+
+def _disagree(mode: Mode, variables: evidence.Variables) -> bool:
+    if any(variables.get(name, mode.kind) != mode.kind for name in ("element_kind", "chi_leading_kind")):
+        return True
+    return mode.kind == "SC" and not mode.q.any() and variables.get("gap_irrep", mode.irrep) != mode.irrep
+
+
+def _refine(result: Result) -> int:
+    return int(result.columns["refine"].max(initial=1))
+
+
 def _analyses(result: Result, kinds: Kinds, settings: Analysis) -> evidence.Variables:
     variables = evidence.elements(kinds) if "elements" in settings.methods else {}
     if {"susceptibility", "gap"} & set(settings.methods):
-        loops = fermi_loops(kinds, result.final_scale, int(result.columns["refine"].max(initial=1)))
+        loops = fermi_loops(kinds, result.final_scale, _refine(result))
         if "susceptibility" in settings.methods:
             variables |= evidence.susceptibilities(kinds, loops)
         if "gap" in settings.methods:

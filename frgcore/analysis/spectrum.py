@@ -34,12 +34,16 @@ def leading_values(kinds: Kinds, matrices: dict[str, NDArray]) -> dict[str, NDAr
     return leading
 
 
+def peak(values: NDArray) -> int:
+    """The index of the largest value. Ties go to the first, whatever the rounding."""
+    top = np.nanmax(values)
+    return int((values >= top - 1e-9 * abs(top)).argmax())
+
+
 def winner(leading: dict[str, NDArray]) -> tuple[str, int]:
-    """The kind and the row of the largest value. Ties go to the first, whatever the rounding."""
-    table = np.array([leading[kind] for kind in KINDS])
-    top = np.nanmax(table)
-    kind, row = np.argwhere(table >= top - 1e-9 * abs(top))[0]
-    return KINDS[kind], int(row)
+    """The kind and the row of the largest value."""
+    kind, row = divmod(peak(np.concatenate([leading[kind] for kind in KINDS])), len(leading["SC"]))
+    return KINDS[kind], row
 
 
 def leading_space(kinds: Kinds, kind: str, matrix: NDArray) -> NDArray:

@@ -1,6 +1,7 @@
 """The analysis file. Its verdict is read without xarray, since a scan reads thousands."""
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import h5py
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-_TYPES = {
+_TYPES: dict[Callable, tuple[str, ...]] = {
     float: ("critical_scale", "final_scale", "resolved_scale", "mu"),
     bool: ("diverged", "resolved", "competing", "disagreement"),
     int: ("degeneracy",),

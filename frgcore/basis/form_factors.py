@@ -5,6 +5,7 @@ what is new. So an irrep may occur several times, and the basis is complete howe
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from frgcore.basis.irreps import Irrep
+
+
+class Representation(NamedTuple):
+    """The entries D(g)[target, source] of a group's matrices between bonds."""
+
+    g: NDArray
+    target: NDArray
+    source: NDArray
+    values: NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +35,24 @@ class FormFactors:
     irrep: NDArray
 
 
-def form_factors(representation: list[sparse.csr_array], irreps: list[Irrep]) -> FormFactors:
-    """The form factors of bonds on which the group acts by the matrices `representation`."""
-    size = representation[0].shape[0]
-    if len(representation) == 1 or not irreps:
-        return FormFactors(sparse.eye_array(size, format="csc"), np.full(size, 0 if irreps else -1))
-    _, shell = connected_components(sum(abs(matrix) for matrix in representation), directed=False)
-    order = np.argsort(shell, kind="stable")
-    stacked = sparse.vstack([matrix[order][:, order] for matrix in representation], format="csr")
-    weights = np.array([irrep.dimension * irrep.characters.conj() for irrep in irreps]) / len(representation)
-    edges, blocks, names = np.cumsum([0, *np.bincount(shell)]), [], []
-    for low, high in zip(edges, edges[1:]):
-        rows = (size * np.arange(len(representation))[:, None] + np.arange(low, high)).ravel()
-        matrices = stacked[rows][:, low:high].toarray().reshape(-1, high - low, high - low)
-        block, irrep = _shell(np.tensordot(weights, matrices, 1))
-        blocks.append(block)
-        names.append(irrep)
-    return FormFactors(
-        sparse.csc_array(sparse.block_diag(blocks, "csr")[np.argsort(order)]), np.concatenate(names)
-    )
+def form_factors(representation: Representation, irreps: list[Irrep]) -> FormFactors:
+    g, target, source, values = representation
+    size = source.max() + 1
+    if len(irreps) <= 1:
+        return FormFactors(sparse.eye_array(size, format="csc"), np.full(size, len(irreps) - 1))
+    _, shell = connected_components(sparse.coo_array((abs(values), (target, source))), directed=False)
+    weights = np.array([irrep.dimension * irrep.characters.conj() for irrep in irreps]) / (g.max() + 1)
+    terms, names = (weights[:, g] * values).T, np.empty(size, dtype=np.int64)
+    entries = []
+    for index in range(shell.max() + 1):
+        members, inside = np.flatnonzero(shell == index), shell[source] == index
+        projectors = np.zeros((len(members), len(members), len(irreps)), dtype=complex)
+        where = np.searchsorted(members, target[inside]), np.searchsorted(members, source[inside])
+        np.add.at(projectors, where, terms[inside])
+        block, names[members] = _shell(projectors.transpose(2, 0, 1))
+        entries.append((block.ravel(), members.repeat(len(members)), np.tile(members, len(members))))
+    data, rows, columns = map(np.concatenate, zip(*entries))
+    return FormFactors(sparse.csc_array((data, (rows, columns))), names)
 
 
 def _shell(projectors: NDArray) -> tuple[NDArray, NDArray]:

@@ -42,7 +42,7 @@ def harmonic_degrees(irrep: Irrep, rotations: NDArray) -> list[int]:
     traces = [np.trace(np.linalg.matrix_power(rotations, n), axis1=1, axis2=2) for n in range(1, 10)]
     h = [np.zeros(len(rotations)), np.zeros(len(rotations)), np.ones(len(rotations))]
     for degree in range(1, 10):
-        h.append(sum(traces[n] * h[-1 - n] for n in range(degree)) / degree)
+        h.append(np.mean([traces[n] * h[-1 - n] for n in range(degree)], axis=0))
     overlaps = (np.array(h[2:]) - h[:-2]) @ irrep.characters / len(rotations)
     return np.flatnonzero(overlaps.real > 0.5).tolist()
 
@@ -89,7 +89,7 @@ class _Mulliken:
         )
 
     def _secondary(self, candidates: NDArray, lattice: NDArray) -> int | None:
-        """The twofold axis or vertical mirror that best holds a shortest lattice vector, the first if several."""
+        """The twofold axis or vertical mirror that holds the shortest lattice vector it can."""
         if not candidates.any():
             return None
         short = short_basis(lattice) @ lattice

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from frgcore.basis.bonds import Bonds
+from frgcore.basis.form_factors import Representation
 from frgcore.basis.irreps import Irrep, irreps_of
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
@@ -26,22 +26,28 @@ class LittleGroup:
     def irreps(self) -> list[Irrep]:
         return irreps_of(self.rotations, self.model.lattice)
 
-    def representation(self, bonds: Bonds, mesh: Mesh, pairing: bool) -> list[sparse.csr_array]:
-        """D(g) on the coefficients v of Σ v_m exp(i q·X) c†(X, a) c(X + R, b), or c† c† if `pairing`."""
-        matrices, q = [], self.q - np.rint(self.q)
-        for operation, move in zip(self.operations, self._moves):
-            columns = sparse.csr_array(operation.unitary.T)
-            starts, ends = columns[bonds.start].tocoo(), columns[bonds.end]
-            both = ends[starts.row].tocoo()  # an entry for each bond and pair of image orbitals
-            source = starts.row[both.row]
-            shifts = operation.shifts[bonds.start[source]]
-            cells = bonds.cells[source] @ operation.rotation.T + operation.shifts[bonds.end[source]] - shifts
-            target = bonds.find(starts.col[both.row], both.col, cells, mesh if bonds.fit(mesh) else None)
-            values = starts.data[both.row] * (both.data if pairing else both.data.conj())
-            values = values * np.exp(2j * np.pi * ((move - shifts) @ q))
-            kept = target >= 0
-            matrices.append(sparse.csr_array((values[kept], (target[kept], source[kept])), (len(bonds),) * 2))
-        return matrices
+    def representation(self, bonds: Bonds, mesh: Mesh, pairing: bool) -> Representation:
+        """The action on v in Σ v_m exp(i q·X) c†(X, a) c(X + R, b), or c† c† if `pairing`."""
+        columns = np.array([operation.unitary.T for operation in self.operations])
+        shifts = np.array([operation.shifts for operation in self.operations])
+        images = np.argsort(columns == 0, axis=2, kind="stable")[
+            ..., : np.count_nonzero(columns, axis=2).max()
+        ]
+        amplitudes = np.take_along_axis(columns, images, axis=2)
+        ends = amplitudes[:, bonds.end, None]
+        values = amplitudes[:, bonds.start, :, None] * (ends if pairing else ends.conj())
+
+        g, source, i, j = np.nonzero(values)
+        start, end = bonds.start[source], bonds.end[source]
+        cells = (
+            np.einsum("nij,nj->ni", self.rotations[g], bonds.cells[source])
+            + shifts[g, end]
+            - shifts[g, start]
+        )
+        target = bonds.find(images[g, start, i], images[g, end, j], cells, mesh if bonds.fit(mesh) else None)
+        waves = np.exp(2j * np.pi * ((self._moves[g] - shifts[g, start]) @ (self.q - np.rint(self.q))))
+        kept = target >= 0
+        return Representation(g[kept], target[kept], source[kept], (values[g, source, i, j] * waves)[kept])
 
     @cached_property
     def _moves(self) -> NDArray:
@@ -49,19 +55,22 @@ class LittleGroup:
         if not self.q.any():
             return np.zeros((len(self.operations), len(self.q)))
         sites = self.model.positions @ np.linalg.pinv(self.model.lattice)
-        fixed = [self._fixed_points(group, sites) for group in (self._whole, self.operations)]
-        origin = np.vstack([*fixed, sites])[0]
+        fixed = (self._fixed_point(group, sites) for group in (self._whole, self.operations))
+        origin = next((point for point in fixed if point is not None), sites[0])
         moves = np.array([self._move(operation, sites, origin) for operation in self.operations])
         return np.where(_integer(moves)[:, None], np.rint(moves), moves)
 
-    def _fixed_points(self, operations: list[Operation], sites: NDArray) -> NDArray:
-        # Averaging g·x ≡ x over the group shows that x lies on this finite grid.
-        count, zero = len(operations), np.zeros(len(self.q))
-        centre = np.mean([self._move(operation, sites, zero) for operation in operations], axis=0)
-        points = np.vstack([sites, centre + Mesh((count,) * len(zero)).momenta])
-        for operation in operations:
-            points = points[_integer(self._move(operation, sites, points))]
-        return points
+    def _fixed_point(self, operations: list[Operation], sites: NDArray) -> NDArray | None:
+        def fixed(points: NDArray) -> NDArray:
+            for operation in operations:
+                points = points[_integer(self._move(operation, sites, points))]
+            return points
+
+        points = fixed(sites)
+        if not len(points):  # averaging g·x ≡ x over the group shows that x lies on this finite grid
+            centre = np.mean([self._move(operation, sites, 0 * self.q) for operation in operations], axis=0)
+            points = fixed(centre + Mesh((len(operations),) * len(self.q)).momenta)
+        return points[0] if len(points) else None
 
     def _move(self, operation: Operation, sites: NDArray, points: NDArray) -> NDArray:
         image = sites[abs(operation.unitary[:, 0]).argmax() // self.model.spins] + operation.shifts[0]

@@ -56,6 +56,10 @@ def _describe(result: "Result", order: "Order") -> str:
     data = order.dataset
     if not result.diverged:
         lines = [f"none: no instability above Λ = {result.final_scale:.4g} (ended by: {result.status})"]
+    elif order.kind == "none":
+        lines = [
+            f"undetermined: at Λ = {result.final_scale:.4g} a repulsive part diverges, which is no order"
+        ]
     else:
         momentum = f", q = ({', '.join(f'{each:.4g}' for each in order.q)})" if order.q else ""
         lines = [
@@ -66,7 +70,7 @@ def _describe(result: "Result", order: "Order") -> str:
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
     if order.competing:
         lines.append("competing: another kind of order is close")
-    if order.disagreement:
+    if order.disagreement and order.kind != "none":
         names = {
             "element_kind": "elements",
             "chi_leading_kind": "susceptibility",

@@ -66,8 +66,8 @@ def site_maps(model: Model, linear: NDArray, kinds: NDArray) -> Iterator[tuple[N
     Only sites of equal `kinds` (a boolean matrix) can be mapped onto each other.
     """
     reciprocal = np.linalg.pinv(model.lattice)
-    shortest = np.linalg.norm(short_basis(model.lattice) @ model.lattice, axis=1).min()
-    slack = _SLACK * shortest / model.sites ** (1 / model.dimension)
+    volume = np.sqrt(np.linalg.det(model.lattice @ model.lattice.T))
+    slack = _SLACK * (volume / model.sites) ** (1 / model.dimension)
     moved = model.positions @ linear.T
 
     def landings(points: NDArray) -> tuple[NDArray, NDArray]:
@@ -76,7 +76,7 @@ def site_maps(model: Model, linear: NDArray, kinds: NDArray) -> Iterator[tuple[N
         return ((apart - cells @ model.lattice) ** 2).sum(axis=-1) < slack**2, cells.astype(np.int64)
 
     anchor = kinds.sum(axis=1).argmin()
-    origins = np.unique(model.positions[kinds[anchor]], axis=0) - moved[anchor]
+    origins = np.array(list(dict.fromkeys(map(tuple, model.positions[kinds[anchor]])))) - moved[anchor]
     few = slice(None, None, 1 + model.sites // 7)
     for origin in origins[np.argsort(np.linalg.norm(origins, axis=1), kind="stable")]:
         if (landings(moved[few] + origin)[0] & kinds[few]).any(axis=1).all():

@@ -6,7 +6,7 @@ first as a permutation with phases and one spin rotation, then, in small cells, 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -22,6 +22,7 @@ _MAX_ORBITALS = 40  # for a general unitary, as is the next
 _MAX_UNKNOWNS = 300
 
 
+@lru_cache(maxsize=1)  # a flow and its analysis ask several times
 def find_symmetry(model: Model, tolerance: float = 1e-13) -> list[Operation]:
     """One operation for each lattice rotation that is a symmetry, the identity first.
 
@@ -42,7 +43,7 @@ class _Search:
     def __init__(self, model: Model, tolerance: float) -> None:
         self.model, self.test = model, Invariance(model, tolerance)
         self.loose = max(1e-9, 30 * tolerance)  # for the steps that only propose
-        self.rotates_spin = not spin_independent(model)
+        self.spin_independent = spin_independent(model)
         self.blocks = self._blocks(self.test.h[0])
         self.tree = _spanning_tree((abs(self.blocks) ** 2).sum(axis=(2, 3)))
         by_site = model.hoppings.reshape(-1, model.sites, model.spins, model.sites, model.spins)
@@ -62,13 +63,20 @@ class _Search:
         for solve in (self._monomial, self._general):
             for linear in embeddings(self.model, rotation):
                 cartesian = _nearest_unitary(linear)
-                spin = _clean(spin_rotation(cartesian)) if self.rotates_spin else np.eye(self.model.spins)
-                for lands, cells in islice(site_maps(self.model, linear, self.kinds), _TRIES):
+                maps = islice(site_maps(self.model, linear, self.kinds), _TRIES)
+                for (lands, cells), spin in ((each, s) for each in maps for s in self._spins(cartesian)):
                     for shifts, unitary in solve(k, image, lands, cells, spin):
                         operation = Operation(rotation, cartesian, shifts, unitary)
                         if self.test.holds(operation, image):
                             return self._commuting_with_time_reversal(operation)
         return None
+
+    def _spins(self, cartesian: NDArray) -> list[NDArray]:
+        """Spin turns with the lattice, unless it need not: without spin dependence, or in a Zeeman field."""
+        if self.spin_independent:
+            return [np.eye(self.model.spins)]
+        turned = _clean(spin_rotation(cartesian))
+        return [np.eye(2), turned] if self._time_reversal is None else [turned]
 
     def _monomial(
         self, k: NDArray, image: NDArray, lands: NDArray, cells: NDArray, spin: NDArray

@@ -18,8 +18,10 @@ def little(model, q=None):
 
 def basis_of(group, length, pairing=False):
     bonds = bonds_within(group.model, length)
-    matrices = group.representation(bonds, Mesh((12,) * group.model.dimension), pairing)
-    return bonds, matrices, form_factors(matrices, group.irreps)
+    entries = group.representation(bonds, Mesh((12,) * group.model.dimension), pairing)
+    matrices = np.zeros((len(group.rotations), len(bonds), len(bonds)), complex)
+    matrices[entries[:3]] = entries.values
+    return bonds, matrices, form_factors(entries, group.irreps)
 
 
 # Each irrep with the lowest angular momentum in which it occurs, from the standard character tables.
