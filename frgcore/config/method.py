@@ -9,6 +9,8 @@ from frgcore.config.base import Section
 
 MAX_MESH_POINTS = 2**20
 MAX_FINE_POINTS = 2**32
+MAX_PATCHES = 1024
+PATCH_MESHES = (48, 72, 96, 144, 192)  # sides that npatch tries; each holds the symmetry points of every lattice
 
 
 class MeshMethod(Section):
@@ -21,10 +23,10 @@ class MeshMethod(Section):
         default="auto", description="The loops are integrated on mesh × refine; auto grows it as Λ falls."
     )
     loop_tolerance: float = Field(
-        default=1e-3, gt=0, lt=1, description="The relative loop error that refine: auto aims for."
+        default=3e-4, ge=1e-6, lt=1, description="The relative loop error that refine: auto aims for."
     )
     loop_memory_mb: float = Field(
-        default=1024.0, gt=0, le=1e6, description="Cap on H(k) over the whole fine mesh under refine: auto."
+        default=2048.0, gt=0, le=1e6, description="Cap on the fine mesh of refine: auto, in MB over all ranks."
     )
     channels: str = Field(default="PCD", description="The channels that flow: any of P, C and D.")
     symmetry: bool = Field(default=True, description="Use the point group to save work.")
@@ -61,7 +63,18 @@ class Tufrg(MeshMethod):
         return self
 
 
-class Grid(MeshMethod):
+class CellMethod(MeshMethod):
+    """Each mesh point stands for the cell around it."""
+
+    @field_validator("refine")
+    @classmethod
+    def _odd(cls, value: int | str) -> int | str:
+        if isinstance(value, int) and value % 2 == 0:
+            raise ValueError(f"this method needs an odd refinement, centred on each point; use {value + 1}")
+        return value
+
+
+class Grid(CellMethod):
     """The full vertex V(k1, k2, k3) on the mesh."""
 
     name: Literal["grid"] = "grid"
@@ -69,13 +82,6 @@ class Grid(MeshMethod):
     bands: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
         default=None, min_length=1, description="With basis: band, the bands to keep, counted from 0 upwards."
     )
-
-    @field_validator("refine")
-    @classmethod
-    def _odd(cls, value: int | str) -> int | str:
-        if isinstance(value, int) and value % 2 == 0:
-            raise ValueError(f"the grid needs an odd refinement, centred on each point; use {value + 1}")
-        return value
 
     @field_validator("bands")
     @classmethod
@@ -89,4 +95,32 @@ class Grid(MeshMethod):
         return self
 
 
-Method = Annotated[Tufrg | Grid, Field(discriminator="name")]
+class NPatch(CellMethod):
+    """The full vertex at a few momenta on the Fermi surface. Without `mesh`, one that fits it is chosen."""
+
+    name: Literal["npatch"] = "npatch"
+    patches: Annotated[int, Field(ge=1, le=MAX_PATCHES)] | Literal["all"] = Field(
+        default=48, description="Patches on all sheets together, rounded up to whole stars; all is every mesh point."
+    )
+    loop_memory_mb: float = Field(
+        default=256.0, gt=0, le=1e6, description="Cap on the fine mesh of refine: auto, in MB over all ranks."
+    )
+
+    @property
+    def whole_mesh(self) -> bool:
+        return bool(self.mesh) and self.patches in ("all", prod(self.mesh))
+
+    @model_validator(mode="after")
+    def _patches_fit(self) -> Self:
+        if self.patches == "all" and not self.mesh:
+            raise ValueError("patches: all needs a mesh, as in mesh: [6, 6]")
+        if self.patches == "all" and prod(self.mesh) > MAX_PATCHES:
+            raise ValueError(f"patches: all allows {MAX_PATCHES} mesh points at most; use the grid")
+        if self.patches != "all" and self.mesh and self.patches > prod(self.mesh):
+            raise ValueError(f"the mesh has only {prod(self.mesh)} points; lower patches, or leave mesh out")
+        if not self.mesh and self.refine != "auto" and (PATCH_MESHES[-1] * self.refine) ** 2 > MAX_FINE_POINTS:
+            raise ValueError("refine is too large for the meshes of npatch; lower it")
+        return self
+
+
+Method = Annotated[Tufrg | Grid | NPatch, Field(discriminator="name")]

@@ -1,7 +1,7 @@
 """How well a fine mesh integrates the loops at each scale, and the mesh that `refine: auto` picks.
 
 With z = 1/(iΛ − ε), the loops at q = 0 are −Im⟨z⟩/Λ (particle-particle) and ⟨z²⟩ (particle-hole). Their
-change from one mesh to the next finer one estimates the error, for any solver:
+change from one mesh to the next two finer ones estimates the error, for any solver:
 
     error(Λ) = max(|Δ⟨z⟩|, Λ |Δ⟨z²⟩|) / max(−Im⟨z⟩, 1 / bandwidth)
 
@@ -21,7 +21,7 @@ from frgcore.parallel import world
 from frgcore.solvers.ladders import finest_refine, next_refine
 from frgcore.solvers.propagators import ShiftedMeshes
 
-RESOLVED = 0.05  # the largest loop error at which a scale counts as resolved
+RESOLVED = 0.02  # the largest loop error at which a scale counts as resolved
 
 _SCALES = np.exp(np.arange(2.0, -18.5, -0.1))  # in bandwidths, descending
 _LINEAR, _BIN, _BINS = 1e-8, 0.02, 1200  # energies are binned in asinh(ε / _LINEAR), _BINS to either side
@@ -68,8 +68,9 @@ class Resolution:
         if not self._mesh.shape:
             return np.zeros(len(_SCALES))
         if refine not in self._errors:
-            coarse, fine = self._probe(refine), self._probe(next_refine(refine))
-            errors = np.abs(coarse - fine).max(axis=0) / np.maximum(-fine[0].imag, 1.0)
+            # The next mesh alone shares much of the error that a van Hove point causes.
+            coarse, fine, finer = map(self._probe, (refine, next_refine(refine), next_refine(next_refine(refine))))
+            errors = np.abs([coarse - fine, coarse - finer]).max(axis=(0, 1)) / np.maximum(-finer[0].imag, 1.0)
             # Below its level spacing a mesh acts like an insulator and looks converged again.
             self._errors[refine] = np.maximum.accumulate(errors)
         return self._errors[refine]
