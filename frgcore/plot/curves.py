@@ -19,7 +19,8 @@ def draw_curves(
 ) -> None:
     """One curve for each entry of `series`. Later ones have smaller markers, so that none hides another."""
     axes.set(yscale="log", ylim=limits)
-    base = float(np.clip(SIZE * 30 / max(map(len, series.values())), 2.5, SIZE))
+    most = max(np.count_nonzero(points.state != "filled") for points in series.values())
+    base = float(np.clip(SIZE * 30 / most, 2.5, SIZE))
     sizes = base * np.linspace(1.25, 0.7, len(series)) if len(series) > 1 else [base]
     for number, ((name, points), size) in enumerate(zip(series.items(), sizes)):
         points = points.take(np.argsort(x.place(points.coordinates[x.name]), kind="stable"))

@@ -21,7 +21,7 @@ from frgcore.plot.style import INK, Options, look
 
 _PALEST = 0.22
 _STABLE = to_rgb("#ececec")
-_HATCH: Options = {"facecolor": "none", "edgecolor": "#555555", "linewidth": 0, "hatch": "/////"}
+_HATCH: Options = {"facecolor": "none", "linewidth": 0, "hatch": "/////"}
 _MOST_VECTOR_CELLS = 5000
 
 
@@ -97,12 +97,15 @@ def _cells(
     axes.tick_params(which="both", direction="out", top=False, right=False)
 
     known = present & points.known[cells]
-    row, column = np.nonzero(known & ~points.resolved[cells])
-    if len(row):
-        right, up = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
-        corners = np.stack([x[column[:, None] + right], y[row[:, None] + up]], axis=-1)
-        axes.add_artist(PathPatch(Path.make_compound_path_from_polys(corners), zorder=1.5, **_HATCH))
-        key.entries["unresolved"] = Patch(**_HATCH)
+    right, up = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
+    # An order that may be invented is the louder warning.
+    for kind, colour in ((points.stable, "#bbbbbb"), (points.ordered, "#555555")):
+        row, column = np.nonzero(present & (kind & ~points.resolved)[cells])
+        if len(row):
+            corners = np.stack([x[column[:, None] + right], y[row[:, None] + up]], axis=-1)
+            outline = Path.make_compound_path_from_polys(corners)
+            axes.add_artist(PathPatch(outline, zorder=1.5, edgecolor=colour, **_HATCH))
+            key.entries["unresolved"] = Patch(edgecolor=colour, **_HATCH)
 
     label = points.label[cells]
     across = np.argwhere((label[:, 1:] != label[:, :-1]) & known[:, 1:] & known[:, :-1])

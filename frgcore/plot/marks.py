@@ -43,7 +43,7 @@ def order_mark(label: str, resolved: bool = True, size: float = SIZE) -> Options
         "markersize": size * _OPTICAL.get(marker, 1 if isinstance(marker, str) else 1.4),
         "markerfacecolor": colour if resolved else "white",
         "markeredgecolor": INK if resolved else colour,
-        "markeredgewidth": size * (0.07 if resolved else 0.2),
+        "markeredgewidth": max(0.25, size * (0.07 if resolved else 0.2)),
         "zorder": 3,
     }
 
@@ -51,7 +51,10 @@ def order_mark(label: str, resolved: bool = True, size: float = SIZE) -> Options
 def state_mark(state: str, size: float = SIZE) -> Options:
     """Arguments of `plot` for a frame around an order's marker, or for a point that has no result."""
     mark: Options = {"linestyle": "none", "markeredgecolor": INK, "zorder": 4} | _STATES[state]
-    return mark | {"markersize": size * mark["markersize"]}
+    return mark | {
+        "markersize": size * mark["markersize"],
+        "markeredgewidth": size / SIZE * mark["markeredgewidth"],
+    }
 
 
 def _named(label: str) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 
 from frgcore.config.plot import Plot
 from frgcore.errors import InputError
-from frgcore.plot.coordinate import Coordinate, fixed_text
+from frgcore.plot.coordinate import Coordinate, fixed_text, wrapped
 from frgcore.plot.curves import MAX_SERIES
 from frgcore.plot.points import ROW, Points
-from frgcore.plot.style import literal
+
+_NAME_INCHES = 2.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Panel:
 def side_by_side(scans: dict[str, Points], settings: Plot) -> list[Panel]:
     """Panels for each scan in turn, headed by its name. The scans need not share their axes."""
     return [
-        replace(panel, heading=literal(name))
+        replace(panel, heading=wrapped(name, _NAME_INCHES))
         for name, points in scans.items()
         for panel in together({name: points}, settings)
     ]
@@ -53,7 +54,7 @@ def together(scans: dict[str, Points], settings: Plot) -> list[Panel]:
     if not y and 1 < len(combinations) * len(scans) <= MAX_SERIES // 2 and others:
         series = {
             ", ".join(
-                [literal(name)] * (len(scans) > 1) + [fixed_text(values, settings.labels)]
+                [wrapped(name, _NAME_INCHES)] * (len(scans) > 1) + [fixed_text(values, settings.labels)]
             ): points.where(values)
             for name, points in scans.items()
             for values in combinations
@@ -61,7 +62,7 @@ def together(scans: dict[str, Points], settings: Plot) -> list[Panel]:
         return [Panel(_filled(series), x, None, constant)]
     return [
         Panel(
-            _filled({literal(name): points.where(values) for name, points in scans.items()}),
+            _filled({wrapped(name, _NAME_INCHES): points.where(values) for name, points in scans.items()}),
             x,
             y[0] if y else None,
             values | constant,

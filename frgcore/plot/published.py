@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 
 from frgcore.config.published import Value, read_published
 from frgcore.errors import InputError
+from frgcore.plot.coordinate import wrapped
 from frgcore.plot.marks import NEUTRAL, Key, order_mark
 from frgcore.plot.panels import Panel
-from frgcore.plot.style import ORDERS, Options, literal
+from frgcore.plot.style import ORDERS, Options
 
 _LINES = ("#CC79A7", "#56B4E9", "#E69F00", "#009E73")
 _SPELLINGS = {name.casefold(): name for name in ORDERS}
@@ -33,7 +34,7 @@ def published_values(path: str, panels: list[Panel]) -> list[Value]:
 
 def draw_published(axes: Axes, path: str, values: list[Value], panel: Panel, key: Key) -> None:
     for number, source in enumerate(dict.fromkeys(value.source for value in values)):
-        placed = [(at, v.label) for v in values if v.source == source and (at := _position(v, panel, path))]
+        placed = [(at, v) for v in values if v.source == source and (at := _position(v, panel, path))]
         if not placed:
             continue
         line: Options = {"color": _LINES[number % len(_LINES)], "linewidth": 0.8}
@@ -43,13 +44,17 @@ def draw_published(axes: Axes, path: str, values: list[Value], panel: Panel, key
             "zorder": 3.5,
         }
         joined = not panel.y and panel.x.numeric
-        if joined:
-            axes.plot(*np.transpose(sorted(at for at, _ in placed)), zorder=1.8, **line)
-        for label in dict.fromkeys(label for _, label in placed):
-            spots = np.transpose([at for at, own in placed if own == label])
+        curves: dict[tuple, list] = {}  # a panel may hold a curve for each value of a second axis
+        for at, value in placed if joined else ():
+            others = tuple(given for name, given in value.coordinates.items() if name != panel.x.name)
+            curves.setdefault(others, []).append(at)
+        for curve in curves.values():
+            axes.plot(*np.transpose(sorted(curve)), zorder=1.8, **line)
+        for label in dict.fromkeys(value.label for _, value in placed):
+            spots = np.transpose([at for at, value in placed if value.label == label])
             axes.plot(*spots, **_mark(label, key) | half)
         sample: Options = line | _mark(None, key) | half | {"linestyle": "-" if joined else "none"}
-        key.series[literal(source)] = Line2D([], [], **sample)
+        key.series[wrapped(source, 2.6)] = Line2D([], [], **sample)
 
 
 def _mark(label: str | None, key: Key) -> Options:

@@ -37,7 +37,7 @@ def test_the_critical_u_of_the_spin_ladder_is_stoners(side):
     k1, k2 = 2 * np.pi * np.indices((2 * side, 2 * side)) / (2 * side)
     energy = np.abs(1 + np.exp(1j * k1) + np.exp(1j * k2))
     susceptibility = np.mean((np.arctan(50 / energy) - np.arctan(1e-3 / energy)) / (np.pi * energy))
-    # An element of Φ is half the staggered eigenvalue, so the flow counts as diverged at an eigenvalue near 100.
+    # An element of Φ is half the staggered eigenvalue, so the flow ends at an eigenvalue near 100.
     assert low < 1 / (susceptibility + 1 / 100) < high <= low + 0.04
 
 

@@ -1,0 +1,34 @@
+"""Copy the figures of config/publication.yaml, small, to docs/figures. Run from the top folder."""
+
+from pathlib import Path
+
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
+
+PIXELS_PER_INCH = 150
+SOURCES = {
+    "hubbard": "overlays/paper_hubbard",
+    "half_filled_graphene": "scans/paper_half_filled_graphene/phase_diagram",
+} | {
+    name: f"publication/{name}"
+    for name in ("doped_models", "critical_u", "bands", "loops", "signs", "meshes")
+}
+
+
+def copy(source: Path, target: Path) -> None:
+    with Image.open(source) as image:
+        origin = PngInfo()
+        for key in ("Software", "Description"):
+            origin.add_text(key, image.info[key], zip=True)
+        size = tuple(round(side * PIXELS_PER_INCH / image.info["dpi"][0]) for side in image.size)
+        small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
+    small.quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True, pnginfo=origin)
+
+
+if __name__ == "__main__":
+    for name, stem in SOURCES.items():
+        source = Path(f"results/{stem}.png")
+        if source.exists():
+            copy(source, Path(f"docs/figures/{name}.png"))
+        else:
+            print(f"{source} is not made yet; docs/figures/{name}.png is left as it is")

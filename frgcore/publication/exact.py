@@ -1,0 +1,57 @@
+"""Exact diagonalisation of a small cluster, in the whole Fock space at the model's μ."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from frgcore.errors import InputError
+from frgcore.model.model import Model
+
+MAX_SITES = 8
+_DEGENERATE = 1e-6
+
+
+def exact_occupation(model: Model) -> tuple[NDArray, float]:
+    """⟨c†_a c_b⟩ in the ground state (of one spin, for SU(2) models), and the gap above it."""
+    if model.dimension or model.sites > MAX_SITES:
+        raise InputError(f"model: exact diagonalisation needs a finite cluster of at most {MAX_SITES} sites.")
+    c = _annihilators(2 * model.sites)
+    h = _hamiltonian(model, c)
+    starts = np.random.default_rng(0).normal(size=(2, h.shape[0]))
+    (energy,), ground = eigsh(h, 1, which="SA", v0=starts[0], tol=1e-13)
+    ground = ground[:, 0]
+    # Lanczos sees one state of a multiplet only, so the next is sought with the first moved out of the way.
+    lift = 2 * abs(h).sum(axis=1).max()
+    lifted = LinearOperator(h.shape, lambda v: h @ v + lift * np.vdot(ground, v) * ground, dtype=h.dtype)
+    gap = eigsh(lifted, 1, which="SA", v0=starts[1], tol=1e-9)[0][0] - energy
+    if gap < _DEGENERATE:
+        raise InputError("model: the cluster's ground state is degenerate; move mu into a gap.")
+    removed = np.array([operator @ ground for operator in c[:: 1 if model.spinful else 2]])
+    return removed.conj() @ removed.T, float(gap)
+
+
+def _annihilators(modes: int) -> list[sparse.csr_array]:
+    """Mode 2·site + spin is that bit of a state's index."""
+    states, operators = np.arange(2**modes), []
+    for bit in 2 ** np.arange(modes):
+        filled = states[states & bit > 0]
+        signs = (-1.0) ** np.bitwise_count(filled & (bit - 1))
+        operators.append(sparse.csr_array((signs, (filled - bit, filled)), (len(states),) * 2))
+    return operators
+
+
+def _hamiltonian(model: Model, c: list[sparse.csr_array]) -> sparse.csr_array:
+    single = model.hamiltonian(np.zeros((1, 0)))[0]
+    single = single if model.spinful else np.kron(single, np.eye(2))
+    single = single if single.imag.any() else single.real
+    zero = sparse.csr_array(c[0].shape)
+    h = sum((c[a].T @ sum((row[b] * c[b] for b in row.nonzero()[0]), zero) for a, row in enumerate(single)), zero)
+    terms = {"ijij": model.interaction.density, "ijji": model.interaction.exchange, "iijj": model.interaction.pair}
+    for legs, (values,) in terms.items():
+        for (i, j), s, t in product(np.argwhere(values), range(2), range(2)):
+            first, second, third, fourth = (2 * (i if leg == "i" else j) for leg in legs)
+            h += values[i, j] / 2 * (c[second + t] @ c[first + s]).T @ (c[fourth + t] @ c[third + s])
+    return sparse.csr_array(h)
