@@ -1,6 +1,7 @@
 """A point: the model, method and flow sections that determine one flow."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, get_args
@@ -18,7 +19,11 @@ from frgcore.errors import InputError
 Prefix = Sequence[str | int]
 
 _SECTIONS = ("model", "method", "flow")
-_MODEL_KEYS = {key for kind in get_args(get_args(ModelSpec)[0]) for key in kind.model_fields}
+_MODEL_KEYS = {
+    name: list(kind.model_fields)
+    for kind in get_args(get_args(ModelSpec)[0])
+    for name in get_args(kind.model_fields["name"].annotation)
+}
 
 
 class Point(Section):
@@ -85,17 +90,28 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     if len(steps) == 1 or steps[0].lower() not in _SECTIONS:
         steps.insert(0, "model")
     model = data.get(match_name("model", data))
-    if len(steps) == 2 and steps[0].lower() == "model" and isinstance(model, dict):
-        named = model.get(match_name("parameters", model))
-        if isinstance(named, dict) and named:
-            name = steps[1] if steps[1] in _MODEL_KEYS else match_name(steps[1], named)
-            if name in named and name in model and "." not in key:
-                raise InputError(f"the axis {key} is ambiguous; write model.{key} or parameters.{key}")
-            if name in named and name not in model:
-                steps[1:] = ["parameters", name]
-            elif match_name(name, _MODEL_KEYS) not in _MODEL_KEYS:
-                raise InputError(f"the model has no parameter {name!r}; {suggest(name, [*named, *model])}")
+    if "." not in key and isinstance(model, dict):
+        steps[1:] = _bare_axis({str(name).lower(): item for name, item in model.items()}, key)
     return _replaced(data, steps, value, key)
+
+
+def _bare_axis(model: dict[str, Any], key: str) -> list[str]:
+    """A declared parameter comes first, then a key of the model, then a parameter that the axis declares."""
+    kind, named = str(model.get("name")).lower(), model.get("parameters")
+    named = named if isinstance(named, dict) else {}
+    is_key = match_name(key, _MODEL_KEYS.get(kind, ())) in _MODEL_KEYS.get(kind, ())
+    if (name := key if is_key else match_name(key, named)) in named:
+        if is_key and key.lower() in model:
+            raise InputError(f"the axis {key} is ambiguous; write model.{key} or parameters.{key}")
+        return ["parameters", name]
+    if is_key or kind not in _MODEL_KEYS:
+        return [key]
+    terms = [item for item in model.values() if isinstance(item, list | tuple)]
+    if kind == "python" or key in re.findall(r"\w+", str(terms)):
+        return ["parameters", key]
+    if named:
+        raise InputError(f"the model has no parameter {key!r}; {suggest(key, [*named, *_MODEL_KEYS[kind]])}")
+    return [key]
 
 
 def _replaced(data: Any, steps: list[str], value: Any, key: str) -> Any:
@@ -109,5 +125,5 @@ def _replaced(data: Any, steps: list[str], value: Any, key: str) -> Any:
     if not isinstance(data, dict | None):
         raise InputError(f"the axis {key} leads nowhere: there is no {steps[0]!r} in {str(data)[:60]}")
     data = data or {}
-    step = steps[0] if len(steps[0]) == 1 and steps[0] in "jJ" else match_name(steps[0], data)
+    step = steps[0] if steps[0] in data else match_name(steps[0], data)
     return data | {step: _replaced(data.get(step), steps[1:], value, key)}

@@ -40,6 +40,8 @@ def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
         for layer in layers:
             whole = _interacting(model, layer)
             bulk, model = whole if model is bulk else bulk, _sample(whole, layer)
+        if level.mu == "van_hove" and bulk.dimension < 2:
+            raise InputError("mu: van_hove needs a lattice in 2D or 3D; give a number or filling")
         if not solve_mu or (level.filling is None and level.mu != "van_hove"):
             return replace(model, mu=level.mu if isinstance(level.mu, float) else 0.0)
         if level.filling is None:

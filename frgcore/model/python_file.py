@@ -51,6 +51,11 @@ def _call(spec: Python) -> object:
         name: int(x) if x.is_integer() and abs(x) < 2**31 else x for name, x in spec.parameters.items()
     }
     signature = inspect.signature(functions[spec.function])
+    for name in signature.parameters.keys() - arguments.keys():
+        if name in Python.model_fields and getattr(spec, name) != Python.model_fields[name].default:
+            raise InputError(
+                f"{name} is set beside {spec.function}(), which takes it too; list it under parameters"
+            )
     try:
         signature.bind(**arguments)
     except TypeError as error:

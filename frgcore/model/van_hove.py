@@ -14,8 +14,6 @@ _TIE = 0.004  # fillings closer than this count as equal
 
 def van_hove_level(model: Model) -> float:
     """Relative to the model's own μ. Of two saddles equally far from half filling, the upper."""
-    if model.dimension < 2:
-        raise InputError("mu: van_hove needs a lattice in two or three dimensions; give a number or filling")
     energies = energies_on(model, zone_shape(model, share=0.1))
     width = np.ptp(energies)
     levels, slopes = _saddles(model, width)

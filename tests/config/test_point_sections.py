@@ -121,6 +121,16 @@ def test_axes_reach_keys_parameters_and_lists():
     assert parse_point(set_key(point(U=1), "u", 2)).model.U == 2
 
 
+def test_an_axis_may_declare_a_parameter():
+    assert parse_point(set_key(point(NAMED, parameters={"U": 3}), "t", 2)).model.parameters == {
+        "U": 3,
+        "t": 2,
+    }
+    assert set_key(point(name="python"), "t", 2)["model"]["parameters"] == {"t": 2}
+    with pytest.raises(InputError, match="did you mean 't_prime'"):
+        parse_point(set_key(point(), "tprime", 2))
+
+
 @pytest.mark.parametrize(
     ("data", "key", "message"),
     [

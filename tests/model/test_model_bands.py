@@ -166,6 +166,7 @@ def test_a_python_function_with_the_section_on_top(tmp_path):
         ("t=1.0):", "t=1.0)", "mine.py, line 3"),
         ("def model", "def modell", "did you mean 'modell'"),
         ("(length,", "(size,", "parameters do not fit"),
+        ("t=1.0", "t=1.0, U=0", "U is set beside"),
         ("return", "_ =", "not NoneType"),
         ('"mu"', '"muu"', r"returned by model\(\): model.muu: unknown key"),
     ],
@@ -173,4 +174,4 @@ def test_a_python_function_with_the_section_on_top(tmp_path):
 def test_a_fault_in_a_python_file_is_located(tmp_path, old, new, message):
     (tmp_path / "mine.py").write_text(SCRIPT.replace(old, new))
     with pytest.raises(InputError, match=message):
-        built(name="python", file=tmp_path / "mine.py", parameters={"length": 2})
+        built(name="python", file=tmp_path / "mine.py", parameters={"length": 2}, U=1)
