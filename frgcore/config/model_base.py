@@ -5,7 +5,7 @@ from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from frgcore.config.base import Section
 from frgcore.config.expression import Real, evaluate, names_in
@@ -62,6 +62,12 @@ class ModelSection(Section):
     def energy_unit(self) -> float | None:
         """The unit of the flow's default scales, where it is known without the bands."""
         return None
+
+    @field_validator("interactions", "parameters", mode="before")
+    @classmethod
+    def _empty(cls, value: Any, info: ValidationInfo) -> Any:
+        """What is left when every entry is commented out."""
+        return cls.model_fields[str(info.field_name)].default if value is None else value
 
     @model_validator(mode="before")
     @classmethod

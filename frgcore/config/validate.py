@@ -199,7 +199,7 @@ def _cause(fault: Any, keys: Iterable[str] | None) -> str:
     if kind == "extra_forbidden":
         return f"unknown key; {suggest(fault['loc'][-1], keys)}" if keys else "unknown key"
     if kind == "missing":
-        return "this key is required"
+        return "the list is too short" if isinstance(fault["loc"][-1], int) else "this key is required"
     if kind == "union_tag_invalid":
         choices = context["expected_tags"].replace("'", "").split(", ")
         tag = context["discriminator"].strip("'")

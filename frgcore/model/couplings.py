@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from frgcore.errors import InputError
 
 MAX_ELEMENTS = 2**26
+_LARGEST = 1e50  # so that products of a few stay finite
 
 
 @dataclass
@@ -32,6 +33,8 @@ class Couplings:
         """The cells in ascending order, closed under R → −R and with the origin, and their matrices."""
         origin = (np.zeros((1, self.dimension), dtype=np.int64), [0], [0], [0.0])
         cells, rows, columns, values = (np.concatenate(part) for part in zip(origin, *self._parts))
+        if not np.abs(values).max() < _LARGEST:
+            raise InputError(f"a hopping or interaction exceeds {_LARGEST:g}; use other units")
         kept = values != 0
         kept[0] = True
         cells = np.concatenate([cells[kept], -cells[kept]])

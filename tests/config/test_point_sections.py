@@ -81,7 +81,9 @@ def test_an_expression_is_real_arithmetic_only(text):
 
 
 def test_spelled_out_defaults_and_numpy_values_are_equal():
-    spelled = point(t=np.int64(1), t_prime=0, U=0.0, mu=0) | {"flow": {"start": 50, "stop": 1e-4}}
+    spelled = point(t=np.int64(1), t_prime=0, U=0.0, mu=0, interactions=None, parameters=None) | {
+        "flow": {"start": 50, "stop": 1e-4}
+    }
     spelled["method"] = METHOD | {"mesh": np.array([8, 8])}
     assert parse_point(spelled) == parse_point(point())
 

@@ -123,6 +123,7 @@ def test_a_shell_joins_like_orbitals_unless_sites_are_named():
         ({"hoppings": [{"R": [1], "t": 1}]}, "one integer for each"),
         ({"hoppings": [{"shell": 1, "i": 2, "t": 1}]}, "site 2 does not exist"),
         ({"lattice": [[1, 0], [2, 0]]}, "not linearly independent"),
+        ({"U": 1e308}, "use other units"),
         ({"lattice": []}, "no shell 1"),
         ({"J": 0.3}, "no sites share a position"),
         (
