@@ -33,4 +33,5 @@ bench: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	$(PIP) --editable ".[test]"
+	.venv/bin/python -m compileall -q frgcore
 	touch $@

@@ -70,13 +70,16 @@ def _refine(options: Namespace) -> None:
 
 def _dataset(options: Namespace) -> None:
     from frgcore.scan import dataset, table
+    from frgcore.scan.status import warnings_of
     from frgcore.scan.store import write_if_changed
 
     verdicts, folder = _verdicts(options), options.inputs[0].parent
-    _require_verdicts(verdicts, verdicts.trace(), checks=True)
+    indices = verdicts.trace()
+    _require_verdicts(verdicts, indices, checks=True)
     found = dataset.collect(verdicts)
     dataset.write(found, folder)
-    write_if_changed(folder / "summary.txt", table.summary(found) + "\n")
+    warnings = warnings_of(verdicts.store.folder(entry.hash) for entry in verdicts.points.entries(indices))
+    write_if_changed(folder / "summary.txt", "\n".join([table.summary(found), *warnings, ""]))
     shutil.rmtree(folder / "partial", ignore_errors=True)
 
 

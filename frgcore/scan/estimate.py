@@ -3,8 +3,8 @@
 import json
 import os
 from math import ceil
-from typing import Any
 
+from frgcore.config.axis import is_number
 from frgcore.config.point import Point
 from frgcore.config.scan import Scan
 from frgcore.config.workflow import Config
@@ -27,6 +27,7 @@ class Estimator:
         self._config = config
         self._memory_mb = config.max_memory_mb or _machine_memory_mb()
         self._costs: dict[str, Cost] = {}
+        self._tried: set[str] = set()
 
     def request(self, point: Point, scan: Scan) -> Request:
         config, ranks = self._config, scan.ranks or self._config.ranks
@@ -49,10 +50,15 @@ class Estimator:
     def _cost(self, point: Point, ranks: int) -> Cost:
         """Points that differ only in sizeless parameters share a model, which keeps large scans quick."""
         data = point.model_dump(mode="json")
-        shape: dict[str, Any] = {k: bool(v) if k in _SIZELESS else v for k, v in data["model"].items()}
+        shape = {k: bool(v) if k in _SIZELESS and is_number(v) else v for k, v in data["model"].items()}
         key = json.dumps([shape, data["method"], data["flow"], ranks])
         if key not in self._costs:
-            model = build_model(point.model, solve_mu=False)
+            # A lattice may have no van Hove level. The search is slow, so it is tried once for each.
+            lattice = json.dumps([shape[part] for part in ("name", "mu", "supercell", "boundary", "flake")])
+            model = build_model(
+                point.model, solve_mu=shape["mu"] == "van_hove" and lattice not in self._tried
+            )
+            self._tried.add(lattice)
             self._costs[key] = check_and_estimate(model, point.method, point.flow, ranks)
         return self._costs[key]
 

@@ -3,12 +3,13 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from frgcore import version
 from frgcore.config.axis import denoise
+from frgcore.config.base import Section
 from frgcore.config.point import Point
 
 
@@ -28,33 +29,39 @@ def _file_digest(path: Path, _stamp: tuple[int, ...]) -> str:
 
 
 def point_hash(point: Point) -> str:
-    """Input files count by their contents, so that a working folder can move."""
-    data = point.model_dump(mode="json")
-    contents = {str(path): file_digest(path) for path in point.model.input_files().values()}
-    scale = max(_magnitudes(data["model"]), default=0.0)
-    sections = {
-        key: _canonical(part, scale if key == "model" else 0.0, contents) for key, part in data.items()
-    }
+    scale = max(_magnitudes(point.model), default=0.0)
+    sections = [_canonical(point.model, scale), _canonical(point.method, 0.0), _canonical(point.flow, 0.0)]
     return digest([version.NUMERICS, sections])
 
 
 def _magnitudes(data: Any) -> Iterator[float]:
     if isinstance(data, float):
         yield abs(data)
-    elif isinstance(data, dict | list):
+    elif isinstance(data, Section):
+        yield from _magnitudes(vars(data))
+    elif isinstance(data, dict | list | tuple):
         for value in data.values() if isinstance(data, dict) else data:
             yield from _magnitudes(value)
 
 
-def _canonical(data: Any, scale: float, contents: dict[str, str]) -> Any:
+def _canonical(data: Any, scale: float) -> Any:
     if isinstance(data, float):
         value = denoise(data, scale)
         return int(value) if value.is_integer() else value
-    if isinstance(data, str):
-        return contents.get(data, data)
-    if isinstance(data, list):
-        return [_canonical(value, scale, contents) for value in data]
+    if isinstance(data, Path):
+        return file_digest(data)  # not its name, so that a working folder can move
+    if isinstance(data, list | tuple):
+        return [_canonical(value, scale) for value in data]
     if isinstance(data, dict):
-        # Unset keys are left out, so that a new optional key keeps the stored flows valid.
-        return {key: _canonical(value, scale, contents) for key, value in data.items() if value is not None}
+        return {key: _canonical(value, scale) for key, value in data.items()}
+    if isinstance(data, Section):
+        # Keys that are off by default, and left off, do not count: a release may add them and keep the flows.
+        off = _off_by_default(type(data))
+        keys = _canonical(vars(data), scale)
+        return {key: value for key, value in keys.items() if key not in off or value != off[key]}
     return data
+
+
+@cache
+def _off_by_default(section: type[Section]) -> dict[str, Any]:
+    return {key: _canonical(f.default, 0.0) for key, f in section.model_fields.items() if not f.default}

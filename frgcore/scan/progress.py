@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from frgcore.scan.plan import Plan
 from frgcore.scan.points import Entry, Points
-from frgcore.scan.status import Status, status_of
+from frgcore.scan.status import Status, status_of, warnings_of
 from frgcore.scan.verdicts import Verdicts
 
 _STATES = ("done", "running", "failed", "to do")
@@ -32,6 +32,7 @@ def status_lines(plan: Plan) -> Iterator[str]:
         line = f"{points.name}: {len(found)} flows, " + ", ".join(f"{counts[s]} {s}" for s in _STATES)
         verdicts = Verdicts(points, plan.store).of(entry for entry, _ in found)
         yield f"{line}; {sum(not verdict['resolved'] for verdict in verdicts if verdict)} unresolved"
+        yield from warnings_of(plan.store.folder(entry.hash) for entry, _ in found)
 
 
 def plan_lines(plan: Plan, listed: int | None) -> Iterator[str]:

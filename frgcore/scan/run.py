@@ -13,6 +13,7 @@ from frgcore.scan.identity import digest
 from frgcore.scan.plan import Plan
 from frgcore.scan.refine import Index
 from frgcore.scan.store import Store, read_record, write_record
+from frgcore.scan.verdicts import ANALYSES_PER_PROCESS
 
 # Given a step of refinement, raises Snakemake's own exception until that step's job has run.
 Checkpoint = Callable[[int], object]
@@ -79,6 +80,13 @@ class Run:
             if not self._dry:
                 self.plan.write_requests()
         return [f"results/flows/{hash_}/flow.h5" for hash_ in dict.fromkeys(hashes)]
+
+    def analysis_cores(self, name: str) -> int:
+        """More than one only where many stored flows await a new analysis."""
+        points = self.plan.scans[name]
+        folders = (self.plan.store.folder(entry.hash) for entry in points.entries(points.start))
+        waiting = sum(f.flow.exists() and not f.analysis(points.scan.analysis).exists() for f in folders)
+        return max(1, waiting // ANALYSES_PER_PROCESS)
 
     def sheets(self, name: str, indices: list[Index]) -> list[str]:
         points = self.plan.scans[name]

@@ -1,6 +1,8 @@
 """How far a point has got, read from its folder alone."""
 
 import fcntl
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -8,6 +10,7 @@ from frgcore.config.analysis import Analysis
 from frgcore.scan.store import FlowFolder
 
 _ERROR = "frgcore: error: "
+_WARNINGS_SHOWN = 3
 
 
 class Status(NamedTuple):
@@ -32,8 +35,19 @@ def status_of(folder: FlowFolder, settings: Analysis) -> Status:
 
 
 def last_error(log: Path) -> str | None:
-    lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
-    return next((line.partition(_ERROR)[2] for line in reversed(lines) if _ERROR in line), None)
+    return next((line.partition(_ERROR)[2] for line in reversed(_lines(log)) if _ERROR in line), None)
+
+
+def warnings_of(folders: Iterable[FlowFolder]) -> list[str]:
+    """What the flows warned of, such as an interaction cut short: a line for each of the commonest."""
+    logs = (folder.log for folder in folders if folder.log.exists())
+    counts = Counter(line for log in logs for line in set(_lines(log)) if line.startswith("warning: "))
+    lines = [f"  {line} (flows: {count})" for line, count in counts.most_common(_WARNINGS_SHOWN)]
+    return lines + ["  … and other warnings, in the flows' logs"] * (len(counts) > _WARNINGS_SHOWN)
+
+
+def _lines(log: Path) -> list[str]:
+    return log.read_text(encoding="utf-8", errors="replace").splitlines()
 
 
 def _analysed(folder: FlowFolder) -> bool:

@@ -16,7 +16,7 @@ from frgcore.scan.store import FlowFolder, Store
 Verdict = dict[str, Any]
 
 # Fewer analyses than this do not repay starting another Python.
-_ANALYSES_PER_PROCESS = 8
+ANALYSES_PER_PROCESS = 8
 
 
 def analyse(folder: FlowFolder, settings: Analysis) -> None:
@@ -77,7 +77,7 @@ class Verdicts:
 
     def _analyse(self, folders: list[FlowFolder]) -> None:
         settings = self.points.scan.analysis
-        processes = min(self._workers, len(folders) // _ANALYSES_PER_PROCESS)
+        processes = min(self._workers, len(folders) // ANALYSES_PER_PROCESS)
         if processes > 1:
             with ProcessPoolExecutor(processes, mp_context=get_context("spawn")) as pool:
                 list(pool.map(analyse, folders, repeat(settings)))

@@ -62,6 +62,10 @@ def checked(scan, name="scan", **top):
         ({"axes": {"U": [1, 3, 2]}, "boundaries": {"rounds": 1}}, "rising or falling"),
         ({"axes": {"U": [1]}, "boundaries": {"rounds": 1}}, "one or two axes that vary"),
         ({"axes": {"method.refine": [1, 2]}, "boundaries": {"rounds": 1}}, "at method.refine = 1.5"),
+        (
+            {"model": {"name": "chain", "mu": "van_hove"}, "method": TOY["method"] | {"mesh": [8]}},
+            "van_hove needs",
+        ),
         ({"points": "absent.csv"}, "there is no file absent.csv"),
         ({"axes": {"U": [1]}, "plot": {"x": "V"}}, "'V' is not an axis"),
         ({"method": GRID}, r"MB of memory.*method.mesh"),

@@ -8,8 +8,11 @@ import pytest
 import xarray as xr
 from working_folder import FRAGILE, TOY, Folder, jobs, slow_flow
 
+import frgcore
 from frgcore.errors import FlowError
+from frgcore.scan import verdicts
 from frgcore.scan.job import run_job
+from frgcore.scan.plan import Plan
 from frgcore.scan.run import Run, load_plan
 from frgcore.scan.status import status_of
 from frgcore.scan.store import Store
@@ -80,6 +83,13 @@ def test_an_input_file_that_changes_while_its_job_waits_is_not_stored_under_the_
     assert not planned[0].flow.exists()
 
 
+def test_the_summary_repeats_what_a_flow_warned_of(tmp_path):
+    short = TOY | {"model": TOY["model"] | {"interactions": [{"type": "exchange", "shell": 2, "J": 0.1}]}}
+    folder = Folder.new(tmp_path, scans={"scan": short})
+    output = folder.snakemake("results/scans/scan/summary.txt")
+    assert re.search(r"warning: .*bond_length.* \(flows: 1\)", output)
+
+
 def test_a_job_that_vanished_counts_as_failed_and_so_does_a_damaged_flow(planned):
     folder, settings = planned
     assert status_of(folder, settings).state == "to do"
@@ -89,3 +99,16 @@ def test_a_job_that_vanished_counts_as_failed_and_so_does_a_damaged_flow(planned
     run_job(folder, "mpiexec", 1)
     status = status_of(folder, settings)
     assert status.state == "failed" and "flow.h5" in status.cause
+
+
+def test_stored_flows_are_analysed_in_several_processes(tmp_path, monkeypatch):
+    scan = {key: TOY[key] for key in ("model", "method", "flow")}
+    plan = Plan({"scans": {"scan": scan | {"axes": {"U": [-3, 3]}}}}, [], Store(tmp_path))
+    points = plan.scans["scan"]
+    entries = list(points.entries(points.start))
+    for entry in entries:
+        frgcore.run(entry.point).save(plan.store.folder(entry.hash).flow)
+    monkeypatch.setattr(verdicts, "ANALYSES_PER_PROCESS", 1)
+    assert verdicts.Verdicts(points, plan.store).of(entries) == [None, None]
+    found = verdicts.Verdicts(points, plan.store, workers=2).of(entries)
+    assert [verdict["kind"] == "SDW" for verdict in found] == [False, True]

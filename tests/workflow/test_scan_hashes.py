@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 
 from frgcore import version
+from frgcore.config.method import Tufrg
+from frgcore.config.point import parse_point
+from frgcore.scan.identity import point_hash
 from frgcore.scan.plan import Plan
 from frgcore.scan.store import Store
 
@@ -53,6 +56,21 @@ def test_every_physical_or_numerical_change_has_its_own_hash():
         ),
     ]
     assert len({hashes(**change)[0] for change in changes}) == len(changes)
+
+
+def test_zero_differs_from_unset():
+    t2g = {"name": "t2g", "U": 3, "J": 0.5}
+    assert hashes(model=t2g | {"U_prime": 0}) != hashes(model=t2g)
+    assert hashes(model=t2g | {"filling": 0}) != hashes(model=t2g | {"mu": 0})
+
+
+def test_a_key_added_by_a_later_release_counts_only_when_it_is_used():
+    class Later(Tufrg):
+        extra: int = 0
+
+    point = parse_point({"model": MODEL, "method": METHOD})
+    off, on = (point.model_copy(update={"method": Later(**METHOD, extra=n)}) for n in (0, 1))
+    assert point_hash(point) == point_hash(off) != point_hash(on)
 
 
 def test_a_huge_parameter_does_not_hide_the_others():

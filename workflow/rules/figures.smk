@@ -17,7 +17,8 @@ rule diagram:
     params:
         settings=lambda wildcards: as_json(scan_settings(wildcards).plot),
     shell:
-        "{FRGCORE} step diagram {input.dataset:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
+        FRGCORE
+        + " step diagram {input.dataset:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"
 
 
 rule overlay:
@@ -40,7 +41,8 @@ rule overlay:
     params:
         settings=lambda wildcards: as_json(overlay_settings(wildcards)),
     shell:
-        "{FRGCORE} step overlay {input.datasets:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
+        FRGCORE
+        + " step overlay {input.datasets:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"
 
 
 rule sheet:
@@ -60,4 +62,4 @@ rule sheet:
     params:
         settings=lambda wildcards: as_json(scan_settings(wildcards).analysis),
     shell:
-        "{FRGCORE} step sheet {input:q} --settings {params.settings:q} -o {output:q} 2> {log:q}"
+        FRGCORE + " step sheet {input:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"

@@ -26,4 +26,4 @@ rule flow:
     params:
         options=flow_options,
     shell:
-        "{FRGCORE} step flow {output:q} {params.options} > {log:q} 2>&1"
+        FRGCORE + " step flow {output:q} {params.options} > {log:q} 2>&1"

@@ -11,7 +11,8 @@ checkpoint refine:
     params:
         scan=scan_digest,
     shell:
-        "{FRGCORE} step refine {input.record:q} --step={wildcards.step} --cores={threads} -o {output:q} 2> {log:q}"
+        FRGCORE
+        + " step refine {input.record:q} --step={wildcards.step} --cores={threads} -o {output:q} 2>&1 | tee {log:q}"
 
 
 rule dataset:
@@ -32,7 +33,8 @@ rule dataset:
     log:
         "results/scans/{scan}/logs/dataset.log",
     localrule: True
+    threads: lambda wildcards: RUN.analysis_cores(wildcards.scan)
     params:
         scan=scan_digest,
     shell:
-        "{FRGCORE} step dataset {input.record:q} --cores={threads} 2> {log:q}"
+        FRGCORE + " step dataset {input.record:q} --cores={threads} 2>&1 | tee {log:q}"
