@@ -71,7 +71,7 @@ class World:
         return self._comm.allgather(value) if self.size > 1 else [value]
 
     def exchange(self, source: NDArray, sent: NDArray, target: NDArray, received: NDArray) -> None:
-        """Send rows sent[r]:sent[r + 1] to each other rank r; its rows arrive at received[r]:received[r + 1]."""
+        """Rows sent[r]:sent[r + 1] go to each other rank r, whose rows arrive from received[r] on."""
         requests = []
         for rank in (r for r in range(self.size) if r != self.rank):
             if received[rank] < received[rank + 1]:
@@ -172,6 +172,12 @@ class Rows:
         values = np.zeros((len(rows), *part.shape[1:]), part.dtype)
         values[mine] = part
         return world().sum(values)
+
+    def whole(self) -> NDArray:
+        """All rows on every rank, for arrays that are small enough."""
+        return (
+            self.take(np.arange(self.total)) if self.spread and world().size > 1 else np.asarray(self.local)
+        )
 
     def stream(self) -> Iterator[tuple[int, NDArray]]:
         """Yield (row, values) on rank 0, one row at a time, so that no rank holds the whole."""

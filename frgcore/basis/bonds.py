@@ -74,8 +74,8 @@ def bonds_on(model: Model, mesh: Mesh, length: float | str) -> Bonds:
     bonds = bonds_within(model, length) if (length < sides).all() else None
     if bonds is None or not bonds.fit(mesh):
         raise InputError(
-            f"method.bond_length: bonds up to {length:g} are too long for the mesh {list(mesh.shape)}, on whose "
-            "torus two of them coincide. Lower bond_length or enlarge the mesh."
+            f"method.bond_length: bonds up to {length:g} are too long for the mesh {list(mesh.shape)}, on "
+            "whose torus two of them coincide. Lower bond_length or enlarge the mesh."
         )
     return bonds
 

@@ -61,7 +61,7 @@ class Group:
         return replace(self, **{field.name: getattr(self, field.name)[kept] for field in fields(self)[1:]})
 
     def keeping(self, bonds: Bonds) -> Self:
-        return self.subgroup((self.bond_images(bonds) >= 0).all(axis=1))
+        return self.subgroup(self.bond_images(bonds).min(axis=1) >= 0)
 
     def layout(self) -> dict[str, NDArray]:
         """The arrays that a stored file holds."""
@@ -75,9 +75,7 @@ class Group:
     @cached_property
     def on_points(self) -> NDArray:
         """The action on integer momentum coordinates of the mesh, or of any refinement: (G, d, d)."""
-        extent = self.mesh.extent
-        inverse = np.linalg.inv(self.rotations).transpose(0, 2, 1)
-        return np.rint(extent[:, None] * inverse / extent).astype(np.int64)
+        return self.mesh.actions(self.rotations)
 
     @cached_property
     def momenta(self) -> NDArray:

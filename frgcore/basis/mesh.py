@@ -56,5 +56,9 @@ class Mesh:
         """exp(i k·R) for flat momenta (...) and cells (m, d), shape (..., m)."""
         return np.exp(2j * np.pi * (self.momenta[k] @ cells.T))
 
+    def actions(self, rotations: NDArray) -> NDArray:
+        """How rotations of the cells (G, d, d) act on the integer coordinates of momenta."""
+        return np.rint(self.extent[:, None] * np.linalg.inv(rotations).mT / self.extent).astype(np.int64)
+
     def refined(self, refine: int) -> "Mesh":
         return Mesh(tuple(n * refine for n in self.shape))

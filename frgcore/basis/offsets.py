@@ -1,6 +1,7 @@
 """A refined mesh as shifted copies of the coarse one: k = l + s, with s in units of the fine spacing."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +37,8 @@ def wigner_seitz_offsets(
 ) -> Offsets:
     """The fine points nearest to a coarse one; those on the cell's boundary share their weight.
 
-    The cell has the `symmetry` exactly, even if the lattice is rounded. Of each orbit of `actions` one offset is
-    kept. Both are integer matrices that act on the mesh's points.
+    The cell has the `symmetry` exactly, even if the lattice is rounded. Of each orbit of `actions` one
+    offset is kept. Both are integer matrices that act on the mesh's points.
     """
     d = len(mesh.shape)
     identity = np.eye(d, dtype=int)[None]
@@ -54,7 +55,7 @@ def wigner_seitz_offsets(
 
 def _nearest_images(points: NDArray, period: int, spacings: NDArray) -> tuple[NDArray, NDArray]:
     d = points.shape[1]
-    jumps = period * (Mesh((5,) * d).points - 2)
+    jumps = period * (Mesh((5,) * d).points - 2) @ _short_basis(spacings)
     while True:  # a skewed basis takes several rounds to reach the cell
         lengths = np.stack([(((points + jump) @ spacings) ** 2).sum(axis=1) for jump in jumps], axis=1)
         nearest = lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-9)
@@ -62,6 +63,18 @@ def _nearest_images(points: NDArray, period: int, spacings: NDArray) -> tuple[ND
             point, jump = np.nonzero(nearest)
             return points[point] + jumps[jump], 1 / nearest.sum(axis=1)[point]
         points = points + jumps[lengths.argmin(axis=1)]
+
+
+def _short_basis(vectors: NDArray) -> NDArray:
+    """Integer combinations of the vectors, none of which another can shorten."""
+    basis, changed = np.eye(len(vectors), dtype=int), True
+    while changed:
+        changed = False
+        for i, j in permutations(range(len(vectors)), 2):
+            first, second = basis[[i, j]] @ vectors
+            if abs(ratio := first @ second / (second @ second)) > 0.51:
+                basis[i], changed = basis[i] - round(ratio) * basis[j], True
+    return basis
 
 
 def _orbits(

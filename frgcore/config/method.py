@@ -10,7 +10,13 @@ from frgcore.config.base import Section
 MAX_MESH_POINTS = 2**20
 MAX_FINE_POINTS = 2**32
 MAX_PATCHES = 1024
-PATCH_MESHES = (48, 72, 96, 144, 192)  # sides that npatch tries; each holds the symmetry points of every lattice
+PATCH_MESHES = (
+    48,
+    72,
+    96,
+    144,
+    192,
+)  # sides that npatch tries; each holds the symmetry points of every lattice
 
 
 class MeshMethod(Section):
@@ -26,7 +32,10 @@ class MeshMethod(Section):
         default=3e-4, ge=1e-6, lt=1, description="The relative loop error that refine: auto aims for."
     )
     loop_memory_mb: float = Field(
-        default=2048.0, gt=0, le=1e6, description="Cap on the fine mesh of refine: auto, in MB over all ranks."
+        default=2048.0,
+        gt=0,
+        le=1e6,
+        description="Cap on the fine mesh of refine: auto, in MB over all ranks.",
     )
     channels: str = Field(default="PCD", description="The channels that flow: any of P, C and D.")
     symmetry: bool = Field(default=True, description="Use the point group to save work.")
@@ -55,6 +64,19 @@ class Tufrg(MeshMethod):
     bond_length: Annotated[float, Field(ge=0)] | Literal["all"] = Field(
         description="The longest bond kept, in the lattice's units; all keeps every pair of sites."
     )
+    self_energy: bool = Field(
+        default=False, description="On a finite cluster, let Σ flow too, and give the occupation matrix."
+    )
+    frequencies: Annotated[int, Field(ge=4, le=1024)] | Literal[0] = Field(
+        default=0,
+        description="With self_energy, points on each channel's frequency axis; 0 is a static flow.",
+    )
+
+    @model_validator(mode="after")
+    def _frequencies_need_self_energy(self) -> Self:
+        if self.frequencies and not self.self_energy:
+            raise ValueError("frequencies needs self_energy: true")
+        return self
 
     @model_validator(mode="after")
     def _all_bonds_unrefined(self) -> Self:
@@ -100,7 +122,8 @@ class NPatch(CellMethod):
 
     name: Literal["npatch"] = "npatch"
     patches: Annotated[int, Field(ge=1, le=MAX_PATCHES)] | Literal["all"] = Field(
-        default=48, description="Patches on all sheets together, rounded up to whole stars; all is every mesh point."
+        default=48,
+        description="Patches on all sheets together, rounded up to whole stars; all is every mesh point.",
     )
     loop_memory_mb: float = Field(
         default=256.0, gt=0, le=1e6, description="Cap on the fine mesh of refine: auto, in MB over all ranks."
@@ -118,7 +141,11 @@ class NPatch(CellMethod):
             raise ValueError(f"patches: all allows {MAX_PATCHES} mesh points at most; use the grid")
         if self.patches != "all" and self.mesh and self.patches > prod(self.mesh):
             raise ValueError(f"the mesh has only {prod(self.mesh)} points; lower patches, or leave mesh out")
-        if not self.mesh and self.refine != "auto" and (PATCH_MESHES[-1] * self.refine) ** 2 > MAX_FINE_POINTS:
+        if (
+            not self.mesh
+            and self.refine != "auto"
+            and (PATCH_MESHES[-1] * self.refine) ** 2 > MAX_FINE_POINTS
+        ):
             raise ValueError("refine is too large for the meshes of npatch; lower it")
         return self
 

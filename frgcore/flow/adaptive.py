@@ -60,7 +60,7 @@ class _Stepper:
         return self._solver.largest(self.stack[_TRIAL]), self._solver.largest(self.stack[_SPARE])
 
     def locate(self, before: float, after: float, threshold: float) -> tuple[float, float]:
-        """Put the state at the threshold into the trial slot; return the fraction of the step and its size."""
+        """Put the state at the threshold in the trial slot; return the step's fraction and max|V|."""
         # 1/max|V| is nearly linear in t at a divergence: regula falsi, with the Illinois rule.
         (x0, f0), (x1, f1) = (0.0, 1 - threshold / before), (1.0, 1 - threshold / after)
         for _ in range(30):

@@ -1,5 +1,6 @@
 """From a point to its result."""
 
+import os
 import warnings
 from contextlib import closing
 from math import nan
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frgcore.config.point import Point, parse_point
-from frgcore.errors import TruncationWarning
+from frgcore.errors import InputError, TruncationWarning
 from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.euler import integrate_euler
@@ -18,6 +19,8 @@ from frgcore.flow.state import State
 from frgcore.model.build import build_model
 from frgcore.parallel import world
 from frgcore.solvers.checks import checked_flow
+from frgcore.solvers.cost import Cost, check_and_estimate
+from frgcore.solvers.protocol import Dressing
 from frgcore.solvers.registry import make_solver
 
 
@@ -35,9 +38,11 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
         model = build_model(point.model)
         flow = checked_flow(model, point.method, point.flow)
         assert flow.start and flow.diverge_at
+        _refuse_if_too_large(check_and_estimate(model, point.method, flow, world().size))
         solver = make_solver(model, point.method, flow)
         for message in solver.warnings if world().rank == 0 else ():
             warnings.warn(message, TruncationWarning, stacklevel=3)
+        told = len(solver.warnings)
 
         settings = {"method": point.method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
         state = (checkpoint and checkpoint.resume(settings, model)) or State(solver.initial(), flow.start)
@@ -59,6 +64,11 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
         else:
             critical, lowest = (state.scale if status == "diverged" else nan), state.scale
         state.adopt(state.rows.local.copy())  # lets go of the integrator's workspace
+        one_particle = {}
+        if isinstance(solver, Dressing) and np.isnan(critical):
+            one_particle = solver.one_particle(state.scale, state.rows.local)
+        for message in solver.warnings[told:] if world().rank == 0 else ():
+            warnings.warn(message, TruncationWarning, stacklevel=3)
         return Result(
             point=point.model_dump(mode="json") | settings,
             model=model,
@@ -69,4 +79,14 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
             final_scale=float(state.scale),
             resolved_scale=solver.resolution.resolved_scale(lowest),
             warnings=solver.warnings,
+            one_particle=one_particle,
+        )
+
+
+def _refuse_if_too_large(cost: Cost) -> None:
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
+    if cost.memory_mb > installed:
+        raise InputError(
+            f"each rank would need about {cost.memory_mb / 1024:,.1f} GB of memory, and this machine has "
+            f"{installed / 1024:,.1f}. Lower {cost.advice}, or use more nodes."
         )

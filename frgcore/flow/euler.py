@@ -26,8 +26,8 @@ def integrate_euler(solver: Solver, flow: Flow, state: State, pause: Callable[[]
         largest = solver.largest(values)
         if not isfinite(largest):
             raise FlowError(
-                f"the vertex is NaN or infinite after the step at Λ = {scale:.6g}. Euler steps do not stop at a "
-                "divergence: take fewer, or use integrator: adaptive."
+                f"the vertex is NaN or infinite after the step at Λ = {scale:.6g}. Euler steps do not stop "
+                "at a divergence: take fewer, or use integrator: adaptive."
             )
         state.scale = max(flow.start - (state.steps + 1) * flow.step, 0.0)
         state.record(solver, largest, scale, {name: flow.step * rate for name, rate in rates.items()})

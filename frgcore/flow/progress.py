@@ -1,6 +1,7 @@
 """A progress bar on a terminal, plain lines in a log."""
 
 import logging
+import os
 import sys
 from math import log as ln
 from typing import Any
@@ -20,7 +21,14 @@ class Progress:
         if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}", leave=False)
+            columns, rows = (size or 80 for size in os.get_terminal_size(sys.stderr.fileno()))
+            self._bar = tqdm(
+                ncols=columns,
+                nrows=rows,
+                total=1.0,
+                bar_format="{percentage:3.0f}%|{bar:10}| {elapsed} {desc}",
+                leave=False,
+            )
 
     def show(self, state: State) -> None:
         if state.steps == self._shown:

@@ -1,7 +1,7 @@
 """A finished flow."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 class Result:
     """The input, history and final vertex of one flow. Under MPI, `vertex` and `save` are collective.
 
-    `status` tells why it ended: "diverged", "stop" (no instability above `final_scale`), "mesh limit" (the same,
-    but the mesh of `refine: auto` may grow no more) or "steps" (Euler).
+    `status` tells why it ended: "diverged", "stop" (no instability above `final_scale`), "mesh limit" (the
+    same, but the mesh of `refine: auto` may grow no more) or "steps" (Euler).
     """
 
     point: dict[str, Any]
@@ -33,6 +33,12 @@ class Result:
     final_scale: float
     resolved_scale: float  # the lowest Λ whose loops the mesh resolves
     warnings: list[str]
+    one_particle: dict[str, NDArray] = field(default_factory=dict)  # of a regular flow with `self_energy`
+
+    @property
+    def occupation(self) -> NDArray | None:
+        """⟨c†_a c_b⟩, of one spin for SU(2) models. None without `self_energy`, or if the flow diverged."""
+        return self.one_particle.get("occupation")
 
     @property
     def diverged(self) -> bool:
@@ -53,7 +59,7 @@ class Result:
 
     def save(self, path: str | os.PathLike) -> None:
         summary = {name: getattr(self, name) for name in _STORED + ("diverged", "resolved")}
-        storage.write_flow(path, summary, self.model, self.columns, self.vertex)
+        storage.write_flow(path, summary, self.model, self.columns, self.vertex, self.one_particle)
 
     def __repr__(self) -> str:
         outcome = "diverged at" if self.diverged else "no instability above"
@@ -67,5 +73,11 @@ _STORED = ("point", "status", "critical_scale", "final_scale", "resolved_scale",
 
 def load(path: str | os.PathLike) -> Result:
     """Open a flow that `Result.save` or `frgcore flow` wrote."""
-    summary, model, columns, vertex = storage.read_flow(path)
-    return Result(model=model, vertex=vertex, columns=columns, **{name: summary[name] for name in _STORED})
+    summary, model, columns, vertex, one_particle = storage.read_flow(path)
+    return Result(
+        model=model,
+        vertex=vertex,
+        columns=columns,
+        one_particle=one_particle,
+        **{name: summary[name] for name in _STORED},
+    )

@@ -22,7 +22,7 @@ class State:
         return len(self.history.get("scale", ()))
 
     def record(self, solver: Solver, largest: float, loop_scale: float, changes: dict[str, float]) -> None:
-        """Add a row. Where a solver does not keep the channels apart, their largest `changes` add up instead."""
+        """Add a row. Channels that a solver does not keep apart are tracked by their summed `changes`."""
         resolution, values = solver.resolution, self.rows.local
         row = {"scale": self.scale, "vertex_max": largest}
         row |= {"refine": resolution.refine_at(loop_scale), "loop_error": resolution.error(loop_scale)}

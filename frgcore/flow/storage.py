@@ -25,15 +25,21 @@ _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
 _AS_JSON = ("point", "warnings")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _LAYOUTS = {
-    "bonds": "values[q, channel P/C/D, m, m'] at q = transfer_momenta; bond m = (bond_start, bond_end, bond_cells)",
+    "bonds": "values[q, channel P/C/D, m, m'] at q = transfer_momenta; bond_* lists the bonds m",
     "grid": "values[k1 + k2, (k1, a1, a2), (k3, a3, a4)] at k1 + k2 = transfer_momenta",
+    "patches": "values[p1, p2, p3, a1, a2, a3, a4] at p1 = first_patches; p is mesh point centres[p]",
 }
 
 Path = str | os.PathLike
 
 
 def write_flow(
-    path: Path, summary: dict[str, Any], model: Model, columns: dict[str, NDArray], vertex: Vertex
+    path: Path,
+    summary: dict[str, Any],
+    model: Model,
+    columns: dict[str, NDArray],
+    vertex: Vertex,
+    one_particle: dict[str, NDArray],
 ) -> None:
     def describe(file: Any) -> None:
         file.attrs.update(
@@ -45,13 +51,15 @@ def write_flow(
         _put(file, "model", arrays)
         _put(file, "model/interaction", vars(model.interaction))
         _put(file, "history", columns)
+        if one_particle:
+            _put(file, "one_particle", one_particle)
         _put(file, "vertex/layout", vertex.layout())
         file["vertex"].attrs.update(kind=vertex.kind, description=_LAYOUTS[vertex.kind])
 
     _write(path, _FLOW, describe, vertex.rows)
 
 
-def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Vertex]:
+def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Vertex, dict[str, NDArray]]:
     with _opened(path, _FLOW) as file:
         summary = {
             key: json.loads(value) if key in _AS_JSON else _plain(value) for key, value in file.attrs.items()
@@ -59,12 +67,13 @@ def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Ve
         model = Model(interaction=Interaction(**_get(file, "model/interaction")), **_get(file, "model"))
         stored = file["vertex/values"]
         if stored.nbytes > _MAP_ABOVE:
-            values = np.memmap(path, stored.dtype, "r", stored.id.get_offset(), stored.shape)
+            values: NDArray = np.memmap(path, stored.dtype, "r", stored.id.get_offset(), stored.shape)
         else:
             values = _verified(path, file, slice(None))
         rows = Rows(values, len(values), spread=False)
         vertex = vertex_type(file["vertex"].attrs["kind"]).restore(model, _get(file, "vertex/layout"), rows)
-        return summary, model, _get(file, "history"), vertex
+        one_particle = _get(file, "one_particle") if "one_particle" in file else {}
+        return summary, model, _get(file, "history"), vertex, one_particle
 
 
 def write_checkpoint(path: Path, identity: str, state: State) -> None:
@@ -127,8 +136,8 @@ def _opened(path: Path, kind: str) -> Iterator[Any]:
                 raise InputError(f"{path}: this is not a {kind} file.")
             if file.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: format version {file.attrs['format_version']} is newer than this release reads. "
-                    f"Upgrade to frgcore {file.attrs['frgcore_version']} or later."
+                    f"{path}: format version {file.attrs['format_version']} is newer than this release "
+                    f"reads. Upgrade to frgcore {file.attrs['frgcore_version']} or later."
                 )
             yield file
     except (OSError, KeyError, RuntimeError) as error:

@@ -1,6 +1,7 @@
 """Passes over whole states, without temporaries."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +45,7 @@ _MAGNITUDE, _INFINITY = 2**63 - 1, 0x7FF << 52
 
 @kernel
 def _largest_single(values: NDArray) -> float:
-    top = 0
+    top: Any = 0
     for i in range(len(values)):
         top = max(top, np.float64(values[i] * values[i]).view(np.int64) & _MAGNITUDE)
     return np.int64(min(top, _INFINITY)).view(np.float64)
@@ -52,7 +53,7 @@ def _largest_single(values: NDArray) -> float:
 
 @kernel
 def _largest_pair(values: NDArray) -> float:
-    top = 0
+    top: Any = 0
     for i in range(len(values) // 2):
         top = max(top, np.float64(values[2 * i] ** 2 + values[2 * i + 1] ** 2).view(np.int64) & _MAGNITUDE)
     return np.int64(min(top, _INFINITY)).view(np.float64)

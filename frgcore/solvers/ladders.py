@@ -3,7 +3,8 @@
 Every regulator's loop is a weighted sum of sharp ones, L(Λ) = Σ_j w_j(Λ) L_sharp(ω_j).
 
 Loops do not depend on the vertex and are analytic in ln ω within |Im ln ω| < π/2. So they are computed on a
-fixed ladder ω_j = exp(j h) and kept: the adaptive integrator interpolates between six rungs, and the Ω cutoff's
+fixed ladder ω_j = exp(j h) and kept: the adaptive integrator interpolates between six rungs, and the Ω
+cutoff's
 
     L_Ω(Λ) = ∫₀^∞ dω 4Λω⁴ / (ω² + Λ²)³ L_sharp(ω)
 

@@ -1,6 +1,6 @@
 """What the flow asks of a solver, and what the analysis asks of a vertex."""
 
-from typing import ClassVar, Literal, Protocol, Self
+from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -59,7 +59,8 @@ class Solver(Protocol):
     ) -> dict[str, float]:
         """Write dV/dΛ at Λ = `scale` to `out`.
 
-        A solver that holds only the sum of the channels returns the largest rate of each, if asked to `record`.
+        A solver that holds only the sum of the channels returns the largest rate of each, if asked to
+        `record`.
         """
 
     def largest(self, state: NDArray) -> float:
@@ -69,3 +70,11 @@ class Solver(Protocol):
         """The largest element of each channel, where the solver keeps them apart."""
 
     def vertex(self, state: Rows) -> Vertex: ...
+
+
+@runtime_checkable
+class Dressing(Protocol):
+    """A solver whose state holds the self-energy too."""
+
+    def one_particle(self, scale: float, state: NDArray) -> dict[str, NDArray]:
+        """`occupation`, and `self_energy` at each `frequency`, at Λ = 0 for a flow that ended at `scale`."""

@@ -69,8 +69,12 @@ class Resolution:
             return np.zeros(len(_SCALES))
         if refine not in self._errors:
             # The next mesh alone shares much of the error that a van Hove point causes.
-            coarse, fine, finer = map(self._probe, (refine, next_refine(refine), next_refine(next_refine(refine))))
-            errors = np.abs([coarse - fine, coarse - finer]).max(axis=(0, 1)) / np.maximum(-finer[0].imag, 1.0)
+            coarse, fine, finer = map(
+                self._probe, (refine, next_refine(refine), next_refine(next_refine(refine)))
+            )
+            errors = np.abs([coarse - fine, coarse - finer]).max(axis=(0, 1)) / np.maximum(
+                -finer[0].imag, 1.0
+            )
             # Below its level spacing a mesh acts like an insulator and looks converged again.
             self._errors[refine] = np.maximum.accumulate(errors)
         return self._errors[refine]

@@ -36,7 +36,7 @@ class WholeVertex(ABC):
         channel, mesh, bonds, n = CHANNELS.index(name), self.mesh, self.bonds, self.model.orbitals
         legs, k = LEGS[channel], np.arange(mesh.size)
         waves = mesh.waves(k, bonds.cells) / mesh.size
-        factors = np.zeros((mesh.size, n * n, len(bonds)), complex)
+        factors: NDArray = np.zeros((mesh.size, n * n, len(bonds)), complex)
         factors[:, bonds.start * n + bonds.end, np.arange(len(bonds))] = (
             waves.conj() if channel == P else waves
         )

@@ -62,11 +62,10 @@ class GridSolver:
         bare = BondVertex(bonds, Group.trivial(mesh, model.orbitals), phi)
         state = np.empty((len(self._q), self._plan.width, self._plan.width), self._dtype)
         for row, q in zip(state, self._q):
-            slab = bare(k[:, None], mesh.subtract(q, k)[:, None], k).reshape(len(k), len(k), pairs, pairs)
-            slab = slab.swapaxes(1, 2).reshape(len(k) * pairs, -1)
-            row[:] = (
-                slab.real if self._plan.real else self._frame.to_bands(slab, q, True) if self._frame else slab
-            )
+            slab: NDArray = bare(k[:, None], mesh.subtract(q, k)[:, None], k).reshape(len(k), len(k), pairs,
+            pairs) slab = slab.swapaxes(1, 2).reshape(len(k) * pairs, -1) if self._frame is not None:
+                slab = self._frame.to_bands(slab, q, True)
+            row[:] = slab.real if self._plan.real else slab
         return Rows(state, len(self._plan.storage.irreducible))
 
     def derivative(

@@ -1,9 +1,10 @@
 """Moves the vertex from the matrices of one channel to those of another, across ranks and symmetry.
 
-A *slab* is a channel's matrix at one irreducible transfer momentum. Its rows are (k1, m) and its columns (k3, m'),
-or (k4, m') in D, where m and m' are the orbital pairs of `LEGS`. Fixing a second channel's transfer momentum as
-well leaves a *line* through the slab, along which k1 runs. Lines are packed into a buffer, sent to the rank that
-owns the target slab and unpacked there. Each pass stays within one slab, so it runs from cache.
+A *slab* is a channel's matrix at one irreducible transfer momentum. Its rows are (k1, m) and its columns
+(k3, m'), or (k4, m') in D, where m and m' are the orbital pairs of `LEGS`. Fixing a second channel's
+transfer momentum as well leaves a *line* through the slab, along which k1 runs. Lines are packed into a
+buffer, sent to the rank that owns the target slab and unpacked there. Each pass stays within one slab, so
+it runs from cache.
 """
 
 from dataclasses import dataclass
@@ -25,11 +26,9 @@ class Lines:
     def __init__(self, group: Group, real: bool) -> None:
         self.group, mesh = group, group.mesh
         k = np.arange(mesh.size)
-        self.differences = mesh.subtract(k[:, None], k)
+        differences = mesh.subtract(k[:, None], k)
         # A line's columns are c − k1 (first table) or k1 − c (second).
-        self.columns = [
-            np.ascontiguousarray(table, np.uint32) for table in (self.differences, self.differences.T)
-        ]
+        self.columns = [np.ascontiguousarray(table, np.uint32) for table in (differences, differences.T)]
         self.momenta = group.momenta.astype(np.uint32)
         phases = group.bloch_phases(np.arange(len(group))[:, None], k)
         self.phases = np.ascontiguousarray(phases.real) if real else phases

@@ -6,8 +6,8 @@ G(T) G(∓T ∓ δ) over all fine T that fall on one cell of the coarse torus eq
     pp[T, key] = Σ_s w_s G^s_aa'(T) conj G^−s_b'b(−T − δ)        key = (a, b, a', b', δ = R' − R)
     ph[T, key] = Σ_s w_s G^s_aa'(T)      G^s_b'b(−T − δ)
 
-So no array grows with the fine mesh, symmetry thins the offsets, and ranks share them. The torus is padded with
-a halo and flattened, which makes δ a plain offset and the inner loop one long vector operation.
+So no array grows with the fine mesh, symmetry thins the offsets, and ranks share them. The torus is padded
+with a halo and flattened, which makes δ a plain offset and the inner loop one long vector operation.
 """
 
 import numpy as np

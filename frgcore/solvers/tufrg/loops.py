@@ -3,8 +3,8 @@
     L_pp[T][m,m'] = 1/2π Σ_{ω=±Λ} G_aa'(iω, T) G_bb'(−iω, T + R' − R)
     L_ph[T][m,m'] = 1/2π Σ_{ω=±Λ} G_aa'(iω, T) G_b'b(iω, R − R' − T)
 
-The term at −Λ is the Hermitian conjugate of that at +Λ. Only irreducible offsets are folded; averaging over the
-group supplies the others.
+The term at −Λ is the Hermitian conjugate of that at +Λ. Only irreducible offsets are folded; averaging over
+the group supplies the others.
 """
 
 import numpy as np

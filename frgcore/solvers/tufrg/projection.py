@@ -76,7 +76,7 @@ class Projection:
             return mesh.points[used], (np.cumsum(used) - 1)[places[0]] * 3 * size**2 + places[1]
 
         def cast(array: NDArray) -> NDArray:
-            return np.ascontiguousarray(array if dtype == complex else array.real)
+            return np.ascontiguousarray(array if dtype.kind == "c" else array.real)
 
         (sources, reading), (cells, self._writes) = flat(read), flat(write)
         q, weights = group.irreducible[owned], np.bincount(group.star)[owned] / mesh.size

@@ -1,8 +1,4 @@
-"""The TUFRG flow equations, with P, C and D the projections of the whole vertex.
-
-SU(2):    dΦ_P = P L_pp P      dΦ_C = C L_ph C     dΦ_D = ½ C L_ph C − ½ (2D − C) L_ph (2D − C)
-spinful:  dΦ_P = ½ P L_pp P    dΦ_C = C L_ph C     dΦ_D = −D L_ph D
-"""
+"""TUFRG: project the whole vertex on each channel, and join it by the loops."""
 
 from contextlib import nullcontext
 
@@ -20,6 +16,7 @@ from frgcore.solvers.arrays import largest
 from frgcore.solvers.channels import CHANNELS, C, D, P, bare_channels, truncations
 from frgcore.solvers.loop_table import LoopTable
 from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.tufrg.contraction import Contraction
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.projection import Projection
 from frgcore.solvers.tufrg.vertex import BondVertex
@@ -29,21 +26,19 @@ class TufrgSolver:
     """The state is Φ[q, channel, m, m'] at this rank's irreducible q."""
 
     def __init__(self, model: Model, method: Tufrg, flow: Flow) -> None:
-        self._model, self._channels = model, method.channels
+        self._model, self._equations = model, Contraction(model.spinful, method.channels)
         mesh = Mesh(method.mesh)
         self._bonds = bonds = bonds_on(model, mesh, method.bond_length)
         self._group = group = Group.of(model, mesh, method.symmetry).keeping(bonds)
         self.warnings = truncations(model, mesh, bonds)
         self.resolution = Resolution(model, mesh, method, group)
         self._real = not mesh.shape and not model.hoppings.imag.any()
-        # Antisymmetry keeps Φ_C = −Φ_D, unless only one of them flows.
-        self._mirrored = model.spinful and "C" in method.channels and "D" in method.channels
 
         bare = self.initial()
         self._bond_loops = BondLoops(model, mesh, bonds, group.irreducible, group, bare.owned)
         self._loops = LoopTable(self._sharp, self.resolution, flow)
         self._project = Projection(
-            bonds, group, (P, C) if self._mirrored else (P, C, D), bare, bare.local.dtype
+            bonds, group, (P, C) if self._equations.mirrored else (P, C, D), bare, bare.local.dtype
         )
         self._projected = np.empty_like(bare.local)
         self._half = np.empty_like(bare.local[:, 0])
@@ -79,27 +74,4 @@ class TufrgSolver:
         return np.ascontiguousarray(loops.real) if self._real else loops
 
     def _contract(self, part: slice, loops: NDArray, out: NDArray) -> None:
-        projected, half = self._projected[part], self._half[part]
-
-        def sandwich(channel: int) -> None:
-            np.matmul(loops[min(channel, 1)], projected[:, channel], out=half)
-            np.matmul(projected[:, channel], half, out=out[:, channel])
-
-        if "P" in self._channels:
-            sandwich(P)
-        if self._channels != "P":
-            sandwich(C)
-        if self._mirrored:
-            np.negative(out[:, C], out=out[:, D])
-        elif "D" in self._channels and self._model.spinful:
-            sandwich(D)
-            out[:, D] *= -1
-        elif "D" in self._channels:
-            projected[:, D] *= 2
-            projected[:, D] -= projected[:, C]
-            sandwich(D)
-            out[:, D] -= out[:, C]
-            out[:, D] *= -0.5
-        for channel, name in enumerate(CHANNELS):
-            if name not in self._channels:
-                out[:, channel] = 0
+        self._equations(self._projected[part], loops, self._half[part], out)

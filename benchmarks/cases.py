@@ -1,0 +1,29 @@
+"""The points that the benchmarks time."""
+
+from typing import Any
+
+HUBBARD = {"name": "hubbard", "t_prime": -0.25, "U": 3.0, "mu": -1.0}
+RASHBA = {"name": "rashba", "t_prime": -0.15, "alpha": 0.1, "U": 3.0, "mu": -0.6816}
+GRAPHENE = {"name": "graphene", "t_prime": 0.1, "U": 3.6, "mu": 0.8}
+
+
+def tufrg(model: dict[str, Any], size: int, refine: int | str, bond_length: float) -> dict[str, Any]:
+    method = {"name": "tufrg", "mesh": [size, size], "refine": refine, "bond_length": bond_length}
+    return {"model": model, "method": method}
+
+
+def grid(model: dict[str, Any], size: int, refine: int) -> dict[str, Any]:
+    return {"model": model, "method": {"name": "grid", "mesh": [size, size], "refine": refine}}
+
+
+def euler(point: dict[str, Any], steps: int, start: float = 0.05, step: float = 1e-5) -> dict[str, Any]:
+    return point | {"flow": {"integrator": "euler", "start": start, "step": step, "steps": steps}}
+
+
+STEPS = {
+    "TUFRG Hubbard 24², 15, 2.01": tufrg(HUBBARD, 24, 15, 2.01),
+    "TUFRG Rashba 16², 9, 1.5": tufrg(RASHBA, 16, 9, 1.5),
+    "TUFRG graphene 18², 9, 1.16": tufrg(GRAPHENE, 18, 9, 1.16),
+    "Grid Hubbard 10², 9": grid(HUBBARD, 10, 9),
+    "Grid graphene 6², 1": grid(GRAPHENE, 6, 1),
+}

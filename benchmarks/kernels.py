@@ -1,0 +1,86 @@
+"""The rate of each kernel within real steps, against the best that one core reaches in BLAS and in a copy."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from cases import HUBBARD, RASHBA, euler, grid, tufrg
+from timing import step_times
+
+from frgcore.solvers import arrays
+from frgcore.solvers.grid import product, transpose
+from frgcore.solvers.tufrg import contraction, fold, projection
+
+# name: (owner, attribute, unit, the work of one call from its arguments)
+Kernels = dict[str, tuple[Any, str, str, Callable[..., float]]]
+TUFRG: Kernels = {
+    "fold": (fold, "_multiply", "flop", lambda first, *rest: 4 * first.shape[1] * rest[-1].size),
+    "FFT": (fold.Fold, "transform", "flop", lambda _, g: 5 * g.size * np.log2(g.shape[-1])),
+    "bond products": (
+        contraction.Contraction,
+        "__call__",
+        "flop",
+        lambda _, p, *r: 32 * p[:, 0].size * len(p[0, 0]),
+    ),
+    "projection": (
+        projection.Projection,
+        "__call__",
+        "flop",
+        lambda self, phi, _: 8 * phi.size * (len(self._partial) + len(self._gathered)),
+    ),
+}
+GRID: Kernels = {
+    "slab products": (product.Product, "__call__", "flop", lambda _, slab, *rest: 2 * len(slab) ** 3),
+    "pack": (transpose, "_pack", "B", lambda *arguments: 2 * arguments[-1].nbytes),
+    "unpack": (transpose, "_unpack", "B", lambda lines, *rest: (2 + rest[-3]) * lines.nbytes),
+    "state update": (arrays, "_combine", "B", lambda _, slots, __, out, *rest: (len(slots) + 1) * out.nbytes),
+}
+
+
+def _best(work: Callable[[], Any], amount: float) -> float:
+    times = []
+    for _ in range(5):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return amount / min(times)
+
+
+def _measure(title: str, point: dict[str, Any], kernels: Kernels, peaks: dict[str, float]) -> None:
+    totals = {name: np.zeros(2) for name in kernels}
+
+    def metered(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.perf_counter()
+            value = function(*arguments)
+            totals[name] += time.perf_counter() - began, kernels[name][3](*arguments)
+            return value
+
+        return call
+
+    step_times(point | {"flow": point["flow"] | {"steps": 1}})
+    with ExitStack() as stack:
+        for name, (owner, attribute, *_) in kernels.items():
+            stack.enter_context(patch.object(owner, attribute, metered(name, getattr(owner, attribute))))
+        whole = step_times(point).sum()
+    for name, (seconds, work) in totals.items():
+        unit, rate = kernels[name][2], work / seconds
+        print(
+            f"| {title} | {name} | {seconds / whole:.0%} | {rate / 1e9:.0f} G{unit}/s | "
+            f"{rate / peaks[unit]:.0%} |"
+        )
+
+
+def shares() -> None:
+    matrix, source, target = np.ones((2000, 2000)), np.ones(2**25), np.ones(2**25)
+    peaks = {
+        "flop": _best(lambda: matrix @ matrix, 2 * 2000**3),
+        "B": _best(lambda: np.copyto(target, source), 2 * source.nbytes),
+    }
+    print(f"one core: {peaks['flop'] / 1e9:.0f} Gflop/s in dgemm, {peaks['B'] / 1e9:.0f} GB/s in a copy\n")
+    print("| Work | Kernel | Share of a step | Rate | Of the peak |\n|---|---|---|---|---|")
+    _measure("TUFRG Rashba 16², 25", euler(tufrg(RASHBA, 16, 25, 1.5), 30), TUFRG, peaks)
+    _measure("Grid Hubbard 20², 25", euler(grid(HUBBARD, 20, 25), 4), GRID, peaks)

@@ -1,0 +1,31 @@
+"""Prints the figures of docs/performance.md: `python benchmarks/run.py [SECTION ...]`, on an idle machine."""
+
+import argparse
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before any library starts its own
+
+import against_peer  # noqa: E402
+import kernels  # noqa: E402
+import whole_flows  # noqa: E402
+
+USUAL = {
+    "steps": against_peer.steps,
+    "critical-scale": against_peer.critical_scale,
+    "kernels": kernels.shares,
+    "start-up": whole_flows.start_up,
+    "analysis": whole_flows.analysis,
+    "fine-mesh": whole_flows.fine_mesh,
+}
+LONG = {"ranks": whole_flows.ranks, "production": whole_flows.production, "flake": whole_flows.flake}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", help=f"of {', '.join(USUAL | LONG)}; the last three on request"
+    )
+    for name in parser.parse_args().sections or USUAL:
+        if name not in USUAL | LONG:
+            parser.error(f"there is no section {name}")
+        print(f"\n## {name}\n", flush=True)
+        (USUAL | LONG)[name]()
