@@ -62,8 +62,9 @@ class GridSolver:
         bare = BondVertex(bonds, Group.trivial(mesh, model.orbitals), phi)
         state = np.empty((len(self._q), self._plan.width, self._plan.width), self._dtype)
         for row, q in zip(state, self._q):
-            slab: NDArray = bare(k[:, None], mesh.subtract(q, k)[:, None], k).reshape(len(k), len(k), pairs,
-            pairs) slab = slab.swapaxes(1, 2).reshape(len(k) * pairs, -1) if self._frame is not None:
+            values = bare(k[:, None], mesh.subtract(q, k)[:, None], k).reshape(len(k), len(k), pairs, pairs)
+            slab: NDArray = values.swapaxes(1, 2).reshape(len(k) * pairs, -1)
+            if self._frame is not None:
                 slab = self._frame.to_bands(slab, q, True)
             row[:] = slab.real if self._plan.real else slab
         return Rows(state, len(self._plan.storage.irreducible))
