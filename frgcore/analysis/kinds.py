@@ -17,10 +17,12 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
 from frgcore.model.invariance import spin_independent
 from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
 from frgcore.model.symmetry import find_symmetry
+from frgcore.solvers.npatch.vertex import PatchVertex
 from frgcore.solvers.protocol import Channel, Vertex
 from frgcore.solvers.whole import WholeVertex
 
@@ -35,7 +37,8 @@ class Kinds:
     """Matrices are given at the irreducible momenta `q`, in the basis `bonds` of `model`."""
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
-        self._vertex, self.mesh = vertex, vertex.mesh
+        self._vertex, self.stride = vertex, _stride(vertex)
+        self.mesh = Mesh(tuple(n // self.stride for n in vertex.mesh.shape))
         self.apart = not isinstance(vertex, WholeVertex)
         self._reduce = model.spinful and spin_independent(model)
         self.model, self.bonds, self.site_bonds = model, vertex.bonds, vertex.bonds
@@ -104,7 +107,7 @@ class Kinds:
         return ("P", "C") if self.model.spinful else ("P", "C", "D")
 
     def _read(self, name: Channel, source: Callable[[Channel, NDArray], NDArray]) -> NDArray:
-        matrices = source(name, self.q)
+        matrices = source(name, self._vertex.mesh.index(self.stride * self.mesh.points[self.q]))
         if self._reduce:
             left, right = (self._by_spin[:, s, t] for s, t in _SPINS[name])
             matrices = matrices[:, left[:, None], right]
@@ -126,6 +129,20 @@ def hermitian(matrices: NDArray) -> NDArray:
     if np.iscomplexobj(matrices) and abs(matrices.imag).max() <= 1e-13 * abs(matrices.real).max():
         matrices = matrices.real
     return (matrices + matrices.conj().mT) / 2
+
+
+def _stride(vertex: Vertex) -> int:
+    """Transfers are sampled on every n-th mesh point: patches do not resolve all of their own mesh."""
+    if not isinstance(vertex, PatchVertex):
+        return 1
+    # Multiples of 6 keep the zone's corners and edges.
+    sides = vertex.mesh.extent
+    fitting = [
+        n
+        for n in range(2, 9)
+        if not (sides % (6 * n)).any() and sides.min() / n >= max(12, len(vertex.patches) / 3)
+    ]
+    return max(fitting, default=1)
 
 
 def _without_spin(bonds: Bonds) -> tuple[Bonds, NDArray]:

@@ -2,10 +2,10 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from frgcore.analysis import evidence
 from frgcore.analysis.fermi_loops import fermi_loops
@@ -18,6 +18,9 @@ from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis
 from frgcore.flow.result import Result
 from frgcore.version import __version__
+
+if TYPE_CHECKING:
+    import xarray
 
 _FROM_FLOW = ("critical_scale", "final_scale", "resolved_scale", "diverged", "resolved", "status")
 
@@ -33,7 +36,15 @@ class Order:
     degeneracy: int  # at this q, not counting the spin directions of SU(2) models
     competing: bool  # another kind's leading eigenvalue is at least a third of the winner's
     disagreement: bool  # one of the three analyses names another kind, or another irrep of the gap
-    dataset: xr.Dataset = field(repr=False)  # all of the above, and the evidence
+    _variables: evidence.Variables = field(repr=False)
+    _attributes: dict[str, Any] = field(repr=False)
+
+    @cached_property
+    def dataset(self) -> "xarray.Dataset":
+        """The verdict and its evidence."""
+        import xarray
+
+        return xarray.Dataset(self._variables, attrs=self._attributes)
 
 
 def find_order(result: Result, settings: Analysis) -> Order:
@@ -42,7 +53,7 @@ def find_order(result: Result, settings: Analysis) -> Order:
     variables = evidence.by_kind(kinds, "eigenvalue", leading) | _analyses(result, kinds, settings)
     kind, row = winner(leading)
     if result.diverged and not kinds.apart:
-        rates = growth_rates(kinds, leading, result.final_scale, _refine(result))
+        rates = growth_rates(kinds, leading, result.final_scale, _refine(result, kinds))
         variables["growth_rate"] = ("order", rates)
         kind = KINDS[peak(rates)] if rates.max() > 0 else kind
         row = peak(leading[kind])
@@ -69,15 +80,14 @@ def find_order(result: Result, settings: Analysis) -> Order:
         "point": json.dumps(result.point),
         "settings": settings.model_dump_json(),
     }
-    variables = verdict | {"q": ("component", q)} | flow | variables
-    dataset = xr.Dataset(variables, evidence.coordinates(kinds), attributes)
-    return Order(**verdict, q=tuple(q.tolist()), dataset=dataset)
+    variables = verdict | {"q": ("component", q)} | flow | evidence.coordinates(kinds) | variables
+    return Order(**verdict, q=tuple(q.tolist()), _variables=variables, _attributes=attributes)
 
 
 def _explains_divergence(kinds: Kinds, eigenvalue: float) -> bool:
     """A vertex can also run away in a repulsive direction. The leading attraction is then a bystander."""
     largest = max(abs(matrices).max() for matrices in kinds.own.values())
-    return bool(eigenvalue > largest * (0.4 if kinds.apart else 0.2))
+    return bool(eigenvalue > largest * (0.4 if kinds.apart else 0.15))
 
 
 def _disagree(mode: Mode, variables: evidence.Variables) -> bool:
@@ -86,14 +96,14 @@ def _disagree(mode: Mode, variables: evidence.Variables) -> bool:
     return mode.kind == "SC" and not mode.q.any() and variables.get("gap_irrep", mode.irrep) != mode.irrep
 
 
-def _refine(result: Result) -> int:
-    return int(result.columns["refine"].max(initial=1))
+def _refine(result: Result, kinds: Kinds) -> int:
+    return kinds.stride * int(result.columns["refine"].max(initial=1))
 
 
 def _analyses(result: Result, kinds: Kinds, settings: Analysis) -> evidence.Variables:
     variables = evidence.elements(kinds) if "elements" in settings.methods else {}
     if {"susceptibility", "gap"} & set(settings.methods):
-        loops = fermi_loops(kinds, result.final_scale, _refine(result))
+        loops = fermi_loops(kinds, result.final_scale, _refine(result, kinds))
         if "susceptibility" in settings.methods:
             variables |= evidence.susceptibilities(kinds, loops)
         if "gap" in settings.methods:

@@ -1,10 +1,12 @@
-"""The analysis file. Its verdict is read without xarray, since a scan reads thousands."""
+"""The analysis file: NetCDF, written and read without xarray, which takes longer to load than an analysis."""
 
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import h5netcdf
 import h5py
+import numpy as np
 
 from frgcore.errors import InputError
 from frgcore.files import atomic
@@ -23,8 +25,21 @@ _TYPES: dict[Callable, tuple[str, ...]] = {
 
 
 def write_order(order: "Order", path: str | os.PathLike) -> None:
-    with atomic(path) as partial:
-        order.dataset.to_netcdf(partial, engine="h5netcdf")
+    """Store what `xarray.load_dataset` reads back as `order.dataset`."""
+    with atomic(path) as partial, h5netcdf.File(partial, "w") as file:
+        file.attrs.update(order._attributes)
+        for name, entry in order._variables.items():
+            dims, values = entry if isinstance(entry, tuple) else ((name,) * np.ndim(entry), entry)
+            dims, values = (dims,) if isinstance(dims, str) else dims, np.asarray(values)
+            for dim, size in zip(dims, values.shape):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = size
+            if values.dtype.kind == "U":
+                file.create_variable(name, dims, h5py.string_dtype())[...] = values.astype(object)
+            elif values.dtype == bool:
+                file.create_variable(name, dims, data=values.astype(np.int8)).attrs["dtype"] = "bool"
+            else:
+                file.create_variable(name, dims, data=values)
 
 
 def read_verdict(path: str | os.PathLike) -> dict[str, Any]:

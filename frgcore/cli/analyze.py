@@ -53,7 +53,9 @@ def _analyze(options: argparse.Namespace) -> None:
 
 
 def _describe(result: "Result", order: "Order") -> str:
-    data = order.dataset
+    import numpy as np
+
+    data = order._variables
     if not result.diverged:
         lines = [f"none: no instability above Λ = {result.final_scale:.4g} (ended by: {result.status})"]
     elif order.kind == "none":
@@ -66,7 +68,7 @@ def _describe(result: "Result", order: "Order") -> str:
             f"{order.label} at Λc = {result.critical_scale:.4g}",
             f"kind {order.kind}{momentum}, irrep {order.irrep or 'undefined'}, degeneracy {order.degeneracy}",
         ]
-    tops = {str(kind): float(data.eigenvalue.sel(order=kind).max()) for kind in data.order.values}
+    tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], data["eigenvalue"][1])}
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
     if order.competing:
         lines.append("competing: another kind of order is close")
@@ -76,7 +78,7 @@ def _describe(result: "Result", order: "Order") -> str:
             "chi_leading_kind": "susceptibility",
             "gap_irrep": "gap equation",
         }
-        found = [f"{method} {data[name].item()}" for name, method in names.items() if name in data]
+        found = [f"{method} {data[name]}" for name, method in names.items() if name in data]
         lines.append("the analyses disagree: " + ", ".join(found))
     if not result.resolved:
         lines.append(f"unresolved: the mesh resolves only Λ ≥ {result.resolved_scale:.3g}; do not trust this")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from frgcore.flow.result import Result
 from frgcore.plot import style
@@ -63,12 +64,13 @@ def _flow(axes: Axes, result: Result) -> str:
             axes.plot(history["scale"], history[f"{name}_max"], color=colour, label=f"${name}$")
     axes.set(xscale="log", xlabel=r"$\Lambda$", ylabel="largest element")
     if len(history["scale"]) and (top := history["vertex_max"].max()) > 0:
-        axes.set(yscale="log", ylim=(top / 300, 2 * top))
+        axes.set(yscale="log", ylim=(top / 300, 10 * top))
     if result.resolved_scale > result.final_scale:
         low, high = axes.get_xlim()
-        axes.axvspan(low, result.resolved_scale, color=style.GREY, alpha=0.2, linewidth=0, label="unresolved")
+        axes.axvspan(low, result.resolved_scale, color=style.GREY, alpha=0.2, linewidth=0)
+        axes.text(0.05, 0.05, "unresolved", transform=axes.transAxes, fontsize=8, color=style.INK)
         axes.set_xlim(low, high)
-    axes.legend(loc="best")
+    axes.legend(loc="upper right", ncols=2, handlelength=1.0, columnspacing=0.7)
     return "flow"
 
 
@@ -128,24 +130,28 @@ def _gap_values(axes: Axes, data: xr.Dataset) -> str:
         xlabel="irrep; singlet or triplet", ylabel="singular value", xlim=(-0.6, min(len(modes), 12) - 0.4)
     )
     axes.tick_params(top=False, bottom=False)
-    axes.margins(y=0.3)
-    axes.legend()
+    if (values := data.gap_singular_value.values).all():
+        low, high = values.min() / 3, values.max()
+        axes.set(yscale="log", ylim=(low, max(high * (high / low) ** 0.25, 30 * low)))
+    axes.legend(loc="upper center", ncols=2, handlelength=0.7, columnspacing=0.6, handletextpad=0.3)
     return "gap equation"
 
 
 def _eigenvalues(axes: Axes, data: xr.Dataset) -> str:
-    tops = [data.eigenvalue.sel(order=kind).max().item() for kind in _NAMES]
+    """The numbers that decided the kind."""
+    name = "growth_rate" if "growth_rate" in data else "eigenvalue"
+    tops = [data[name].sel(order=kind).max().item() for kind in _NAMES]
     bars = axes.bar(list(_NAMES.values()), tops, 0.6, color=list(_COLOURS.values()))
     axes.bar_label(
         bars, fmt=lambda top: f"{top:.3g}" if abs(top) < 1e3 else f"{top:.0f}", fontsize=8, padding=2
     )
-    axes.set_ylabel("leading eigenvalue")
+    axes.set_ylabel("leading eigenvalue" if name == "eigenvalue" else r"growth $-d\lambda / d \ln \Lambda$")
     axes.tick_params(top=False, bottom=False)
     axes.margins(y=0.15)
     return "vertex"
 
 
-def _largest_component(field: xr.DataArray) -> tuple[np.ndarray, str]:
+def _largest_component(field: xr.DataArray) -> tuple[NDArray, str]:
     values = field.values @ [1, 1j]
     index = np.linalg.norm(values, axis=0).round(9).argmax()
     return values[:, index], str(field.pauli.values[index])

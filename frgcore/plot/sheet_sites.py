@@ -47,7 +47,7 @@ def draw_field(
     dots = axes.scatter(
         places[:, 0], places[:, 1], size, totals, edgecolors=style.GREY, linewidths=0.3, zorder=3, **colours
     )
-    axes.figure.colorbar(dots, ax=axes, pad=0.02, aspect=25)
+    axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     axes.set(xlabel="$x$", ylabel="$y$")
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")

@@ -89,3 +89,11 @@ def test_supercell_and_cluster():
     disorder = np.diag(np.random.default_rng(3).random(144)) * ~supercell.cells.any(axis=1)[:, None, None]
     assert order_of(replace(supercell, hoppings=supercell.hoppings + disorder)) == 1
     assert order_of(by_shell(([], sites[:5]))) == 1
+
+
+def test_spin_stays_put_in_a_zeeman_field():
+    model = with_spin(by_shell("square"))
+    field = np.array([[0.1, 0.2], [0.2, -0.1]]) * ~model.cells.any(axis=1)[:, None, None]
+    model = replace(model, hoppings=model.hoppings + field)
+    assert order_of(model) == 8
+    assert all(np.allclose(operation.unitary, np.eye(2)) for operation in find_symmetry(model))
