@@ -13,6 +13,12 @@ scans:
     axes:
       t_prime: {start: 0, stop: -0.5, num: 21}
 
+  paper_hubbard_npatch:
+    model: *hubbard
+    method: {name: npatch, patches: 48}
+    axes:
+      t_prime: {start: 0, stop: -0.5, num: 21}
+
   paper_rashba:
     model: {name: rashba, t_prime: -0.15, alpha: 0.1, U: 3.0}
     method: {name: tufrg, mesh: [16, 16], refine: 25, bond_length: 1.5}
@@ -35,8 +41,8 @@ scans:
 
 overlays:
   paper_hubbard:
-    scans: [paper_hubbard_grid, paper_hubbard_tufrg]
-    names: {paper_hubbard_grid: grid FRG, paper_hubbard_tufrg: TUFRG}
+    scans: [paper_hubbard_grid, paper_hubbard_tufrg, paper_hubbard_npatch]
+    names: {paper_hubbard_grid: grid FRG, paper_hubbard_tufrg: TUFRG, paper_hubbard_npatch: N-patch FRG}
     layout: side_by_side
 
 publication:
@@ -51,5 +57,6 @@ publication:
   loops: {mesh: 20, refine: 25, finer: 100}
   signs: {mesh: 6, steps: 90}
   benchmark: {mesh: 6, steps: 90}
+  scaling: {U: [0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4], frequencies: 32, regulator: omega, tolerance: 1.0e-7}
   bands: true
   meshes: true

@@ -14,6 +14,13 @@ scans:
     axes:
       t_prime: [0, -0.5]
 
+  paper_hubbard_npatch:
+    model: *hubbard
+    method: {name: npatch, patches: 8, mesh: [8, 8], refine: 3}
+    flow: *flow
+    axes:
+      t_prime: [0, -0.5]
+
   paper_rashba:
     model: {name: rashba, t_prime: -0.15, alpha: 0.1, U: 3.0}
     method: *tufrg
@@ -30,8 +37,8 @@ scans:
 
 overlays:
   paper_hubbard:
-    scans: [paper_hubbard_grid, paper_hubbard_tufrg]
-    names: {paper_hubbard_grid: grid FRG, paper_hubbard_tufrg: TUFRG}
+    scans: [paper_hubbard_grid, paper_hubbard_tufrg, paper_hubbard_npatch]
+    names: {paper_hubbard_grid: grid FRG, paper_hubbard_tufrg: TUFRG, paper_hubbard_npatch: N-patch FRG}
     layout: side_by_side
 
 publication:
@@ -45,5 +52,6 @@ publication:
   loops: {mesh: 4, refine: 3, finer: 9, scales: 13}
   signs: {mesh: 4, steps: 9}
   benchmark: {mesh: 3, steps: 9}
+  scaling: {U: [0.2, 0.4], frequencies: 4, tolerance: 1.0e-3}
   bands: true
   meshes: true

@@ -14,4 +14,4 @@ class FlowError(FrgError, ArithmeticError):
 
 
 class TruncationWarning(UserWarning):
-    """An interaction reaches further than the kept bonds or the mesh."""
+    """An interaction reaches further than the kept bonds or the mesh, or a flow ends too early."""

@@ -3,7 +3,7 @@
 The models are the paper's and are fixed; what can be set is the resolution.
 """
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -66,11 +66,31 @@ class Benchmark(Section):
     steps: int = Field(default=90, ge=2, le=10_000)
 
 
+class Scaling(Section):
+    """The occupation matrix of three small clusters against exact diagonalisation."""
+
+    U: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
+        default=(0.05, 0.1, 0.2, 0.4), description="The interactions; beyond 1 a ground state changes."
+    )
+    frequencies: int = Field(
+        default=32, ge=4, le=1024, description="Points on each channel's frequency axis."
+    )
+    regulator: Literal["sharp", "omega"] = Field(default="sharp", description="The frequency cutoff.")
+    tolerance: float = Field(default=1e-7, ge=1e-13, le=1e-2, description="Relative error of a step.")
+
+    @model_validator(mode="after")
+    def _enough_for_a_slope(self) -> Self:
+        if len(set(self.U)) < 2:
+            raise ValueError("U needs two different values at least")
+        return self
+
+
 class Publication(Section):
     doped_models: DopedModels | None = None
     critical_u: CriticalU | None = None
     loops: Loops | None = None
     signs: Benchmark | None = Field(default=None, description="The four panels on signs and prefactors.")
     benchmark: Benchmark | None = Field(default=None, description="The data set of the three test systems.")
+    scaling: Scaling | None = Field(default=None, description="The scaling test against exact results.")
     bands: bool = Field(default=False, description="The band structures of the three test systems.")
     meshes: bool = Field(default=False, description="The meshes and their refinement.")

@@ -48,8 +48,14 @@ def _hamiltonian(model: Model, c: list[sparse.csr_array]) -> sparse.csr_array:
     single = single if model.spinful else np.kron(single, np.eye(2))
     single = single if single.imag.any() else single.real
     zero = sparse.csr_array(c[0].shape)
-    h = sum((c[a].T @ sum((row[b] * c[b] for b in row.nonzero()[0]), zero) for a, row in enumerate(single)), zero)
-    terms = {"ijij": model.interaction.density, "ijji": model.interaction.exchange, "iijj": model.interaction.pair}
+    h = sum(
+        (c[a].T @ sum((row[b] * c[b] for b in row.nonzero()[0]), zero) for a, row in enumerate(single)), zero
+    )
+    terms = {
+        "ijij": model.interaction.density,
+        "ijji": model.interaction.exchange,
+        "iijj": model.interaction.pair,
+    }
     for legs, (values,) in terms.items():
         for (i, j), s, t in product(np.argwhere(values), range(2), range(2)):
             first, second, third, fourth = (2 * (i if leg == "i" else j) for leg in legs)

@@ -5,6 +5,7 @@ import os
 from math import ceil
 
 from frgcore.config.axis import is_number
+from frgcore.config.method import NPatch
 from frgcore.config.point import Point
 from frgcore.config.scan import Scan
 from frgcore.config.workflow import Config
@@ -51,12 +52,14 @@ class Estimator:
         """Points that differ only in sizeless parameters share a model, which keeps large scans quick."""
         data = point.model_dump(mode="json")
         shape = {k: bool(v) if k in _SIZELESS and is_number(v) else v for k, v in data["model"].items()}
-        key = json.dumps([shape, data["method"], data["flow"], ranks])
+        # The Fermi surface decides whether there are patches, and on which mesh.
+        patched = isinstance(point.method, NPatch) and not point.method.whole_mesh
+        key = json.dumps([data["model"] if patched else shape, data["method"], data["flow"], ranks])
         if key not in self._costs:
             # A lattice may have no van Hove level. The search is slow, so it is tried once for each.
             lattice = json.dumps([shape[part] for part in ("name", "mu", "supercell", "boundary", "flake")])
             model = build_model(
-                point.model, solve_mu=shape["mu"] == "van_hove" and lattice not in self._tried
+                point.model, solve_mu=patched or (shape["mu"] == "van_hove" and lattice not in self._tried)
             )
             self._tried.add(lattice)
             self._costs[key] = check_and_estimate(model, point.method, point.flow, ranks)

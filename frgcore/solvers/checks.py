@@ -4,16 +4,27 @@ import numpy as np
 from pydantic import ValidationError
 
 from frgcore.config.flow import Flow
-from frgcore.config.method import Method
+from frgcore.config.method import Method, NPatch, Tufrg
 from frgcore.errors import InputError
 from frgcore.model.model import Model
 
 
 def checked_flow(model: Model, method: Method, flow: Flow) -> Flow:
     """The flow section with all its scales, once the three sections are known to fit together."""
-    if model.dimension == 0 and method.name == "grid":
+    if model.dimension == 0 and method.name != "tufrg":
         raise InputError(f"method.name: a finite cluster has no momenta for {method.name}; use tufrg.")
-    if len(method.mesh) != model.dimension:
+    if model.dimension and isinstance(method, Tufrg) and method.self_energy:
+        raise InputError(
+            "method.self_energy: Σ flows on finite clusters only. Leave it out, or cut a cluster from the "
+            "lattice with model.supercell and model.boundary."
+        )
+    on_fermi_surface = isinstance(method, NPatch) and not method.whole_mesh
+    if on_fermi_surface and model.dimension != 2:
+        raise InputError(
+            f"method.name: npatch finds Fermi-surface patches in two dimensions, and this model has "
+            f"{model.dimension}. Use tufrg or grid, or patches: all with a mesh."
+        )
+    if len(method.mesh) != model.dimension and (method.mesh or not on_fermi_surface):
         fix = (
             f"give {model.dimension} numbers, as in {[12] * model.dimension}"
             if model.dimension

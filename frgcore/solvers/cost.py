@@ -7,7 +7,7 @@ from frgcore.basis.bonds import bonds_on
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
-from frgcore.config.method import Grid, Method, Tufrg
+from frgcore.config.method import Grid, Method, NPatch, Tufrg
 from frgcore.model.model import Model
 from frgcore.solvers.checks import checked_flow
 from frgcore.solvers.grid.plan import Plan
@@ -36,13 +36,18 @@ class _Sizes:
     point_flops: float  # of the loops, for each irreducible point of the fine mesh
     order: int  # of the group
     advice: str
+    mesh: Mesh | None = None  # if the method chooses its own
 
 
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
     """Raises InputError if the point cannot run. `refine: auto` is costed as if it grew to its cap."""
     flow, mesh = checked_flow(model, method, flow), Mesh(method.mesh)
     assert flow.start and flow.stop
-    sizes = _grid(model, method, ranks) if isinstance(method, Grid) else _tufrg(model, method, ranks)
+    if isinstance(method, Tufrg):
+        sizes = _dressed(model, method, flow, ranks) if method.self_energy else _tufrg(model, method, ranks)
+    else:
+        sizes = _grid(model, method, ranks) if isinstance(method, Grid) else _patches(model, method, ranks)
+    mesh = sizes.mesh or mesh
     ladder, n = Ladder(flow), model.orbitals
     points = mesh.refined(finest_refine(model, mesh, method)).size / sizes.order
     fine = points * 16 * (n * n + n) * 2 / ranks
@@ -101,4 +106,43 @@ def _grid(model: Model, method: Grid, ranks: int) -> _Sizes:
         point_flops=16 * width**2 / size,
         order=len(plan.storage),
         advice="method.mesh",
+    )
+
+
+def _patches(model: Model, method: NPatch, ranks: int) -> _Sizes:
+    from frgcore.solvers.npatch.patches import Patching  # needs SciPy, which is slow to import
+
+    patching, n = Patching.of(model, method), model.orbitals
+    patches, item = patching.patches, 8 if patching.real else 16
+    size, rows = len(patches), len(patches.irreducible)
+    row, own = size**2 * n**4, ceil(rows / ranks)
+    phases = min(model.sites**2 - model.sites + 1, n * n)
+    return _Sizes(
+        state=own * row * item,
+        workspace=(2 * size + 3 * rows) * row * item
+        + 100 * own * row
+        + 150 * rows * n**4 * patches.mesh.size,
+        loop=2 * own * row * item,
+        step_flops=rows * row * (2 if model.spinful else 4) * (6 * size * n * n * item / 8 + 1500),
+        point_flops=rows * (500 * phases * n * n + 150 * n**4),
+        order=1,
+        advice="method.patches",
+        mesh=patches.mesh,
+    )
+
+
+def _dressed(model: Model, method: Tufrg, flow: Flow, ranks: int) -> _Sizes:
+    size, n = len(bonds_on(model, Mesh(()), method.bond_length)), model.orbitals
+    rows, sharp = method.frequencies or 1, flow.regulator == "sharp"
+    own, nodes, row = ceil(rows / ranks), 2 if sharp else 70, 16 * (3 * size**2 + n * n)
+    lines = nodes * (1e5 + 100 * n**3 + 1500 * size**2)
+    flops = 2e7 + rows * (lines + 48 * size**3 + 300 * rows * (size**2 + 3 * n * n))
+    return _Sizes(
+        state=own * row,
+        workspace=(2 * rows + 4 * own) * row + 80 * own * (nodes * size**2 + 2 * rows * n * n),
+        loop=0,
+        step_flops=flops * (1 + rows / 8 if sharp else 1),  # the sharp cutoff's loop jumps at every frequency
+        point_flops=0,
+        order=1,
+        advice="method.frequencies, method.bond_length or the cluster's size",
     )

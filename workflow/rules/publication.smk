@@ -3,7 +3,7 @@ from frgcore.version import NUMERICS
 
 PUBLICATION = PLAN.config.publication
 PUBLISH = f"{PYTHON} -m frgcore.publication"
-FROM_DATA = ("critical_u", "loops", "signs")
+FROM_DATA = ("critical_u", "loops", "signs", "scaling")
 FIGURES = (*FROM_DATA, "bands", "meshes", "doped_models")
 BENCHMARK_FILES = ("point.yaml", "flow.h5", "maxima.csv", "vertex.npy")
 

@@ -1,0 +1,1 @@
+"""TUFRG with the self-energy and, optionally, one frequency for each channel, on small finite clusters."""

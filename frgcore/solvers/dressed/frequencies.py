@@ -1,0 +1,63 @@
+"""The frequencies at which Φ(Ω) and Σ(iν) are kept, and the nodes of the integrals over ω."""
+
+from math import ceil, floor, log
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from frgcore.config.flow import Flow
+from frgcore.solvers.ladders import Ladder
+
+_INFINITY = 1e15  # in units of the grid's middle
+
+
+class FrequencyGrid:
+    """Ω = c x / (1 − x)² for even steps of x from 0 to 1, with cubic splines in x.
+
+    One point makes the flow static. Only Ω ≥ 0 is kept, since F(−Ω) = F(Ω)† for every matrix on the grid.
+    """
+
+    def __init__(self, count: int, unit: float) -> None:
+        self._unit, x = unit, np.linspace(0, 1, count)
+        self.points = unit * x / np.maximum((1 - x) ** 2, 1 / _INFINITY)
+        self._splines = CubicSpline(x, np.eye(count)) if count > 1 else None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def weights(self, frequencies: NDArray) -> NDArray:
+        """Those of the points in F(|Ω|), (..., points)."""
+        if self._splines is None:
+            return np.ones((*frequencies.shape, 1))
+        y = np.abs(frequencies) / self._unit
+        return self._splines(2 * y / (2 * y + 1 + np.sqrt(4 * y + 1)))
+
+    def interpolate(self, values: NDArray, frequencies: NDArray) -> NDArray:
+        """F(Ω) from its matrices on the grid, (..., n, n)."""
+        flat = self.weights(frequencies) @ np.ascontiguousarray(values).reshape(len(self), -1).view(float)
+        found = flat.view(complex).reshape(*frequencies.shape, *values.shape[1:])
+        return np.where(frequencies[..., None, None] < 0, found.conj().mT, found)
+
+
+class Cutoff:
+    """θ_Λ(ω) in G₀^Λ = θ G₀, and a rule for the integrals ∫ dω/2π (−∂θ/∂Λ) f(ω)."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.sharp = flow.regulator == "sharp"
+        self._spacing = Ladder(flow).spacing
+        # In ln ω the integrands fall like the third power on either side of Λ.
+        self._reach = ceil(-log(1e-12 if flow.steps else flow.tolerance) / 3 / self._spacing)
+
+    def __call__(self, frequencies: NDArray, scale: float) -> NDArray:
+        if self.sharp:
+            return np.heaviside(np.abs(frequencies) - scale, 0.5)
+        return frequencies**2 / (frequencies**2 + scale**2)
+
+    def nodes(self, scale: float) -> tuple[NDArray, NDArray]:
+        """Frequencies of both signs, and their weights."""
+        if self.sharp:
+            return np.array([scale, -scale]), np.full(2, 1 / (2 * np.pi))
+        rungs = floor(log(scale) / self._spacing) + np.arange(-self._reach, self._reach + 2)
+        x = np.exp(rungs * self._spacing) / scale
+        return np.concatenate([x, -x]) * scale, np.tile(self._spacing * x**3 / (1 + x**2) ** 2 / np.pi, 2)

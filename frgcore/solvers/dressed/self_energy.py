@@ -1,0 +1,72 @@
+"""Closing two legs of the vertex with one line.
+
+    dΣ_13(iν)/dΛ = −∫ dω/2π W(1,2,3,4) S_42(iω)        W = V if spinful, else 2V(1,2,3,4) − V(1,2,4,3)
+
+Legs 1 and 3 carry ν. So a channel enters at ν + ω if it joins legs 1 and 2, at 0 if it joins 1 and 3, and
+at ν − ω if it joins 1 and 4.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.jit import kernel
+from frgcore.solvers.channels import LEGS
+from frgcore.solvers.dressed.frequencies import FrequencyGrid
+
+_CROSSED = (0, 1, 3, 2)
+_SIGN_OF_OMEGA = {1: 1, 3: -1}  # by the leg that shares a bond with leg 1
+
+
+def close_legs(
+    phi: NDArray,
+    bonds: Bonds,
+    spinful: bool,
+    grid: FrequencyGrid,
+    outer: NDArray,
+    nodes: NDArray,
+    lines: NDArray,
+) -> NDArray:
+    """Σ_ω W · lines[ω] at the frequencies `outer`, for Φ[Ω, channel, m, m'] on the whole grid."""
+    n = bonds.orbitals
+    # For each way of entering: the line that meets Φ at each point of the grid, and at its negative.
+    spread = {2: np.broadcast_to(lines.sum(axis=0)[..., None], (1, 1, n, n, len(outer))).copy()}
+    for leg, sign in _SIGN_OF_OMEGA.items():
+        transfers = outer + sign * nodes[:, None]
+        sides = np.stack([transfers >= 0, transfers < 0])
+        weights = sides[..., None] * grid.weights(transfers)
+        spread[leg] = np.ascontiguousarray(np.tensordot(weights, lines, (1, 0)).transpose(0, 2, 3, 4, 1))
+    out = np.zeros((n, n, len(outer)), complex)
+    for channel, legs, factor in _terms(spinful):
+        _close(phi, channel, bonds.start, bonds.end, np.argsort(legs), spread[legs[1]], factor, out)
+    return out.transpose(2, 0, 1)
+
+
+def _terms(spinful: bool) -> Iterator[tuple[int, tuple[int, ...], float]]:
+    for channel, legs in enumerate(LEGS):
+        yield channel, legs, 1.0 if spinful else 2.0
+        if not spinful:
+            yield channel, tuple(_CROSSED[leg] for leg in legs), -1.0
+
+
+# out[a1, a3, ν] += factor Σ_{±, Ω, m, m'} Φ(±Ω)[m, m'] lines[±, Ω, a4, a2, ν]
+# Leg i sits at the end places[i] of the four that m and m' have.
+@kernel
+def _close(
+    phi: NDArray,
+    channel: int,
+    start: NDArray,
+    end: NDArray,
+    places: NDArray,
+    lines: NDArray,
+    factor: float,
+    out: NDArray,
+) -> None:
+    for side, point, m, n in np.ndindex(len(lines), lines.shape[1], len(start), len(start)):
+        value = factor * (np.conj(phi[point, channel, n, m]) if side else phi[point, channel, m, n])
+        ends = (start[m], end[m], start[n], end[n])
+        a1, a2, a3, a4 = ends[places[0]], ends[places[1]], ends[places[2]], ends[places[3]]
+        for i in range(out.shape[2]):
+            out[a1, a3, i] += value * lines[side, point, a4, a2, i]

@@ -1,0 +1,124 @@
+"""The flow of Φ_P(Ω), Φ_C(Ω), Φ_D(Ω) and Σ(iν). A channel sees itself at Ω, and the other two at Ω = 0."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import bonds_on
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.config.flow import Flow
+from frgcore.config.method import Tufrg
+from frgcore.model.model import Model
+from frgcore.parallel import Rows, world
+from frgcore.solvers.arrays import largest
+from frgcore.solvers.channels import CHANNELS, bare_channels, truncations
+from frgcore.solvers.dressed.frequencies import Cutoff, FrequencyGrid
+from frgcore.solvers.dressed.green import Green, occupation
+from frgcore.solvers.dressed.self_energy import close_legs
+from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.tufrg.contraction import Contraction
+from frgcore.solvers.tufrg.projection import Projection
+from frgcore.solvers.tufrg.vertex import BondVertex
+
+_HEAD_STEPS = 4  # from Λ = ∞ to the start
+_LONGEST_TAIL = 0.05  # in units of the level nearest to μ
+
+
+class DressedSolver:
+    """The state has a row for each of this rank's frequencies: Φ[channel, m, m'], then Σ − Σ(Λ = ∞)."""
+
+    def __init__(self, model: Model, method: Tufrg, flow: Flow) -> None:
+        self._model, self._flow, mesh = model, flow, Mesh(())
+        self._bonds = bonds = bonds_on(model, mesh, method.bond_length)
+        self._group = Group.trivial(mesh, model.orbitals)
+        self.warnings = truncations(model, mesh, bonds)
+        self.resolution = Resolution(model, mesh, method, self._group)
+        low, high = model.band_edges()
+        self._grid, self._cutoff = (
+            FrequencyGrid(method.frequencies or 1, (high - low) / 4 or 1.0),
+            Cutoff(flow),
+        )
+        self._own = self._grid.points[world().share(len(self._grid))]
+
+        self._bare = bare_channels(model, bonds, mesh, np.zeros(1, int))
+        self._contract = Contraction(model.spinful, method.channels)
+        self._project = Projection(bonds, self._group, range(3), Rows(self._bare, 1, False), self._bare.dtype)
+        # At Λ = ∞ every state counts as half filled.
+        static, zero, half = FrequencyGrid(1, 1.0), np.zeros(1), np.eye(model.orbitals)[None] / 2
+        self._hartree = close_legs(self._bare, bonds, model.spinful, static, zero, zero, half)[0]
+        self._hamiltonian = model.hamiltonian(mesh.momenta)[0]
+
+    def initial(self) -> Rows:
+        """The state at `start`, from the bare one at Λ = ∞ by Runge-Kutta steps in x = 1/Λ."""
+        assert self._flow.start
+        state = np.zeros((len(self._own), self._bare.size + self._hartree.size), complex)
+        state[:, : self._bare.size] = self._bare.ravel()
+        step = 1 / (self._flow.start * _HEAD_STEPS)
+
+        def slope(x: float, values: NDArray) -> NDArray:
+            scale, out = 1 / max(x, 1e-4 * step), np.empty_like(values)  # the limit x → 0 is finite
+            self.derivative(scale, values, out)
+            return -(scale**2) * step * out
+
+        for x in step * np.arange(_HEAD_STEPS):
+            first = slope(x, state)
+            second = slope(x + step / 2, state + first / 2)
+            third = slope(x + step / 2, state + second / 2)
+            state += (first + 2 * second + 2 * third + slope(x + step, state + third)) / 6
+        return Rows(state, len(self._grid))
+
+    def derivative(
+        self, scale: float, state: NDArray, out: NDArray, record: bool = False
+    ) -> dict[str, float]:
+        spinful, (phi, sigma) = self._model.spinful, self._parts(self._whole(state))
+        green = Green(self._hamiltonian, self._hartree + sigma, self._grid, self._cutoff, scale)
+        loops = green.loops(self._bonds, self._own)
+        if spinful:
+            loops[0] *= 0.5
+        static = np.empty_like(self._bare)
+        self._project(phi[:1], static)
+        projected = self._parts(state)[0] + (static - phi[:1])
+        rates = np.empty_like(projected)
+        self._contract(projected, loops, np.empty_like(loops[0]), rates)
+        closed = close_legs(phi, self._bonds, spinful, self._grid, self._own, green.nodes, green.single_scale)
+        out[:, : self._bare.size] = rates.reshape(-1, self._bare.size)
+        out[:, self._bare.size :] = -closed.reshape(-1, self._hartree.size)
+        return {}
+
+    def largest(self, state: NDArray) -> float:
+        return world().max(largest(state))
+
+    def channel_maxima(self, state: NDArray) -> dict[str, float]:
+        phi = self._parts(state)[0]
+        return {name: self.largest(np.ascontiguousarray(phi[:, i])) for i, name in enumerate(CHANNELS)}
+
+    def vertex(self, state: Rows) -> BondVertex:
+        """At Ω = 0."""
+        static = self._parts(state.take(np.zeros(1, int)))[0]
+        return BondVertex(self._bonds, self._group, Rows(static, 1, spread=False))
+
+    def one_particle(self, scale: float, state: NDArray) -> dict[str, NDArray]:
+        """A midpoint step takes Σ from `scale` to Λ = 0, with an error of order (scale / gap)³."""
+        rate = np.zeros_like(state)
+        if scale:
+            self.derivative(scale, state, rate)
+            self.derivative(scale / 2, state - scale / 2 * rate, rate)
+        sigma = self._hartree + self._parts(self._whole(state - scale * rate))[1]
+        nearest = np.abs(np.linalg.eigvalsh(self._hamiltonian + sigma[0])).min()
+        if scale > _LONGEST_TAIL * nearest:
+            self.warnings.append(
+                f"flow.stop: the flow ends at Λ = {scale:.3g}, and a level lies {nearest:.3g} from μ, so the "
+                "occupation is not converged. End the flow lower, or move mu into a gap."
+            )
+        return {
+            "occupation": occupation(self._hamiltonian, sigma, self._grid),
+            "frequency": np.append(self._grid.points[:-1], np.inf if len(self._grid) > 1 else 0.0),
+            "self_energy": sigma,
+        }
+
+    def _whole(self, state: NDArray) -> NDArray:
+        return Rows(state, len(self._grid)).whole()
+
+    def _parts(self, state: NDArray) -> tuple[NDArray, NDArray]:
+        phi, sigma = (np.ascontiguousarray(part) for part in np.hsplit(state, [self._bare.size]))
+        return phi.reshape(-1, *self._bare.shape[1:]), sigma.reshape(-1, *self._hartree.shape)

@@ -1,0 +1,1 @@
+"""N-patch FRG: the whole vertex at a few momenta on the Fermi surface."""

@@ -1,0 +1,131 @@
+"""The patches: every mesh point belongs to its nearest centre, or in equal parts to several.
+
+Within a patch the vertex is taken to be constant when Bloch phases refer to the sites' positions x_a, since
+only that choice keeps the point group. In the stored gauge, where they refer to the cell, a leg at a
+distance d from its centre thus carries u_a = exp(i d·x_a) if it creates and ū_a if it annihilates. Leg 4
+makes up for d.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.config.method import Grid, NPatch
+from frgcore.model.model import Model
+from frgcore.solvers.grid.plan import Plan
+from frgcore.solvers.npatch.selection import choose_centres
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Part e says that mesh point `part_point[e]` lies in patch `part_patch[e]`. Sorted by point."""
+
+    group: Group  # the operations that are used to save work
+    centres: NDArray  # flat mesh indices
+    part_point: NDArray
+    part_patch: NDArray
+    part_phases: NDArray  # u[e, a]
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.group.mesh
+
+    @cached_property
+    def part_bounds(self) -> NDArray:
+        """Mesh point k has the parts part_bounds[k] … part_bounds[k + 1] − 1."""
+        return np.searchsorted(self.part_point, np.arange(self.mesh.size + 1))
+
+    @cached_property
+    def part_weights(self) -> NDArray:
+        return 1 / np.diff(self.part_bounds)[self.part_point]
+
+    @cached_property
+    def images(self) -> NDArray:
+        """The patch g·p, (G, patches)."""
+        return np.searchsorted(self.centres, self.group.momenta[:, self.centres])
+
+    @cached_property
+    def irreducible(self) -> NDArray:
+        return np.unique(self.images.min(axis=0))
+
+    @cached_property
+    def reducer(self) -> NDArray:
+        """For each patch, an operation that takes it to the irreducible one."""
+        return self.images.argmin(axis=0)
+
+    @cached_property
+    def star(self) -> NDArray:
+        """For each patch, the position of its star in `irreducible`."""
+        return np.searchsorted(self.irreducible, self.images.min(axis=0))
+
+    @cached_property
+    def fourth(self) -> NDArray:
+        """The mesh point k1 + k2 − k3 of three centres."""
+        sums, which = np.unique(self.mesh.add(self.centres[:, None], self.centres), return_inverse=True)
+        return self.mesh.subtract(sums[:, None], self.centres).astype(np.int32)[which]
+
+    @cached_property
+    def bloch_phases(self) -> NDArray:
+        """The group's w[g, k, a]."""
+        return self.group.bloch_phases(np.arange(len(self.group))[:, None], np.arange(self.mesh.size))
+
+    def parts(self, k: NDArray) -> tuple[NDArray, NDArray]:
+        """Every pair (i, part) in which the part is one of mesh point k[i]."""
+        first, counts = self.part_bounds[k], np.diff(self.part_bounds)[k]
+        items = np.repeat(np.arange(len(k)), counts)
+        return items, np.arange(len(items)) + (first - np.cumsum(counts) + counts)[items]
+
+    def layout(self) -> dict[str, NDArray]:
+        group = {name: array for name, array in self.group.layout().items() if name != "transfer_momenta"}
+        own = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return group | own | {"first_patches": self.irreducible}
+
+    @classmethod
+    def restore(cls, layout: dict[str, NDArray]) -> Self:
+        return cls(Group.restore(layout), *(layout[field.name] for field in fields(cls)[1:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Patching:
+    """The patches of a flow, and what its loops need to know beyond them."""
+
+    patches: Patches
+    lattice: Group  # every usable operation of the model
+    origins: NDArray  # x[choice, a, d] for the phases within a mesh cell, averaged over the choices
+    real: bool
+
+    @classmethod
+    def of(cls, model: Model, method: NPatch) -> Self:
+        zone, centres = choose_centres(model, method)
+        mesh, refine = zone.mesh, method.refine if method.whole_mesh else 1
+        plan = Plan.of(model, Grid(mesh=mesh.shape, refine=refine, symmetry=method.symmetry))
+        positions = _symmetric_positions(model, plan.lattice)
+        # A mesh of patches refines its cells as the grid does.
+        origins = _turned_back(plan.averaged, plan.averaged.shifts) if method.whole_mesh else positions[None]
+
+        tree, copies = zone.tree(mesh.points[centres])
+        places = mesh.points @ zone.steps
+        nearest = tree.query_ball_point(places, tree.query(places)[0] + 1e-9, return_sorted=True)
+        points, copy = np.repeat(np.arange(mesh.size), list(map(len, nearest))), np.concatenate(nearest)
+        phases = np.exp(2j * np.pi * (mesh.points[points] - copies[copy]) / mesh.extent @ positions.T)
+        patches = Patches(plan.storage, centres, points, copy % len(centres), phases)
+        return cls(patches, plan.lattice, origins, plan.real and bool(np.abs(phases - 1).max() < 1e-14))
+
+
+def _symmetric_positions(model: Model, group: Group) -> NDArray:
+    """The orbitals' reduced positions from their centre, rid of the rounding in the input."""
+    positions = (model.positions @ np.linalg.pinv(model.lattice)).repeat(model.spins, axis=0)
+    averaged = _turned_back(group, positions[group.images] + group.shifts).mean(axis=0)
+    return averaged - averaged.mean(axis=0)
+
+
+def _turned_back(group: Group, vectors: NDArray) -> NDArray:
+    return vectors @ np.linalg.inv(group.rotations).mT
