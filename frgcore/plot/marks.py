@@ -96,6 +96,8 @@ class Key:
         names = sorted(self.entries, key=lambda name: _RANK.index(name) if name in _RANK else other[name])
         handles: list[Any] = [*(self.entries[name] for name in names), *self.series.values()]
         names += self.series
+        if isinstance(self.entries.get(STABLE), Line2D):  # on a curve the marker is an upper bound on Λc
+            names[names.index(STABLE)] = f"{STABLE} above"
         for rows in range(1, len(names) + 1):
             legend = figure.legend(
                 handles, [""] * len(names), loc="outside lower center", ncols=-(-len(names) // rows)

@@ -83,9 +83,6 @@ def read_points(path: str | os.PathLike) -> Points:
         return np.nan_to_num(column(name, default).astype(float), nan=default) > 0
 
     axes = json.loads(dataset.attrs.get("columns", "[]")) or [d for d in template.dims if d != ROW]
-    scale, label = column("critical_scale").astype(float), column("label").astype(str)
-    # A divergence without a name must not be drawn as the absence of one.
-    label = np.where((label == "none") & (scale > 0), "unnamed order", label)
     name = str(dataset.attrs.get("scan", Path(path).parent.name))
     return Points(
         name=name,
@@ -97,8 +94,8 @@ def read_points(path: str | os.PathLike) -> Points:
         log_axes=frozenset(json.loads(dataset.attrs.get("log_axes", "[]"))),
         coordinates={axis: _comparable(column(axis)) for axis in axes},
         state=column("state", "computed").astype(str),
-        label=label,
-        critical_scale=scale,
+        label=column("label").astype(str),
+        critical_scale=column("critical_scale"),
         floor=np.fmax(column("final_scale"), column("resolved_scale")),
         resolved=flag("resolved", True),
         competing=flag("competing", False),

@@ -57,9 +57,10 @@ ORDERS = {
     "f-wave SC": Look("#6699CC", ">"),
     "g-wave SC": Look("#004488", (6, 1, 0)),
     "PDW": Look("#CCEEFF", (4, 1, 0)),
+    "undetermined": Look("#555555", (3, 1, 0)),
     "none": Look(GREY, "v"),
 }
-_SPARE = (Look("#555555", (3, 1, 0)), Look("#AA4499", (8, 1, 0)), Look("#44AA99", (7, 1, 0)))
+_SPARE = (Look("#AA4499", (8, 1, 0)), Look("#44AA99", (7, 1, 0)))
 
 # The order that each channel of the vertex most often drives lends it its colour.
 CHANNELS = {"P": "#0072B2", "C": "#D55E00", "D": "#009E73"}

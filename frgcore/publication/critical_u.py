@@ -57,7 +57,8 @@ def compute(settings: CriticalU) -> xr.Dataset:
 @style.journal()
 def draw(data: xr.Dataset) -> Figure:
     figure = style.new_figure(style.DOUBLE, 2.6)
-    panels = figure.subplots(1, 3, sharey=True)
+    panels = figure.subplots(1, 3)
+    panels[2].sharey(panels[1])
     base = data.isel(case=0)
     coarse, fine, bonds = (
         f"mesh ${base.mesh.item()}^2$",
@@ -73,6 +74,9 @@ def draw(data: xr.Dataset) -> Figure:
         _panel(axes, data.isel(case=data.group == group).sortby(x), x)
         axes.set(xlabel=label)
         style.letter(axes, number, title)
+    panels[0].axhline(
+        _PAPER, color=style.GREY, linewidth=0.8, linestyle=(0, (6, 3)), label="the paper's value"
+    )
     panels[0].set(ylabel=r"$U_\mathrm{crit}$")
     entries = {name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels())}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
@@ -80,7 +84,6 @@ def draw(data: xr.Dataset) -> Figure:
 
 
 def _panel(axes: Axes, cases: xr.Dataset, x: str) -> None:
-    axes.axhline(_PAPER, color=style.GREY, linewidth=0.8, linestyle=(0, (6, 3)), label="the paper's value")
     looks = {
         False: ("fine mesh avoids the Dirac point", style.PALETTE[0], "o"),
         True: ("fine mesh holds the Dirac point", style.PALETTE[1], "s"),
@@ -101,4 +104,4 @@ def _panel(axes: Axes, cases: xr.Dataset, x: str) -> None:
                 lw=0.8,
                 label=label,
             )
-    axes.margins(0.08)
+    axes.margins(0.08, 0.15)

@@ -43,10 +43,9 @@ def draw(data: xr.Dataset) -> Figure:
     style.letter(single, 0, "single channels")
 
     flow = data.sel(flow="repulsive", step=slice(10))
-    first.plot(flow.step + 1, flow.step_D, "o-", color=style.CHANNELS["D"], markersize=3.5)
+    first.plot(flow.step + 1, 1e6 * flow.step_D, "o-", color=style.CHANNELS["D"], markersize=3.5)
     first.axhline(0, color=style.GREY, linewidth=0.5, zorder=0)
-    first.set(xlabel="step", ylabel=r"$\max\,|\Delta_\Lambda\,D|$")
-    first.ticklabel_format(axis="y", scilimits=(-2, 2))
+    first.set(xlabel="step", ylabel=r"$10^6\,\max\,|\Delta_\Lambda\,D|$")
     style.letter(first, 1, "$D$ in the first steps, $U = 3$")
 
     for number, (axes, name) in enumerate(zip(full, ("repulsive", "attractive")), 2):

@@ -79,7 +79,8 @@ def test_every_state_looks_different(points, second_axis):
     figure = figure_of(scan)
     looks = {x: frozenset(found) for (x, _), found in marks(figure.axes[0]).items()}
     assert len(set(looks.values())) == len(EVERY_STATE)
-    assert {"no instability", "unresolved", "competing", "failed", "missing"} <= set(legend(figure))
+    stable = "no instability" if second_axis else "no instability above"
+    assert {stable, "unresolved", "competing", "failed", "missing"} <= set(legend(figure))
 
 
 def test_a_stable_point_claims_nothing_below_its_resolved_scale(points):
@@ -167,13 +168,18 @@ def test_the_layout_follows_the_axes_and_drops_no_point(points, axes, table, set
         ({"U": [1, 2]}, [gap("failed")] * 2, False, ["failed"]),
         ({"U": [1, 2], "mu": [0, 1]}, [gap("missing")] * 4, False, ["missing"]),
         ({"U": [1, 2], "method.mesh": ["8×8", "12×12"]}, [{}] * 4, False, ["no instability"]),
-        ({"U": [1, 2, 4], "mu": [0, 3, 1]}, [order("g-wave SC", 0.1), order("none", 1), {}], True, None),
+        (
+            {"U": [1, 2, 4], "mu": [0, 3, 1]},
+            [order("i-wave SC", 0.1), order("undetermined", 1), {}],
+            True,
+            None,
+        ),
     ],
 )
 def test_degenerate_diagrams_show_every_point(points, axes, values, table, entries):
     figure = figure_of(points(axes, values, table=table))
     figure.draw_without_rendering()
-    assert legend(figure) == (entries or ["g-wave SC", "unnamed order", "no instability"])
+    assert legend(figure) == (entries or ["undetermined", "i-wave SC", "no instability"])
     low, high = figure.axes[0].get_xlim()
     assert sum(low < x < high for x, _ in marks(figure.axes[0])) == len(values)
 
@@ -262,7 +268,12 @@ def test_orders_differ_in_marker_and_in_colour_to_colour_blind_readers():
         [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
         [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
     ]
-    linear = np.array([to_rgb(look.colour) for name, look in style.ORDERS.items() if name != "none"]) ** 2.2
+    linear = (
+        np.array(
+            [to_rgb(v.colour) for name, v in style.ORDERS.items() if name not in ("none", "undetermined")]
+        )
+        ** 2.2
+    )
     for vision in visions:
         seen = (linear @ np.transpose(vision)).clip(0, 1) ** (1 / 2.2)
         distances = np.linalg.norm(seen[:, None] - seen, axis=-1)
