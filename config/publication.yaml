@@ -57,6 +57,6 @@ publication:
   loops: {mesh: 20, refine: 25, finer: 100}
   signs: {mesh: 6, steps: 90}
   benchmark: {mesh: 6, steps: 90}
-  scaling: {U: [0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4], frequencies: 32, regulator: omega, tolerance: 1.0e-7}
+  scaling: {U: [0.1, 0.14, 0.2, 0.28, 0.4, 0.56], frequencies: 32, regulator: omega, tolerance: 1.0e-7}
   bands: true
   meshes: true

@@ -70,12 +70,12 @@ class Scaling(Section):
     """The occupation matrix of three small clusters against exact diagonalisation."""
 
     U: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(
-        default=(0.05, 0.1, 0.2, 0.4), description="The interactions; beyond 1 a ground state changes."
+        default=(0.1, 0.2, 0.4), description="The interactions; beyond 1 a ground state changes."
     )
     frequencies: int = Field(
         default=32, ge=4, le=1024, description="Points on each channel's frequency axis."
     )
-    regulator: Literal["sharp", "omega"] = Field(default="sharp", description="The frequency cutoff.")
+    regulator: Literal["sharp", "omega"] = Field(default="omega", description="The frequency cutoff.")
     tolerance: float = Field(default=1e-7, ge=1e-13, le=1e-2, description="Relative error of a step.")
 
     @model_validator(mode="after")

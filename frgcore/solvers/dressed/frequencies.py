@@ -1,6 +1,6 @@
 """The frequencies at which Φ(Ω) and Σ(iν) are kept, and the nodes of the integrals over ω."""
 
-from math import ceil, floor, log
+from math import floor, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,11 +43,9 @@ class FrequencyGrid:
 class Cutoff:
     """θ_Λ(ω) in G₀^Λ = θ G₀, and a rule for the integrals ∫ dω/2π (−∂θ/∂Λ) f(ω)."""
 
-    def __init__(self, flow: Flow) -> None:
-        self.sharp = flow.regulator == "sharp"
-        self._spacing = Ladder(flow).spacing
-        # In ln ω the integrands fall like the third power on either side of Λ.
-        self._reach = ceil(-log(1e-12 if flow.steps else flow.tolerance) / 3 / self._spacing)
+    def __init__(self, flow: Flow, unit: float) -> None:
+        self.sharp, self._unit = flow.regulator == "sharp", unit
+        self._spacing, self._digits = Ladder(flow).spacing, -log(1e-12 if flow.steps else flow.tolerance)
 
     def __call__(self, frequencies: NDArray, scale: float) -> NDArray:
         if self.sharp:
@@ -58,6 +56,10 @@ class Cutoff:
         """Frequencies of both signs, and their weights."""
         if self.sharp:
             return np.array([scale, -scale]), np.full(2, 1 / (2 * np.pi))
-        rungs = floor(log(scale) / self._spacing) + np.arange(-self._reach, self._reach + 2)
-        x = np.exp(rungs * self._spacing) / scale
+        # The integrands fall like the third power of ω or 1/ω, but between Λ and the levels like the first.
+        apart = log(self._unit / scale)
+        lowest, highest = (
+            log(scale) + np.array([min(apart, 0) - self._digits, max(apart, 0) + self._digits]) / 3
+        )
+        x = np.exp(self._spacing * np.arange(floor(lowest / self._spacing), highest / self._spacing)) / scale
         return np.concatenate([x, -x]) * scale, np.tile(self._spacing * x**3 / (1 + x**2) ** 2 / np.pi, 2)

@@ -34,10 +34,8 @@ class DressedSolver:
         self.warnings = truncations(model, mesh, bonds)
         self.resolution = Resolution(model, mesh, method, self._group)
         low, high = model.band_edges()
-        self._grid, self._cutoff = (
-            FrequencyGrid(method.frequencies or 1, (high - low) / 4 or 1.0),
-            Cutoff(flow),
-        )
+        unit = (high - low) / 4 or 1.0
+        self._grid, self._cutoff = FrequencyGrid(method.frequencies or 1, unit), Cutoff(flow, unit)
         self._own = self._grid.points[world().share(len(self._grid))]
 
         self._bare = bare_channels(model, bonds, mesh, np.zeros(1, int))
