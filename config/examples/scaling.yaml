@@ -1,5 +1,5 @@
 # A chain of four sites with the self-energy flow, static and with frequencies. See docs/scaling.md.
-#   snakemake --cores all --configfile config/examples/self_energy.yaml
+#   snakemake --cores all --configfile config/examples/scaling.yaml
 # Each flow file then holds the occupation matrix: frgcore.load(path).occupation.
 scans:
   dressed_chain:
