@@ -12,6 +12,7 @@ from working_folder import TOY, Folder, jobs
 import frgcore
 
 NAME = """it's $HOME "or" `not`; a & b"""
+MARKUP = "</script><b>{x} $"
 SCAN = TOY | {"axes": {"t_prime": [0, -0.5]}}
 
 
@@ -21,7 +22,7 @@ def finished(tmp_path_factory):
     other = TOY | {"axes": {"t_prime": [0.0]}, "convergence": [{"mesh": [8, 8]}], "sheets": True, "ranks": 2}
     config = {
         "scans": {NAME: SCAN, "other": other},
-        "overlays": {"both $": {"scans": [NAME, "other"], "dpi": 50}},
+        "overlays": {"both $": {"scans": [NAME, "other"], "dpi": 50, "title": MARKUP}},
     }
     folder = Folder.new(tmp_path_factory.mktemp("runs") / "my $work's folder", **config)
     return folder, config, folder.run("snakemake")
@@ -94,7 +95,7 @@ def test_a_new_name_ranks_resources_and_rule_text_need_no_flow(copy):
 
 def test_plot_settings_redraw_only_and_a_deleted_flow_is_replaced(finished, copy):
     config = finished[1]
-    plotted = config["scans"] | {NAME: SCAN | {"plot": {"title": "<b> {x} $"}}}
+    plotted = config["scans"] | {NAME: SCAN | {"plot": {"title": MARKUP}}}
     copy.configure(**config | {"scans": plotted})
     assert jobs(copy.snakemake("--dry-run")) == {"diagram": 1}
     (copy.path / "results/flows" / copy.dataset(NAME).hash.values[1] / "flow.h5").unlink()
@@ -129,6 +130,7 @@ def test_the_report_holds_diagrams_sheets_and_captions(copy):
     for figure in [*copy.path.glob("results/scans/*/*.png"), *copy.path.glob("results/scans/other/sheets/*")]:
         assert base64.b64encode(figure.read_bytes()).decode() in page
     assert "t_prime = 0" in page and "The evidence for one point" in page
+    assert "</script><b>" not in page
 
 
 def test_the_workflow_serves_as_a_module_under_a_prefix(finished, tmp_path):

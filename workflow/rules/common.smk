@@ -111,7 +111,8 @@ def overlay_settings(wildcards):
 
 
 def as_json(settings):
-    return settings.model_dump_json(exclude_defaults=True)
+    """With < escaped: the report puts a job's parameters into its page as they are."""
+    return settings.model_dump_json(exclude_defaults=True).replace("<", r"\u003c")
 
 
 def plot_files(settings):
