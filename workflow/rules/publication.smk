@@ -21,7 +21,9 @@ def publication_sources(wildcards):
 def publication_targets():
     files = [f"{name}.{kind}" for name in FIGURES if getattr(PUBLICATION, name) for kind in ("pdf", "png")]
     if PUBLICATION.benchmark:
-        files += expand("benchmark/{system}/{file}", system=("hubbard", "rashba", "graphene"), file=BENCHMARK_FILES)
+        files += expand(
+            "benchmark/{system}/{file}", system=("hubbard", "rashba", "graphene"), file=BENCHMARK_FILES
+        )
     return [f"results/publication/{file}" for file in files]
 
 
