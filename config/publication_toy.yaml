@@ -40,6 +40,9 @@ overlays:
     scans: [paper_hubbard_grid, paper_hubbard_tufrg, paper_hubbard_npatch]
     names: {paper_hubbard_grid: grid FRG, paper_hubbard_tufrg: TUFRG, paper_hubbard_npatch: N-patch FRG}
     layout: side_by_side
+  paper_hubbard_overlaid:
+    scans: [paper_hubbard_tufrg, paper_hubbard_npatch]
+    names: {paper_hubbard_tufrg: TUFRG, paper_hubbard_npatch: N-patch FRG}
 
 publication:
   doped_models: {rashba: paper_rashba, graphene: paper_graphene}

@@ -8,10 +8,11 @@ from PIL.PngImagePlugin import PngInfo
 PIXELS_PER_INCH = 150
 SOURCES = {
     "hubbard": "overlays/paper_hubbard",
+    "hubbard_overlaid": "overlays/paper_hubbard_overlaid",
     "half_filled_graphene": "scans/paper_half_filled_graphene/phase_diagram",
 } | {
     name: f"publication/{name}"
-    for name in ("doped_models", "critical_u", "bands", "loops", "signs", "meshes")
+    for name in ("doped_models", "critical_u", "bands", "loops", "signs", "meshes", "scaling")
 }
 
 

@@ -35,6 +35,7 @@ def test_the_toy_publication_is_made_once(tmp_path):
 
     first = snakemake()
     figures = ["bands", "critical_u", "doped_models", "loops", "meshes", "signs", "../overlays/paper_hubbard"]
+    figures += ["scaling", "../overlays/paper_hubbard_overlaid"]
     folder = tmp_path / "results/publication"
     for name in figures:
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
