@@ -33,7 +33,14 @@ TUFRG: Kernels = {
     ),
 }
 GRID: Kernels = {
-    "slab products": (product.Product, "__call__", "flop", lambda _, slab, *rest: 2 * len(slab) ** 3),
+    "slab products": (
+        product.Product,
+        "__call__",
+        "flop",
+        lambda self, *_: (
+            2 * self._bounds[-1] * np.diff(self._bounds) @ (self._bounds[-1] - np.array(self._bounds[:-1]))
+        ),
+    ),
     "pack": (transpose, "_pack", "B", lambda *arguments: 2 * arguments[-1].nbytes),
     "unpack": (transpose, "_unpack", "B", lambda lines, *rest: (2 + rest[-3]) * lines.nbytes),
     "state update": (arrays, "_combine", "B", lambda _, slots, __, out, *rest: (len(slots) + 1) * out.nbytes),

@@ -22,6 +22,11 @@ from frgcore.solvers.registry import make_solver
 
 BIN = Path(sys.executable).parent
 
+# A child's peak memory starts at its parent's, so a small process stands between.
+_METER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
+
 
 def step_times(point: dict[str, Any]) -> NDArray:
     """The seconds of each Euler step on one thread: loops, products, update and history."""
@@ -49,11 +54,16 @@ def command(point: dict[str, Any], ranks: int = 1, threads: int = 1) -> Run:
         words = [*launcher, BIN / "frgcore", "flow", "point.yaml", "-o", "flow.h5", "--threads", str(threads)]
         began = time.perf_counter()
         environment = os.environ | {"OPENBLAS_NUM_THREADS": str(threads)}
-        process = subprocess.Popen(words, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True)
+        process = subprocess.Popen(
+            [sys.executable, "-c", _METER, *words],
+            cwd=folder,
+            env=environment,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
         assert process.stderr
         lines = [(time.perf_counter() - began, line.strip()) for line in process.stderr]
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if process.wait():
             raise RuntimeError("\n".join(line for _, line in lines))
         first = next(seconds for seconds, line in lines if line.startswith("step"))
-        return Run(time.perf_counter() - began, first, usage.ru_maxrss / 1024, lines[-1][1])
+        return Run(time.perf_counter() - began, first, int(lines[-1][1]) / 1024, lines[-2][1])

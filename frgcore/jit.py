@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.runtime import rtsys
 
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
@@ -43,10 +44,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
     if folder is None:
         return dispatcher
+    # Before it loads a cached kernel Numba imports its whole compiler, a third of a flow's start-up.
+    with suppress(AttributeError):
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: Any) -> Any:
-        dispatcher.targetctx.refresh()  # slow on first use, so not while others wait
+        rtsys.initialize(dispatcher.targetctx)  # slow on first use, so not while others wait
         with open(folder / f"{function.__module__}.{function.__name__}.lock", "a") as lock:
             with suppress(OSError):  # some file systems have no locks; Numba's writes are atomic anyway
                 fcntl.flock(lock, fcntl.LOCK_EX)

@@ -62,9 +62,9 @@ def test_slab_product(real):
         matrix = rng.normal(size=shape) + (0 if real else 1j * rng.normal(size=shape))
         return matrix + matrix.conj().swapaxes(-1, -2)
 
-    slab, loop = hermitian(76, 76), hermitian(19, 4, 4)
-    expected = np.einsum("ika,kab,kbj->ij", slab.reshape(76, 19, 4), loop, slab.reshape(19, 4, 76))
-    Product(76, real)(slab, loop, slab)
+    slab, loop = hermitian(196, 196), hermitian(49, 4, 4)
+    expected = np.einsum("ika,kab,kbj->ij", slab.reshape(196, 49, 4), loop, slab.reshape(49, 4, 196))
+    Product(196, real)(slab, loop, slab)
     assert abs(slab - expected).max() < 1e-11
 
 

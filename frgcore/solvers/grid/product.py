@@ -2,7 +2,10 @@
 
 Z is Hermitian, so the real matrix W = Re Z + Im Z holds all of it: Re Z is its symmetric part and Im Z the
 rest. With H = L V,  W = Re V (Re H + Im H) + Im V (Re H − Im H)  takes half the flops of a complex product.
+Of a real Z only the upper triangle is computed, in strips.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +19,17 @@ class Product:
     def __init__(self, width: int, real: bool) -> None:
         self._real = real
         self._half = np.empty((width if real else 2 * width, width))
-        self._packed = np.empty((0 if real else width, width))
+        self._packed = np.empty((width, width))
+        strips = min(8, 1 + width // 90)
+        self._bounds = [width * strip // strips for strip in range(strips + 1)]
 
     def __call__(self, slab: NDArray, loop: NDArray, out: NDArray) -> None:
         """`out` may be `slab`."""
         if self._real:
             _apply_real(loop, slab, self._half)
-            np.matmul(slab, self._half, out=out)
+            for first, last in pairwise(self._bounds):
+                np.matmul(slab[first:last], self._half[:, first:], out=self._packed[first:last, first:])
+            _mirror(self._packed, out)
         else:
             _apply_complex(loop, slab, self._half)
             _unpack_hermitian(np.dot(slab.view(float), self._half, out=self._packed), out)
@@ -82,3 +89,12 @@ def _unpack_hermitian(packed: NDArray, out: NDArray) -> None:
             for j in range(first, min(first + uint(64), size)):
                 here, there = 0.5 * packed[i, j], 0.5 * packed[j, i]
                 out[i, j] = complex(here + there, here - there)
+
+
+@kernel
+def _mirror(upper: NDArray, out: NDArray) -> None:
+    for i in range(uint(len(upper))):
+        for j in range(i):
+            out[i, j] = upper[j, i]
+        for j in range(i, uint(len(upper))):
+            out[i, j] = upper[i, j]

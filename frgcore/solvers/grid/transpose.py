@@ -17,8 +17,6 @@ from frgcore.jit import kernel, uint
 from frgcore.parallel import world
 from frgcore.solvers.channels import LEGS, D, P
 
-_TILE = 32  # values of k1 moved together
-
 
 class Lines:
     """The tables and buffers that all transposes of one solver share."""
@@ -140,15 +138,14 @@ def _pack(
     size, pairs = momenta.shape[1], len(orbitals) ** 2
     for i in range(len(slabs)):
         slab, g = slabs[i], turns[i]
-        for first in range(0, size, _TILE):
-            for t in range(crossings.shape[1]):
-                crossing = uint(crossings[i, t])
-                for k in range(first, min(first + _TILE, size)):
-                    row = momenta[uint(g), uint(k)]
-                    corner = (row * pairs * size + columns[crossing, row]) * pairs
-                    for x in range(pairs * pairs):
-                        place = corner + places[uint(g), x] if pairs > 1 else corner
-                        out[i, t, uint(k * pairs * pairs + x)] = source[uint(slab), uint(place)]
+        for t in range(crossings.shape[1]):
+            crossing = uint(crossings[i, t])
+            for k in range(size):
+                row = momenta[uint(g), uint(k)]
+                corner = (row * pairs * size + columns[crossing, row]) * pairs
+                for x in range(pairs * pairs):
+                    place = corner + places[uint(g), x] if pairs > 1 else corner
+                    out[i, t, uint(k * pairs * pairs + x)] = source[uint(slab), uint(place)]
 
 
 # slab_t[k1, m, column(k1), m'] = factor · χ̄(k1, m) line[i, t][k1, m, m'] χ(column(k1), m')
@@ -177,15 +174,14 @@ def _unpack(
                 for m in range(pairs):
                     other = phases[g, partners[t, k], m % n]
                     chi[g, k, m] = phases[g, k, m // n] * (other if pairing else np.conj(other))
-        for first in range(0, size, _TILE):
-            for i in range(len(lines)):
-                crossing, g = uint(crossings[t, i]), uint(operations[i])
-                for k in range(first, min(first + _TILE, size)):
-                    column = columns[crossing, uint(k)]
-                    for m in range(pairs):
-                        left = factor * np.conj(chi[g, uint(k), m])
-                        for x in range(pairs):
-                            place = uint(((k * pairs + m) * size + column) * pairs + x)
-                            value = lines[i, t, uint((k * pairs + m) * pairs + x)]
-                            value *= left * chi[g, column, x] if n > 1 else factor
-                            target[t, place] = target[t, place] + value if add else value
+        for i in range(len(lines)):
+            crossing, g = uint(crossings[t, i]), uint(operations[i])
+            for k in range(size):
+                column = columns[crossing, uint(k)]
+                for m in range(pairs):
+                    left = factor * np.conj(chi[g, uint(k), m])
+                    for x in range(pairs):
+                        place = uint(((k * pairs + m) * size + column) * pairs + x)
+                        value = lines[i, t, uint((k * pairs + m) * pairs + x)]
+                        value *= left * chi[g, column, x] if n > 1 else factor
+                        target[t, place] = target[t, place] + value if add else value
