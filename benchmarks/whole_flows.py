@@ -54,16 +54,14 @@ def fine_mesh() -> None:
 
 def ranks() -> None:
     points = {
-        "grid Hubbard 20², refine 25, adaptive down to Λ = 1": grid(HUBBARD, 20, 25)
-        | {"flow": {"stop": 1.0}},
-        "TUFRG Rashba 24², refine 75, bond length 2.01": tufrg(RASHBA, 24, 75, 2.01),
+        "grid Hubbard 22², refine 25, down to Λ = 1": grid(HUBBARD, 22, 25) | {"flow": {"stop": 1.0}},
+        "TUFRG Rashba 32², refine 35, bond length 2.3": tufrg(RASHBA, 32, 35, 2.3),
     }
     for name, point in points.items():
-        one, two, threads = command(point), command(point, ranks=2), command(point, threads=2)
+        one, two = command(point), command(point, ranks=2)
         print(
             f"{name}: one rank {one.seconds:.1f} s and {one.peak_mb:.0f} MB; two ranks "
-            f"{one.seconds / two.seconds:.2f}× as fast with {two.peak_mb / one.peak_mb:.0%} of that each; "
-            f"two threads {one.seconds / threads.seconds:.2f}×"
+            f"{one.seconds / two.seconds:.2f}× as fast with {two.peak_mb / one.peak_mb:.0%} of that each"
         )
 
 
@@ -75,7 +73,7 @@ def production() -> None:
 
 
 def flake() -> None:
-    for radius in (3.7, 5.2, 7.5):
+    for radius in (3.7, 5.2, 7.6):
         model = {"name": "graphene", "U": 3.6, "mu": 0.0, "flake": {"radius": radius}}
         sites = frgcore.bands(model, np.zeros((1, 0))).size
         run = command({"model": model, "method": {"name": "tufrg", "bond_length": 0.6}}, threads=2)

@@ -1,4 +1,4 @@
-"""Copy the figures of config/publication.yaml, small, to docs/figures. Run from the top folder."""
+"""Copy the figures that the docs show, small, from results/ to docs/figures. Run from the top folder."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ PIXELS_PER_INCH = 150
 SOURCES = {
     "hubbard": "overlays/paper_hubbard",
     "hubbard_overlaid": "overlays/paper_hubbard_overlaid",
+    "hubbard_plane": "scans/hubbard_plane/phase_diagram",  # of config/examples/boundaries.yaml
     "half_filled_graphene": "scans/paper_half_filled_graphene/phase_diagram",
 } | {
     name: f"publication/{name}"

@@ -9,3 +9,4 @@ scans:
       t_prime: {start: 0, stop: -0.5, num: 5}
       filling: {start: 0.2, stop: 0.52, num: 5}
     boundaries: {rounds: 3}
+    plot: {width: 130}

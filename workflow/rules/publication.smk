@@ -37,7 +37,7 @@ rule publication_data:
         entry=lambda wildcards: publication_entry(wildcards.figure),
         numerics=NUMERICS,
     shell:
-        "{PUBLISH} data {params.entry:q} --output {output:q} > {log:q} 2>&1"
+        PUBLISH + " data {params.entry:q} --output {output:q} > {log:q} 2>&1"
 
 
 rule publication_figure:
@@ -57,7 +57,7 @@ rule publication_figure:
     params:
         entry=lambda wildcards: publication_entry(wildcards.figure),
     shell:
-        "{PUBLISH} figure {params.entry:q} --input {input:q} --output {output:q} > {log:q} 2>&1"
+        PUBLISH + " figure {params.entry:q} --input {input:q} --output {output:q} > {log:q} 2>&1"
 
 
 rule publication_benchmark:
@@ -70,4 +70,4 @@ rule publication_benchmark:
         entry=publication_entry("benchmark"),
         numerics=NUMERICS,
     shell:
-        "{PUBLISH} benchmark {params.entry:q} --output {output:q} > {log:q} 2>&1"
+        PUBLISH + " benchmark {params.entry:q} --output {output:q} > {log:q} 2>&1"

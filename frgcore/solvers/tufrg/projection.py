@@ -68,7 +68,7 @@ class Projection:
             turned += group.shifts[:, bonds.start[s]] - group.shifts[:, bonds.start[r]]
             reads.append(np.stack([mesh.index(turned), (source * size + images[:, r]) * size + images[:, s]]))
             phases = group.bond_phases(bonds, source == P, every, 0 * every)
-            factors.append(phases[:, r].conj() * phases[:, s] / len(group))
+            factors.append(phases[:, r].conj() * phases[:, s])
         read, write = np.concatenate(reads, axis=2), np.concatenate(writes, axis=1)
 
         def flat(places: NDArray) -> tuple[NDArray, NDArray]:
@@ -80,21 +80,25 @@ class Projection:
 
         (sources, reading), (cells, self._writes) = flat(read), flat(write)
         q, weights = group.irreducible[owned], np.bincount(group.star)[owned] / mesh.size
-        self._reads, self._factors = np.ascontiguousarray(reading.T), cast(np.concatenate(factors, axis=1).T)
+        # One element of each orbit is gathered, and summed over the ranks; the others differ by a phase.
+        factor, order = np.concatenate(factors, axis=1), np.argsort(reading[0])
+        lowest, self._orbit = np.unique(reading.min(axis=0), return_inverse=True)
+        kept = order[np.searchsorted(reading[0, order], lowest)]
+        self._phases = cast(factor[reading.argmin(axis=0), np.arange(len(order))])
+        self._reads, self._factors = np.ascontiguousarray(reading.T[kept]), cast(factor.T[kept] / len(group))
         self._to_cells = cast(mesh.waves(q, sources).conj().T * weights)
         self._to_momenta = cast(mesh.waves(q, cells))
         self._partial = np.zeros((len(sources), 3 * size**2), dtype)
         self._gathered = np.zeros((len(cells), 3 * size**2), dtype)
-        self._values = np.empty(len(self._writes), dtype)
+        self._values = np.empty(len(kept), dtype)
 
     def __call__(self, phi: NDArray, out: NDArray) -> None:
         """Both arrays are (q, 3, M, M). Collective."""
         width = self._partial.shape[1]
         np.dot(self._to_cells, phi.reshape(-1, width), out=self._partial)
         _gather(self._partial.ravel(), self._reads, self._factors, self._values)
-        _place(
-            world().sum(self._values) if self._spread else self._values, self._writes, self._gathered.ravel()
-        )
+        values = world().sum(self._values) if self._spread else self._values
+        _place(values, self._orbit, self._phases, self._writes, self._gathered.ravel())
         np.dot(self._to_momenta, self._gathered, out=out.reshape(-1, width))
         out += phi
 
@@ -109,8 +113,8 @@ def _gather(source: NDArray, reads: NDArray, factors: NDArray, out: NDArray) -> 
 
 
 @kernel
-def _place(values: NDArray, writes: NDArray, out: NDArray) -> None:
+def _place(values: NDArray, orbit: NDArray, phases: NDArray, writes: NDArray, out: NDArray) -> None:
     for place in writes:
         out[place] = 0
     for i in range(len(writes)):
-        out[writes[i]] += values[i]
+        out[writes[i]] += phases[i] * values[orbit[i]]

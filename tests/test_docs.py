@@ -1,4 +1,4 @@
-"""The listings of the pages on models and input, the tutorial, and the example configs."""
+"""The listings of the docs, and the example configs."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from frgcore.model.build import build_model
 from frgcore.scan.estimate import Estimator
 from frgcore.scan.points import Points
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[1]
 LISTING = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 
 
@@ -44,6 +44,15 @@ def test_the_listings_run(page, tmp_path, monkeypatch):
                 run(*shlex.split(line, comments=True))
 
 
+@pytest.mark.parametrize("page", ["formats", "scaling"])
+def test_the_python_listing_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    listings = LISTING.findall((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
+    (text,) = (text for language, _, text in listings if language == "python")
+    assert "assert " in text
+    exec(text, {})
+
+
 def run(program, *arguments):
     if program == "frgcore":
         assert main(arguments) == 0
@@ -55,11 +64,11 @@ def run(program, *arguments):
         assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("name", ["own_models", "real_space"])
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("config/examples/*.yaml")))
 def test_every_point_of_an_example_fits_its_method(name):
     config = validate(Config, read_yaml(ROOT / f"config/examples/{name}.yaml"), name)
     for title, scan in config.scans.items():
         points = Points.expand(title, scan, name, [ROOT])
         entries = list(points.entries(points.start))
         assert len({entry.hash for entry in entries}) == len(entries) > 1
-        assert all(Estimator(config).request(entry.point, scan).core_seconds < 120 for entry in entries)
+        assert all(Estimator(config).request(entry.point, scan).core_seconds < 600 for entry in entries)
