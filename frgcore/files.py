@@ -1,5 +1,6 @@
 """Files that are whole or absent."""
 
+import glob
 import os
 import uuid
 from collections.abc import Iterator
@@ -19,4 +20,10 @@ def atomic(path: str | os.PathLike) -> Iterator[Path]:
             os.fsync(handle.fileno())
         partial.replace(target)
     finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what killed writers of `path` left behind."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
         partial.unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -29,7 +30,8 @@ class World:
     """All ranks of a flow. Without a launcher there is one, and MPI is never loaded."""
 
     def __init__(self) -> None:
-        self.rank, self.size, self.threads = 0, 1, 1
+        self.rank, self.size = 0, 1
+        self._caller = threading.local()  # a program may run flows from several threads of its own
         launched = next((int(os.environ[name]) for name in _TASK_COUNTS if name in os.environ), 1)
         if launched > 1 or "PMIX_RANK" in os.environ or "mpi4py.MPI" in sys.modules:
             from mpi4py import MPI
@@ -38,6 +40,10 @@ class World:
             self.rank, self.size = self._comm.rank, self._comm.size
         if launched > 1 and self.size == 1:
             raise InputError(f"the launcher started {launched} separate copies, not one MPI job. {_ADVICE}")
+
+    @property
+    def threads(self) -> int:
+        return getattr(self._caller, "threads", 1)
 
     def expect(self, ranks: int) -> None:
         if ranks != self.size:
@@ -115,18 +121,18 @@ class World:
         beside = [theirs for name, theirs in self.gather((host, cores)) if name == host]
         free = min(len(cores), len(set().union(*beside)) // len(beside))
         setting = os.environ.get("OMP_NUM_THREADS", "")
-        self.threads = max(1, min(free, wanted or (int(setting) if setting.isdigit() else free)))
+        self._caller.threads = max(1, min(free, wanted or (int(setting) if setting.isdigit() else free)))
         try:
-            with self._blas.limit(limits=1), ThreadPoolExecutor(self.threads) as self._pool:
+            with self._blas.limit(limits=1), ThreadPoolExecutor(self.threads) as self._caller.pool:
                 yield
         finally:
-            self.threads = 1
+            self._caller.threads = 1
 
     def each(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Map over threads. The function must release the GIL, and must not communicate."""
         if self.threads == 1 or len(items) < 2:
             return [function(item) for item in items]
-        return list(self._pool.map(function, items))
+        return list(self._caller.pool.map(function, items))
 
     def split(self, count: int, flops: float) -> list[slice]:
         """One range for each thread, or a single one where waking threads would cost more than `flops`."""

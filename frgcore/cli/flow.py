@@ -23,6 +23,7 @@ def register(commands: Any) -> None:
 def _flow(options: argparse.Namespace) -> None:
     from frgcore.config.point import read_point
     from frgcore.errors import InputError
+    from frgcore.files import remove_leftovers
     from frgcore.flow.checkpoint import Checkpoint
     from frgcore.flow.driver import run_point
     from frgcore.parallel import world
@@ -49,4 +50,5 @@ def _flow(options: argparse.Namespace) -> None:
             raise InputError(f"{options.point}: {error}") from None
         result.save(output)
         checkpoint.remove()
+        remove_leftovers(output)
         log.info("%s", result)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from frgcore.errors import FlowError, InputError
+from frgcore.files import remove_leftovers
 from frgcore.flow import storage
 from frgcore.flow.state import State
 from frgcore.model.model import Model
@@ -92,3 +93,4 @@ class Checkpoint:
     def remove(self) -> None:
         if world().rank == 0:
             self._path.unlink(missing_ok=True)
+            remove_leftovers(self._path)

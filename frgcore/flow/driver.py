@@ -34,6 +34,10 @@ def run(point: dict[str, Any] | Point) -> Result:
 
 
 def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint | None = None) -> Result:
+    if len(set(world().gather(point.model_dump_json()))) > 1:
+        raise InputError(
+            "the MPI ranks were given different points, but they share one flow; give all the same."
+        )
     with world().threaded(threads):
         model = build_model(point.model)
         flow = checked_flow(model, point.method, point.flow)

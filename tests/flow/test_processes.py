@@ -7,6 +7,7 @@ import resource
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,12 @@ frgcore.run({LONG!r})
     assert code != 0 and "frgcore: error: no room for the loops (rank 1 of 2)" in errors
 
 
+def test_ranks_with_different_points_are_refused(tmp_path):
+    text = f"import frgcore, os; p = {LONG!r}; p['model']['U'] += int(os.environ['PMI_RANK']); frgcore.run(p)"
+    errors, code = finish(script(tmp_path, text, 2))
+    assert code != 0 and errors.count("different points") == 1
+
+
 @pytest.mark.parametrize(
     ("options", "environment"), [(["--ranks", "2"], {}), ([], {"SLURM_STEP_NUM_TASKS": "2"})]
 )
@@ -114,7 +121,9 @@ def test_threads_give_the_serial_result(point, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     serial = frgcore.run(point)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    assert abs(sample(frgcore.run(point)) - sample(serial)).max() < 1e-12
+    with ThreadPoolExecutor(2) as callers:
+        for result in callers.map(frgcore.run, [point, point]):
+            assert abs(sample(result) - sample(serial)).max() < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -126,6 +135,7 @@ def test_a_killed_flow_resumes(number, before, after, tmp_path):
     process.send_signal(number)
     finish(process)
     assert not (tmp_path / "flow.h5").exists()
+    (tmp_path / ".flow.h5.0123abcd.partial").write_text("from a kill while writing")
     errors, code = finish(start(tmp_path, LONG, after))
     assert code == 0 and "resuming from the checkpoint" in errors and "step    2 " not in errors
     assert sorted(path.name for path in tmp_path.iterdir()) == ["flow.h5", "point.yaml"]

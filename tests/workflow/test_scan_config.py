@@ -153,7 +153,7 @@ def test_schema_and_reference_page_follow_the_classes():
 
 def test_shipped_and_documented_configs_pass_the_schema_and_the_program():
     configs = [read_yaml(ROOT / "config" / name) for name in ("config.yaml", "examples/boundaries.yaml")]
-    for page in ("config.md", "workflow.md", "cluster.md"):
+    for page in ("config.md", "workflow.md", "cluster.md", "../README.md"):
         blocks = re.findall(r"```yaml\n(scans:.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
         configs += map(yaml.safe_load, blocks)
     assert len(configs) > 3
