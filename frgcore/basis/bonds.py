@@ -11,6 +11,7 @@ from frgcore.errors import InputError
 from frgcore.model.model import Model
 
 _SLACK = 1e-9  # so that bond_length 1 keeps a bond of length 1 + rounding
+_SHELL = 1.005  # a lattice written as 0.866 spreads a shell; keeping part of it would break the symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +56,15 @@ class Bonds:
 
 
 def bonds_within(model: Model, length: float) -> Bonds:
-    """Every bond up to `length`."""
+    """Every bond up to `length`, and the rest of the last shell."""
     across = np.ptp(model.positions @ np.linalg.pinv(model.lattice), axis=0)
-    reach = (length * np.linalg.norm(np.linalg.pinv(model.lattice), axis=0) + across + 1e-6).astype(int)
+    reach = (_SHELL * length * np.linalg.norm(np.linalg.pinv(model.lattice), axis=0) + across + 1e-6).astype(
+        int
+    )
     cells = Mesh(tuple(2 * reach + 1)).points - reach
     lengths = bond_lengths(model, cells)
-    return _listed(model, cells, lengths, lengths <= length + _SLACK)
+    longest = lengths[lengths <= length + _SLACK].max()
+    return _listed(model, cells, lengths, lengths <= _SHELL * longest + _SLACK)
 
 
 def bonds_on(model: Model, mesh: Mesh, length: float | str) -> Bonds:

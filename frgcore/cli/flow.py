@@ -15,7 +15,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--ranks", type=int, help="stop unless exactly this many MPI ranks were started")
     parser.add_argument("--threads", type=int, help="threads of each rank (default: its share of the cores)")
     parser.add_argument(
-        "--checkpoint-interval", type=float, default=600.0, metavar="SECONDS", help="default: %(default)g"
+        "--checkpoint-interval", type=float, default=300.0, metavar="SECONDS", help="default: %(default)g"
     )
     parser.set_defaults(run=_flow)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from frgcore.config.base import Section
+from frgcore.config.text import as_number
 
 MAX_POINTS = 200_000
 
@@ -43,7 +44,16 @@ class Range(Section):
 def _listed(value: Any) -> Any:
     if value is None or (isinstance(value, list | tuple) and not value):
         raise ValueError("the axis is empty; list values, or give start, stop and num")
-    return value if isinstance(value, dict | list | tuple | Range) else [value]
+    if isinstance(value, dict) and "step" in map(str.lower, map(str, value)):
+        raise ValueError("a range has no step; give num, the number of values with both ends")
+    if isinstance(value, dict | Range):
+        return value
+    return [_unquoted(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _unquoted(value: Any) -> Any:
+    number = as_number(value) if isinstance(value, str) else None
+    return value if number is None else number
 
 
 Axis = Annotated[Range | Annotated[list[Any], Field(min_length=1)], BeforeValidator(_listed)]

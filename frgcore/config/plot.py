@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from frgcore.config.base import Section
 
@@ -32,6 +32,18 @@ class Plot(Section):
         default=None, description="A CSV file of values to compare with, relative to the working folder."
     )
     dpi: int = Field(default=300, ge=50, le=1200, description="Resolution of the PNG.")
+
+    @field_validator("labels")
+    @classmethod
+    def _can_be_typeset(cls, labels: dict[str, str]) -> dict[str, str]:
+        for label in (text for text in labels.values() if "$" in text and text.count("$") % 2 == 0):
+            from matplotlib.mathtext import MathTextParser  # slow to import, and seldom needed
+
+            try:
+                MathTextParser("path").parse(label.replace("\n", " "))
+            except ValueError:
+                raise ValueError(f"cannot typeset {label!r}; check the part between dollar signs") from None
+        return labels
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

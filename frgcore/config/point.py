@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from math import isclose
 from pathlib import Path
 from typing import Any, get_args
 
@@ -24,6 +25,7 @@ _MODEL_KEYS = {
     for kind in get_args(get_args(ModelSpec)[0])
     for name in get_args(kind.model_fields["name"].annotation)
 }
+_METHOD_KEYS = {key for kind in get_args(get_args(Method)[0]) for key in kind.model_fields}
 
 
 class Point(Section):
@@ -40,7 +42,7 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     """Check a raw point. File names become absolute, relative to `base`."""
     point = validate(Point, data, source, prefix)
     place = f"{source}: {dotted((*prefix, 'model'))}"
-    model, flow = _with_files(point.model, base, place), point.flow
+    model, flow = _without_implied(_with_files(point.model, base, place)), point.flow
     if isinstance(model, Wannier90):
         if missing := model.missing_geometry():
             raise InputError(f"{place}: a flow needs the geometry; give {missing}")
@@ -69,6 +71,18 @@ def read_point(path: str | os.PathLike) -> Point:
     return parse_point(read_yaml(path), path, Path(path).parent)
 
 
+def _without_implied(model: ModelSpec) -> ModelSpec:
+    """Kanamori's U′ and pair hopping, if spelled out at their defaults, are the same point as if left out."""
+    implied = {"U_prime": model.U - 2 * model.J, "J_pair": model.J}
+    given = {key: getattr(model, key) for key in implied}
+    same = [
+        key
+        for key, value in given.items()
+        if value is not None and isclose(value, implied[key], rel_tol=1e-12)
+    ]
+    return model.model_copy(update=dict.fromkeys(same)) if same else model
+
+
 def _with_files(model: ModelSpec, base: Path, place: str) -> ModelSpec:
     files = {
         key: Path(os.path.abspath(base / os.path.expanduser(name)))
@@ -95,6 +109,16 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     return _replaced(data, steps, value, key)
 
 
+def overwritten_key(data: dict[str, Any], keys: Sequence[str]) -> str | None:
+    """The first of a scan's axes that a later one sets too, perhaps under another spelling."""
+    for n, key in enumerate(keys):
+        try:
+            data = set_key(data, key, {f"<axis {n}>": None})
+        except InputError:
+            return None  # each point reports it
+    return next((key for n, key in enumerate(keys) if f"<axis {n}>" not in str(data)), None)
+
+
 def _bare_axis(model: dict[str, Any], key: str) -> list[str]:
     """A declared parameter comes first, then a key of the model, then a parameter that the axis declares."""
     kind, named = str(model.get("name")).lower(), model.get("parameters")
@@ -109,6 +133,8 @@ def _bare_axis(model: dict[str, Any], key: str) -> list[str]:
     terms = [item for item in model.values() if isinstance(item, list | tuple)]
     if kind == "python" or key in re.findall(r"\w+", str(terms)):
         return ["parameters", key]
+    if match_name(key, _METHOD_KEYS) in _METHOD_KEYS:
+        raise InputError(f"the axis {key} is not a model parameter; write method.{key}")
     if named:
         raise InputError(f"the model has no parameter {key!r}; {suggest(key, [*named, *_MODEL_KEYS[kind]])}")
     return [key]

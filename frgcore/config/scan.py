@@ -98,6 +98,8 @@ class Scan(Section):
             if name not in self.axes:
                 raise ValueError(f"boundaries.axes: {name!r} is not one of {', '.join(self.axes)}")
             values = axis_values(self.axes[name])
+            if len(values) < 2:
+                raise ValueError(f"boundaries.axes: {name} has one value; give it more, or leave it out")
             if not all(map(is_number, values)) or values not in (sorted(values), sorted(values)[::-1]):
                 raise ValueError(f"boundaries needs rising or falling numbers on the axis {name}")
 

@@ -114,8 +114,8 @@ class _Reader:
             elif previous is not None and previous.end_mark.line == event.start_mark.line:
                 spaced = spaced or event.start_mark.index > previous.end_mark.index + 1
             previous = event
-        # [24,24] is a list; [2,5, 3,0] and [0,05] are not.
-        if joined and (spaced or re.match("0[0-9]", joined[1].value)):
+        # [24,24] is a list; [2,5, 3,0], [0,05] and [-0,25] are not.
+        if joined and (spaced or joined[0].value in ("-0", "−0") or re.match("0[0-9]", joined[1].value)):
             raise self._comma(*joined)
         return items
 

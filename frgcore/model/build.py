@@ -34,6 +34,12 @@ _BUILDERS: dict[type, Callable[[Any], Model]] = {
 def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
     """Without `solve_mu`, a filling or van_hove leaves μ at 0, which is enough for checks and estimates."""
     layers = [section_from(spec), spec] if isinstance(spec, sections.Python) else [spec]
+    for key in ("U", "V", "J") if len(layers) == 2 else ():
+        if all(getattr(layer, key) for layer in layers):
+            raise InputError(
+                f"model.{key}: the function returns a {key} too, and the two would add. Remove one, or scan "
+                f"the function's own as parameters.{key}"
+            )
     level = next((layer for layer in layers[::-1] if layer.mu is not None or layer.filling is not None), spec)
     with hoppings.at_key("model"):
         model = bulk = _BUILDERS[type(layers[0])](layers[0])

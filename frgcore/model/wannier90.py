@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from frgcore.config.model import Wannier90
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
-from frgcore.model.frame import Frame, cartesian, vectors
+from frgcore.model.frame import SAME_PLACE, Frame, cartesian, vectors
 from frgcore.model.hoppings import free_model
 from frgcore.model.model import Model
 from frgcore.model.wannier90_files import Elements, apply_wsvec, read_centres, read_hr, read_win
@@ -78,6 +78,12 @@ def _geometry(spec: Wannier90, order: NDArray) -> tuple[NDArray, NDArray]:
         positions = cartesian(vectors(spec.positions or (), spec.parameters), lattice, spec.coordinates)
         if len(positions) * spins != len(order):
             raise InputError(f"positions: {spec.hr_file} needs {len(order) // spins}, one for each site")
+        near = Frame(lattice, positions).within(spec.atom_radius).lengths
+        if near.max() > SAME_PLACE:
+            raise InputError(
+                f"positions: two lie {near.max():.2g} Å apart, so U′ and J would not act between them. Give "
+                "the orbitals of an atom one position, or lower atom_radius"
+            )
         return lattice, positions
     centres, listed = read_centres(spec.centres_file)
     if len(centres) != len(order):

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from frgcore.errors import InputError
 from frgcore.plot.style import Options, literal
 
 CRITICAL_SCALE = r"critical scale $\Lambda_\mathrm{c}$"
@@ -33,15 +31,7 @@ _TYPESET = {
 def typeset(name: str, labels: Mapping[str, str]) -> str:
     """The user's label for an axis, else the usual symbol, else the name as plain text."""
     if name in labels:
-        if labels[name].count("$") % 2:
-            return literal(labels[name])
-        try:
-            MathTextParser("path").parse(labels[name].replace("\n", " "))
-        except ValueError:
-            raise InputError(
-                f"plot.labels.{name}: cannot typeset {labels[name]!r}; check the part between dollar signs"
-            ) from None
-        return labels[name]
+        return literal(labels[name]) if labels[name].count("$") % 2 else labels[name]
     name = name.removeprefix("model.")
     if symbol := re.fullmatch(r"([A-Za-z])(\d?)", name):
         return f"${symbol[1]}_{symbol[2]}$" if symbol[2] else f"${name}$"

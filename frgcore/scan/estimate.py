@@ -72,13 +72,13 @@ class Estimator:
             whose = "max_memory_mb is" if self._config.max_memory_mb else "this machine has"
             raise InputError(
                 f"a flow needs about {memory:.0f} MB of memory, and {whose} "
-                f"{self._memory_mb} MB; {'lower resources.memory_mb' if given.memory_mb else cost.advice}, "
+                f"{self._memory_mb} MB; lower {'resources.memory_mb' if given.memory_mb else cost.advice}, "
                 "or raise max_memory_mb if a job can get more"
             )
         if hours and minutes > 60 * hours:
             raise InputError(
                 f"a flow needs about {minutes / 60:.3g} hours, and max_hours is {hours:g}; "
-                f"{'lower resources.minutes' if given.minutes else cost.advice}, or raise ranks or max_hours"
+                f"lower {'resources.minutes' if given.minutes else cost.advice}, or raise ranks or max_hours"
             )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
 from frgcore.config.validate import validate
 from frgcore.config.workflow import Config
@@ -49,7 +50,7 @@ class Plan:
                     if points.grid.rounds:
                         points.entry(between)
                 except InputError as error:
-                    faults.append(str(error))
+                    faults += [str(error)] * (str(error) not in faults)
                     if len(faults) == _FAULTS_SHOWN:
                         raise InputError("\n".join([*faults, "… and perhaps more"])) from None
         if faults:
@@ -83,11 +84,11 @@ class Plan:
     def _check_names(self, source: str) -> None:
         axes = {name: [*points.axes, *points.columns] for name, points in self.scans.items()}
         for name, keys in axes.items():
-            place, bare = f"{source}: scans.{name}", [key.removeprefix("model.") for key in keys]
+            place, scan = f"{source}: scans.{name}", self.config.scans[name]
             if taken := [key for key in keys if key in RESERVED or "/" in key]:
                 raise InputError(f"{place}: the dataset cannot have an axis {taken[0]!r}; rename it")
-            if twice := [key for key in bare if bare.count(key) > 1]:
-                raise InputError(f"{place}: two axes set {twice[0]}; keep one")
+            if twice := overwritten_key(scan.model_dump(include={"model", "method", "flow"}), keys):
+                raise InputError(f"{place}: two axes set {twice}; keep one")
         figures = [(f"scans.{name}.plot", scan.plot, [name]) for name, scan in self.config.scans.items()]
         figures += [(f"overlays.{name}", o, list(o.scans)) for name, o in self.config.overlays.items()]
         for key, plot, scans in figures:

@@ -50,16 +50,16 @@ def truncations(model: Model, mesh: Mesh, bonds: Bonds | None) -> list[str]:
     cells, messages = interaction.cells[cell], []
     if (wraps := (2 * np.abs(cells) > mesh.extent).any(axis=1)).any():
         messages.append(
-            f"method.mesh: interactions up to {strength[cell, i, j][wraps].max():.3g} reach over more than "
-            f"half of the {list(mesh.shape)} torus and wrap around it. Enlarge the mesh or shorten the "
-            "interaction."
+            f"method.mesh: interactions as strong as {strength[cell, i, j][wraps].max():.3g} reach over "
+            f"more than half of the {list(mesh.shape)} torus and wrap around it. Enlarge the mesh or "
+            "shorten the interaction."
         )
     if bonds is not None and (beyond := bonds.find(model.spins * i, model.spins * j, cells, mesh) < 0).any():
         lengths = np.linalg.norm(cells @ model.lattice + model.positions[j] - model.positions[i], axis=1)
         needed = (lengths if model.distances is None else model.distances[i, j])[beyond].max()
         messages.append(
-            f"method.bond_length: interactions up to {strength[cell, i, j][beyond].max():.3g} act over "
-            "bonds that are not kept. They flow in their own channel but do not reach the other two. "
+            f"method.bond_length: interactions as strong as {strength[cell, i, j][beyond].max():.3g} act "
+            "over bonds that are not kept. They flow in their own channel but do not reach the other two. "
             f"bond_length: {np.ceil(needed * 100) / 100:g} keeps them all."
         )
     return messages

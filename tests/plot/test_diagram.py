@@ -250,8 +250,6 @@ def test_bad_settings_and_newer_files_are_refused(points, tmp_path):
     scan = points({"U": [1, 2]}, [{}] * 2)
     with pytest.raises(InputError, match="no axis 'mu'"):
         figure_of(scan, x="mu")
-    with pytest.raises(InputError, match="cannot typeset"):
-        figure_of(scan, labels={"U": r"$\nonsense$"})
     with pytest.raises(ValidationError, match="lowest, highest"):
         Plot(scale_range=(1, 0.1))
     xr.load_dataset(tmp_path / "d.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")

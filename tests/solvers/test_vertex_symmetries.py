@@ -81,3 +81,10 @@ def test_wigner_seitz_offsets_tile_the_zone(lattice):
     cartesian = offsets.momenta @ np.linalg.pinv(lattice).T
     z = cartesian[:, 0] + 1j * cartesian[:, 1]
     assert abs(z[:, None] * np.exp(1j * np.pi / 3) - z).min(axis=1).max() < 1e-12
+
+
+@pytest.mark.parametrize("height", [0.866, 0.86603, 0.867])
+def test_a_rounded_lattice_keeps_whole_shells(height):
+    model = LIEB | {"lattice": [[1, 0], [0.5, height]], "positions": [[0, 0]]}
+    vertex = frgcore.run(tufrg(model, [4, 4], 1, 1.0)).vertex
+    assert (len(vertex.bonds), len(vertex.group)) == (7, 12)

@@ -49,6 +49,14 @@ def checked(scan, name="scan", **top):
         ({"axes": {"U": [1, float("nan")]}}, "U holds NaN"),
         ({"axes": {"U": {"start": 0, "stop": 1, "num": 3, "log": True}}}, "cannot touch or cross zero"),
         ({"axes": {"U": [1], "model.U": [2]}}, "two axes set U"),
+        ({"axes": {"U": [1], "u": [2]}}, "two axes set U"),
+        ({"axes": {"bond_length": [1]}}, "write method.bond_length"),
+        ({"axes": {"U": {"start": 0, "stop": 1, "step": 0.5}}}, "give num"),
+        (
+            {"axes": {"U": [1, 2], "V": [0]}, "boundaries": {"rounds": 1, "axes": ["U", "V"]}},
+            "V has one value",
+        ),
+        ({"axes": {"U": [1]}, "plot": {"labels": {"U": r"$\foo{$"}}}, "cannot typeset"),
         ({"axes": {"filling": [0.5]}}, "both mu and filling"),
         (
             {"model": {"name": "hubbard"}, "axes": {"filling": [0.5, 1.5]}},
@@ -166,3 +174,34 @@ def test_shipped_and_documented_configs_pass_the_schema_and_the_program():
 def test_the_schema_refuses_too(scan):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"scans": {"scan": TOY | scan}}, SCHEMA)
+
+
+def test_numbers_in_quotes_on_an_axis_are_numbers():
+    assert checked({"axes": {"U": ["4", "2", 4]}}).config.scans["scan"].grid() == {"U": [4, 2]}
+
+
+def test_kanamori_defaults_spelled_out_are_the_same_point():
+    model = {"name": "t2g", "U": 3, "J": 0.3}
+    spelled = model | {"U_prime": 2.4, "J_pair": 0.3}
+    assert checked({"model": model}).requests.keys() == checked({"model": spelled}).requests.keys()
+    assert (
+        checked({"model": model}).requests.keys()
+        != checked({"model": spelled | {"J_pair": 0}}).requests.keys()
+    )
+
+
+def test_interactions_that_would_add_or_vanish_in_silence_are_refused():
+    Path("own.py").write_text("def model():\n    return {'name': 'hubbard', 'U': 2}")
+    with pytest.raises(InputError, match="the two would add"):
+        checked({"model": {"name": "python", "file": "own.py"}, "axes": {"U": [3]}})
+    lines = [f"0 0 0 {a} {b} {float(a == b)} 0" for b in (1, 2) for a in (1, 2)]
+    Path("hr.dat").write_text("\n".join(["two levels", "2", "1", "1", *lines, ""]))
+    cell = {"lattice": [[3, 0, 0], [0, 3, 0], [0, 0, 3]], "positions": [[0, 0, 0], [0, 0, 0.01]]}
+    with pytest.raises(InputError, match="0.01 Å apart"):
+        checked({"model": {"name": "wannier90", "hr_file": "hr.dat", "mu": 0, "U": 1, **cell}})
+
+
+def test_a_negative_decimal_comma_is_refused():
+    Path("my.yaml").write_text("t_prime: [-0,25]")
+    with pytest.raises(InputError, match="decimal comma"):
+        read_yaml("my.yaml")
