@@ -70,5 +70,5 @@ def test_every_point_of_an_example_fits_its_method(name):
     for title, scan in config.scans.items():
         points = Points.expand(title, scan, name, [ROOT])
         entries = list(points.entries(points.start))
-        assert len({entry.hash for entry in entries}) == len(entries) > 1
+        assert len({entry.hash for entry in entries}) == len(entries) > bool(scan.axes)
         assert all(Estimator(config).request(entry.point, scan).core_seconds < 600 for entry in entries)

@@ -156,8 +156,8 @@ def test_a_python_function_with_the_section_on_top(tmp_path):
     (tmp_path / "mine.py").write_text(SCRIPT)
     section = {"name": "python", "file": tmp_path / "mine.py", "parameters": {"length": 2}}
     assert frgcore.bands(section, [[0]]) == pytest.approx(np.array([[-3.5]]))
-    ring = built(**section, U=2, mu=0.1, supercell=[5], boundary="periodic")
-    assert (ring.sites, ring.mu, ring.interaction.density[0, 0, 0]) == (5, 0.1, 3)
+    ring = built(**section, V=2, mu=0.1, supercell=[5], boundary="periodic")
+    assert (ring.sites, ring.mu, *ring.interaction.density[0, 0, :2]) == (5, 0.1, 1, 2)
 
 
 @pytest.mark.parametrize(
