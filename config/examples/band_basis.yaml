@@ -1,7 +1,8 @@
-# Graphene near its van Hove point, keeping only the upper band, which holds the Fermi surface.
+# Graphene at its van Hove point in the band basis: the upper band, which holds the Fermi surface, and both.
+# The lower band changes the order, so always check a choice of bands this way.
 scans:
-  upper_band:
-    model: {name: graphene, t_prime: 0.1, mu: van_hove}
-    method: {name: grid, mesh: [8, 8], basis: band, bands: [1]}
+  kept_bands:
+    model: {name: graphene, t_prime: 0.1, U: 4.5, mu: van_hove}
+    method: {name: grid, mesh: [6, 6], basis: band}
     axes:
-      U: [3.6, 4.5]
+      method.bands: [[1], [0, 1]]

@@ -22,6 +22,7 @@ from frgcore.model.invariance import spin_independent
 from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
 from frgcore.model.symmetry import find_symmetry
+from frgcore.solvers.grid.vertex import GridVertex
 from frgcore.solvers.npatch.vertex import PatchVertex
 from frgcore.solvers.protocol import Channel, Vertex
 from frgcore.solvers.whole import WholeVertex
@@ -40,6 +41,9 @@ class Kinds:
         self._vertex, self.stride = vertex, _stride(vertex)
         self.mesh = Mesh(tuple(n // self.stride for n in vertex.mesh.shape))
         self.apart = not isinstance(vertex, WholeVertex)
+        # Dropping bands spreads an on-site order over the bonds, and leaves the kept share on the sites.
+        frame = vertex.frame if isinstance(vertex, GridVertex) else None
+        self.site_threshold = 0.5 * (1 if frame is None else frame.vectors.shape[2] / model.orbitals)
         self._reduce = model.spinful and spin_independent(model)
         self.model, self.bonds, self.site_bonds = model, vertex.bonds, vertex.bonds
         if model.spinful:

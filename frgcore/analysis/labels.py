@@ -35,7 +35,7 @@ def _angular_momentum(kinds: Kinds, mode: Mode) -> int:
 
 
 def _magnetic(kinds: Kinds, q: NDArray, field: NDArray) -> str:
-    if _weight(field[on_atom(kinds)]) < 0.5:
+    if _weight(field[on_atom(kinds)]) < kinds.site_threshold:
         return "spin bond order"
     moments = _atom_totals(kinds, field)
     if q.any():
@@ -52,7 +52,7 @@ def _magnetic(kinds: Kinds, q: NDArray, field: NDArray) -> str:
 
 def _charge(kinds: Kinds, q: NDArray, field: NDArray) -> str:
     inside = on_atom(kinds)
-    if _weight(field[inside]) >= 0.5:
+    if _weight(field[inside]) >= kinds.site_threshold:
         charges = _atom_totals(kinds, field)
         if _weight(charges) < 0.25 * _weight(field[inside]):
             return "orbital order"

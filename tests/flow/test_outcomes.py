@@ -150,3 +150,12 @@ def test_only_a_whole_checkpoint_of_this_point_is_resumed(fault, tmp_path, caplo
     assert resumed.history.identical(frgcore.run(point).history)
     assert ("resuming" in caplog.text) == (fault == "none")
     assert ("set aside" in caplog.text) == (tmp_path / "checkpoint.damaged").exists() == (fault != "none")
+
+
+def test_a_site_order_in_one_kept_band_is_no_bond_order():
+    model = {"name": "graphene", "t_prime": 0.1, "U": 4.5, "mu": 0.8}
+    result = frgcore.run(grid(model, [8, 8], 41, flow={}, basis="band", bands=[1]))
+    order = frgcore.analyze(result)
+    on_sites = (order.dataset.order_on_bonds.where(order.dataset.bond_length == 0) ** 2).sum()
+    assert on_sites / (order.dataset.order_on_bonds**2).sum() < 0.5
+    assert order.label == "FM"
