@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
+from frgcore.basis.stars import Stars
 from frgcore.model.model import Model
 from frgcore.model.symmetry import find_symmetry
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Group(Stars):
     """One operation for each lattice rotation that maps `mesh` onto itself. The identity is first."""
 
     mesh: Mesh
@@ -82,20 +83,9 @@ class Group:
         """The flat index of g·k, (G, N)."""
         return self.mesh.index(self.mesh.points @ self.on_points.transpose(0, 2, 1))
 
-    @cached_property
-    def irreducible(self) -> NDArray:
-        """The lowest flat index of each star."""
-        return np.unique(self.momenta.min(axis=0))
-
-    @cached_property
-    def reducer(self) -> NDArray:
-        """For each momentum, an operation that takes it to the irreducible one."""
-        return self.momenta.argmin(axis=0)
-
-    @cached_property
-    def star(self) -> NDArray:
-        """For each momentum, the position of its star in `irreducible`."""
-        return np.searchsorted(self.irreducible, self.momenta.min(axis=0))
+    @property
+    def _action(self) -> NDArray:
+        return self.momenta
 
     def bloch_phases(self, g: NDArray, k: NDArray) -> NDArray:
         """w_a(k) for broadcastable arrays of operations and flat momenta, (..., orbitals)."""

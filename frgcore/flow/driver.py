@@ -1,6 +1,5 @@
 """From a point to its result."""
 
-import os
 import warnings
 from contextlib import closing
 from math import nan
@@ -19,7 +18,7 @@ from frgcore.flow.state import State
 from frgcore.model.build import build_model
 from frgcore.parallel import world
 from frgcore.solvers.checks import checked_flow
-from frgcore.solvers.cost import Cost, check_and_estimate
+from frgcore.solvers.cost import Cost, check_and_estimate, machine_memory_mb
 from frgcore.solvers.protocol import Dressing
 from frgcore.solvers.registry import make_solver
 
@@ -88,7 +87,7 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
 
 
 def _refuse_if_too_large(cost: Cost) -> None:
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
+    installed = machine_memory_mb()
     if cost.memory_mb > installed:
         raise InputError(
             f"each rank would need about {cost.memory_mb / 1024:,.1f} GB of memory, and this machine has "

@@ -1,7 +1,6 @@
 """From a point to its request, refusing what is wrong or cannot fit."""
 
 import json
-import os
 from math import ceil
 
 from frgcore.config.axis import is_number
@@ -13,7 +12,7 @@ from frgcore.errors import InputError
 from frgcore.model.build import build_model
 from frgcore.scan.identity import file_digest
 from frgcore.scan.request import Request
-from frgcore.solvers.cost import Cost, check_and_estimate
+from frgcore.solvers.cost import Cost, check_and_estimate, machine_memory_mb
 
 # Headroom over the estimates. The constants cover Snakemake's own processes and compiling the kernels.
 _MEMORY_FACTOR, _MEMORY_MB = 1.25, 600
@@ -26,7 +25,7 @@ _SIZELESS = {"mu", "filling", "t_prime", "alpha"}
 class Estimator:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._memory_mb = config.max_memory_mb or _machine_memory_mb()
+        self._memory_mb = config.max_memory_mb or machine_memory_mb()
         self._costs: dict[str, Cost] = {}
         self._tried: set[str] = set()
 
@@ -80,7 +79,3 @@ class Estimator:
                 f"a flow needs about {minutes / 60:.3g} hours, and max_hours is {hours:g}; "
                 f"lower {'resources.minutes' if given.minutes else cost.advice}, or raise ranks or max_hours"
             )
-
-
-def _machine_memory_mb() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20

@@ -1,5 +1,6 @@
 """What a flow will need, before it runs. The rates are those of docs/performance.md, rounded down."""
 
+import os
 from dataclasses import dataclass
 from math import ceil, log
 
@@ -37,6 +38,10 @@ class _Sizes:
     order: int  # of the group
     advice: str
     mesh: Mesh | None = None  # if the method chooses its own
+
+
+def machine_memory_mb() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20
 
 
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
+from frgcore.basis.stars import Stars
 from frgcore.config.method import Grid, NPatch
 from frgcore.model.model import Model
 from frgcore.solvers.grid.plan import Plan
@@ -22,7 +23,7 @@ from frgcore.solvers.npatch.selection import choose_centres
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class Patches(Stars):
     """Part e says that mesh point `part_point[e]` lies in patch `part_patch[e]`. Sorted by point."""
 
     group: Group  # the operations that are used to save work
@@ -52,19 +53,9 @@ class Patches:
         """The patch g·p, (G, patches)."""
         return np.searchsorted(self.centres, self.group.momenta[:, self.centres])
 
-    @cached_property
-    def irreducible(self) -> NDArray:
-        return np.unique(self.images.min(axis=0))
-
-    @cached_property
-    def reducer(self) -> NDArray:
-        """For each patch, an operation that takes it to the irreducible one."""
-        return self.images.argmin(axis=0)
-
-    @cached_property
-    def star(self) -> NDArray:
-        """For each patch, the position of its star in `irreducible`."""
-        return np.searchsorted(self.irreducible, self.images.min(axis=0))
+    @property
+    def _action(self) -> NDArray:
+        return self.images
 
     @cached_property
     def fourth(self) -> NDArray:
