@@ -13,5 +13,9 @@ class FlowError(FrgError, ArithmeticError):
     """A flow could not be completed."""
 
 
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not as it was meant."""
+
+
 class TruncationWarning(UserWarning):
     """An interaction reaches further than the kept bonds or the mesh, or a flow ends too early."""

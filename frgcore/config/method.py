@@ -72,6 +72,11 @@ class Tufrg(MeshMethod):
         description="With self_energy, points on each channel's frequency axis; 0 is a static flow.",
     )
 
+    @classmethod
+    def automatic(cls) -> Self:
+        """What a point without a method runs."""
+        return cls(mesh=(16, 16), bond_length=1.01)
+
     @model_validator(mode="after")
     def _frequencies_need_self_energy(self) -> Self:
         if self.frequencies and not self.self_energy:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from frgcore.config.base import Section
 from frgcore.config.flow import Flow
-from frgcore.config.method import Method
+from frgcore.config.method import Method, Tufrg
 from frgcore.config.model import ModelSpec, Wannier90
 from frgcore.config.validate import dotted, match_name, suggest, validate
 from frgcore.config.yaml_file import read_yaml
@@ -30,7 +30,9 @@ _METHOD_KEYS = {key for kind in get_args(get_args(Method)[0]) for key in kind.mo
 
 class Point(Section):
     model: ModelSpec = Field(description="The Hamiltonian.")
-    method: Method = Field(description="The solver and its discretisation.")
+    method: Method = Field(
+        default_factory=Tufrg.automatic, description="The solver and its discretisation; TUFRG, all auto."
+    )
     flow: Flow = Field(default_factory=Flow, description="The regulator and the integration in Λ.")
 
 

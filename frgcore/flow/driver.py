@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frgcore.config.point import Point, parse_point
-from frgcore.errors import InputError, TruncationWarning
+from frgcore.errors import InputError, InputWarning, TruncationWarning
 from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.euler import integrate_euler
@@ -39,6 +39,8 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
         )
     with world().threaded(threads):
         model = build_model(point.model)
+        for message in model.warnings if world().rank == 0 else ():
+            warnings.warn(message, InputWarning, stacklevel=3)
         flow = checked_flow(model, point.method, point.flow)
         assert flow.start and flow.diverge_at
         _refuse_if_too_large(check_and_estimate(model, point.method, flow, world().size))
@@ -81,7 +83,7 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
             critical_scale=float(critical),
             final_scale=float(state.scale),
             resolved_scale=solver.resolution.resolved_scale(lowest),
-            warnings=solver.warnings,
+            warnings=[*model.warnings, *solver.warnings],
             one_particle=one_particle,
         )
 

@@ -5,7 +5,6 @@ import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from frgcore.version import NUMERICS, __version__
 FORMAT_VERSION = 1
 _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
 _AS_JSON = ("point", "warnings")
+_MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _LAYOUTS = {
     "bonds": "values[q, channel P/C/D, m, m'] at q = transfer_momenta; bond_* lists the bonds m",
@@ -45,10 +45,7 @@ def write_flow(
         file.attrs.update(
             {key: json.dumps(value) if key in _AS_JSON else value for key, value in summary.items()}
         )
-        arrays = {
-            field.name: getattr(model, field.name) for field in fields(Model) if field.name != "interaction"
-        }
-        _put(file, "model", arrays)
+        _put(file, "model", {name: getattr(model, name) for name in _MODEL_ARRAYS})
         _put(file, "model/interaction", vars(model.interaction))
         _put(file, "history", columns)
         if one_particle:

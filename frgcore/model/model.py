@@ -38,6 +38,7 @@ class Model:
     interaction: Interaction
     mu: float = 0.0
     distances: NDArray | None = None  # (sites, sites): a finite cluster's own measure, if not Euclidean
+    warnings: tuple[str, ...] = ()  # what the user should know of how the input was read
 
     @property
     def dimension(self) -> int:
