@@ -19,6 +19,10 @@ _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 uint: Any = numba.uint64
 
 
+# For the small helpers of a kernel: they are compiled into it, and cached with it.
+inlined: Any = numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")  # type: ignore[call-overload]
+
+
 @cache
 def _cache_folder() -> Path | None:
     """The first folder we can write to. The installation may be read-only, and so may a node's home."""

@@ -1,6 +1,6 @@
 """The release, and the generation of its numerics."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Part of every flow's hash. Raise it when a release changes what a flow computes.
 NUMERICS = 1

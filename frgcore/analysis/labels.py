@@ -9,8 +9,8 @@ from frgcore.analysis.harmonics import angular_weights, atoms_of, on_atom
 from frgcore.analysis.kinds import OWN_COMPONENTS, Kinds
 from frgcore.analysis.mode import Mode
 from frgcore.basis.bonds import bonds_within
-from frgcore.model.isometries import lattice_rotations, short_basis
-from frgcore.model.model import Model
+from frgcore.basis.pinned import is_pinned
+from frgcore.model.isometries import short_basis
 
 _WAVES = "spdfghiklm"
 _SMALL_CELL = 4  # atoms; a larger cell may hold a whole density wave
@@ -39,7 +39,7 @@ def _magnetic(kinds: Kinds, q: NDArray, field: NDArray) -> str:
         return "spin bond order"
     moments = _atom_totals(kinds, field)
     if q.any():
-        if not _pinned(kinds.model, q):
+        if not is_pinned(kinds.model.lattice, q):
             return "incommensurate SDW"
         return "AFM" if _weight(moments) > 0.1 and _alignment(kinds, q, moments) < -0.75 else "SDW"
     if _weight(moments) < 0.1:
@@ -81,14 +81,6 @@ def _atom_totals(kinds: Kinds, field: NDArray) -> NDArray:
 
 def _uniform(totals: NDArray) -> bool:
     return bool(np.linalg.norm(totals.sum(axis=0)) > 0.5 * np.linalg.norm(totals, axis=1).sum())
-
-
-def _pinned(model: Model, q: NDArray) -> bool:
-    """Whether the lattice's symmetry fixes q, so that it cannot drift with the parameters."""
-    rotations = np.array(lattice_rotations(model.lattice))
-    moves = q @ rotations - q
-    little = rotations[(abs(moves - np.rint(moves)) < 1e-9).all(axis=1)]
-    return not little.sum(axis=0).any()
 
 
 def _alignment(kinds: Kinds, q: NDArray, moments: NDArray) -> float:

@@ -57,14 +57,27 @@ class Bonds:
 
 def bonds_within(model: Model, length: float) -> Bonds:
     """Every bond up to `length`, and the rest of the last shell."""
-    across = np.ptp(model.positions @ np.linalg.pinv(model.lattice), axis=0)
-    reach = (_SHELL * length * np.linalg.norm(np.linalg.pinv(model.lattice), axis=0) + across + 1e-6).astype(
-        int
-    )
-    cells = Mesh(tuple(2 * reach + 1)).points - reach
+    cells = _cells_within(model, _SHELL * length)
     lengths = bond_lengths(model, cells)
     longest = lengths[lengths <= length + _SLACK].max()
     return _listed(model, cells, lengths, lengths <= _SHELL * longest + _SLACK)
+
+
+def next_length(model: Model, bonds: Bonds) -> float | None:
+    """The length of the first shell beyond `bonds`; None if a cluster has no more."""
+    longest = bonds.lengths.max()
+    step = np.linalg.norm(model.lattice, axis=1).min() if model.dimension else 0.0
+    lengths = bond_lengths(model, _cells_within(model, longest + 2 * step))
+    beyond = lengths[(lengths > longest + _SLACK) & np.isfinite(lengths)]
+    return float(beyond.min()) if len(beyond) else None
+
+
+def _cells_within(model: Model, length: float) -> NDArray:
+    """A box of cells that holds the end of every bond up to `length`."""
+    to_cells = np.linalg.pinv(model.lattice)
+    across = np.ptp(model.positions @ to_cells, axis=0)
+    reach = (length * np.linalg.norm(to_cells, axis=0) + across + 1e-6).astype(int)
+    return Mesh(tuple(2 * reach + 1)).points - reach
 
 
 def bonds_on(model: Model, mesh: Mesh, length: float | str) -> Bonds:

@@ -92,6 +92,10 @@ class Group(Stars):
         turned = self.mesh.momenta[self.momenta[g, k]]
         return self.phases[g] * np.exp(-2j * np.pi * np.einsum("...d,...ad->...a", turned, self.shifts[g]))
 
+    def turned(self, g: int, q: NDArray) -> NDArray:
+        """g·q for any reduced momentum."""
+        return q @ np.rint(np.linalg.inv(self.rotations[g]))
+
     def bond_images(self, bonds: Bonds) -> NDArray:
         """The index of g·m, −1 if it is not kept: (G, M)."""
         cells = bonds.cells @ self.rotations.transpose(0, 2, 1)
@@ -102,3 +106,8 @@ class Group(Stars):
         """χ_m in Φ(gq)[gm, gm'] = χ_m Φ(q)[m, m'] χ̄_m', shape (..., M)."""
         ends = self.phases[g][..., bonds.end]
         return self.bloch_phases(g, q)[..., bonds.start] * (ends if pairing else ends.conj())
+
+    def bond_phases_at(self, bonds: Bonds, pairing: bool, g: int, q: NDArray) -> NDArray:
+        """`bond_phases` for one operation and any reduced momentum."""
+        waves = np.exp(-2j * np.pi * (self.shifts[g] @ self.turned(g, q)))
+        return self.bond_phases(bonds, pairing, np.array(g), np.array(0)) * waves[bonds.start]

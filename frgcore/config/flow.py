@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from frgcore.config.base import Section
 
 _IN_UNITS = {"start": 50.0, "stop": 1e-4, "diverge_at": 50.0}
+_STOP_WITHOUT_MESH = 1e-6
 
 
 class Flow(Section):
@@ -17,7 +18,9 @@ class Flow(Section):
         default="adaptive", description="Runge-Kutta in ln Λ, or fixed steps in Λ."
     )
     start: float | None = Field(default=None, gt=0, description="The first Λ; 50 units.")
-    stop: float | None = Field(default=None, gt=0, description="The last Λ; 1e-4 units.")
+    stop: float | None = Field(
+        default=None, gt=0, description="The last Λ; 1e-4 units, or 1e-6 with mesh: auto."
+    )
     diverge_at: float | None = Field(
         default=None, gt=0, description="The largest vertex element that marks a divergence; 50 units."
     )
@@ -40,7 +43,8 @@ class Flow(Section):
             raise ValueError(f"stop ({self.stop:g}) must lie below start ({self.start:g})")
         return self
 
-    def in_units(self, unit: float) -> "Flow":
+    def in_units(self, unit: float, meshless: bool = False) -> "Flow":
         """This section with every scale filled in."""
-        missing = {key: value * unit for key, value in _IN_UNITS.items() if getattr(self, key) is None}
+        defaults = _IN_UNITS | {"stop": _STOP_WITHOUT_MESH} if meshless else _IN_UNITS
+        missing = {key: value * unit for key, value in defaults.items() if getattr(self, key) is None}
         return Flow.model_validate(self.model_dump() | missing)

@@ -17,14 +17,13 @@ PATCH_MESHES = (
     144,
     192,
 )  # sides that npatch tries; each holds the symmetry points of every lattice
+BOND_BUDGET = 56
+
+Sides = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(max_length=3)]
 
 
 class MeshMethod(Section):
-    mesh: tuple[Annotated[int, Field(ge=1)], ...] = Field(
-        default=(),
-        max_length=3,
-        description="Momenta along each reciprocal vector; none for a finite cluster.",
-    )
+    mesh: Sides = Field(default=(), description="Momenta along each reciprocal vector.")
     refine: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
         default="auto", description="The loops are integrated on mesh × refine; auto grows it as Λ falls."
     )
@@ -40,6 +39,11 @@ class MeshMethod(Section):
     channels: str = Field(default="PCD", description="The channels that flow: any of P, C and D.")
     symmetry: bool = Field(default=True, description="Use the point group to save work.")
 
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The shape of a fixed mesh; else empty."""
+        return self.mesh
+
     @field_validator("channels", mode="before")
     @classmethod
     def _order_channels(cls, value: Any) -> str:
@@ -50,9 +54,9 @@ class MeshMethod(Section):
 
     @model_validator(mode="after")
     def _limit_size(self) -> Self:
-        if prod(self.mesh) > MAX_MESH_POINTS:
+        if prod(self.sides) > MAX_MESH_POINTS:
             raise ValueError(f"mesh has more than {MAX_MESH_POINTS} points; lower it")
-        if self.refine != "auto" and prod(n * self.refine for n in self.mesh) > MAX_FINE_POINTS:
+        if self.refine != "auto" and prod(n * self.refine for n in self.sides) > MAX_FINE_POINTS:
             raise ValueError(f"mesh × refine has more than {MAX_FINE_POINTS} points; lower refine")
         return self
 
@@ -61,8 +65,22 @@ class Tufrg(MeshMethod):
     """Truncated unity in the per-site bond basis, in momentum space or on a finite cluster."""
 
     name: Literal["tufrg"] = "tufrg"
-    bond_length: Annotated[float, Field(ge=0)] | Literal["all"] = Field(
-        description="The longest bond kept, in the lattice's units; all keeps every pair of sites."
+    mesh: Sides | Literal["auto"] = Field(  # type: ignore[assignment]
+        default=(),
+        description="Momenta along each reciprocal vector; auto for continuous q; none for a finite cluster.",
+    )
+    bond_length: Annotated[float, Field(ge=0)] | Literal["auto", "all"] = Field(
+        default="auto",
+        description="The longest bond kept, in the lattice's units; all keeps every pair of sites.",
+    )
+    bond_budget: int | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        description=f"The most bonds in a cell that bond_length: auto keeps; {BOND_BUDGET}.",
+    )
+    skip_q_check: bool = Field(
+        default=False, description="On a fixed mesh, do not look for peaks between its momenta."
     )
     self_energy: bool = Field(
         default=False, description="On a finite cluster, let Σ flow too, and give the occupation matrix."
@@ -75,7 +93,21 @@ class Tufrg(MeshMethod):
     @classmethod
     def automatic(cls) -> Self:
         """What a point without a method runs."""
-        return cls(mesh=(16, 16), bond_length=1.01)
+        return cls(mesh="auto", bond_length="auto")
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return () if self.mesh == "auto" else self.mesh
+
+    @model_validator(mode="after")
+    def _automatic_settings_fit(self) -> Self:
+        if self.mesh == "auto" and self.refine != "auto":
+            raise ValueError("mesh: auto integrates the loops without a mesh; leave refine out")
+        if self.mesh == "auto" and self.bond_length == "all":
+            raise ValueError("bond_length: all needs a fixed mesh; give a length, or auto")
+        if self.bond_budget and self.bond_length != "auto":
+            raise ValueError("bond_budget needs bond_length: auto")
+        return self
 
     @model_validator(mode="after")
     def _frequencies_need_self_energy(self) -> Self:
@@ -85,7 +117,7 @@ class Tufrg(MeshMethod):
 
     @model_validator(mode="after")
     def _all_bonds_unrefined(self) -> Self:
-        if self.bond_length == "all" and self.mesh and self.refine != 1:
+        if self.bond_length == "all" and self.sides and self.refine != 1:
             raise ValueError("bond_length: all needs refine: 1; or give a length")
         return self
 

@@ -52,7 +52,7 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
             raise InputError(f"{place}: a flow needs the Fermi level; give mu, in eV, or filling")
     if unit := model.energy_unit():
         try:
-            flow = flow.in_units(unit)
+            flow = flow.in_units(unit, meshless=point.method.mesh == "auto")
         except ValueError:
             raise InputError(
                 f"{source}: {dotted((*prefix, 'flow'))}: stop must lie below start; give both of them"

@@ -43,7 +43,7 @@ class CriticalU(Section):
     @model_validator(mode="after")
     def _fixed_meshes(self) -> Self:
         for method in (method for group in self.groups().values() for method in group):
-            if method.refine == "auto" or method.bond_length == "all" or len(method.mesh) != 2:
+            if method.refine == "auto" or isinstance(method.bond_length, str) or len(method.sides) != 2:
                 raise ValueError(
                     "every method needs a two-dimensional mesh and numbers for refine and bond_length"
                 )

@@ -35,7 +35,10 @@ class Scan(Section):
     """The sections of a point stay raw here: only with the axes' values are they complete."""
 
     model: dict[str, Any] = Field(description="The model, less what the axes set.")
-    method: dict[str, Any] = Field(description="The solver and its meshes.")
+    method: dict[str, Any] = Field(
+        default={"name": "tufrg", "mesh": "auto", "bond_length": "auto"},
+        description="The solver and its meshes; TUFRG, all auto.",
+    )
     flow: dict[str, Any] = Field(default={}, description="The regulator, the integrator and its ends.")
     axes: dict[str, Axis] = Field(
         default={},

@@ -36,6 +36,8 @@ _LONGEST, _SHORTEST = 0.5, 1e-12
 _VALUES, _TRIAL = 7, 8  # slots of the stack after the seven slopes
 _SPARE = 1  # the second slope has no weight in any result
 
+Observer = Callable[[float, NDArray, NDArray], None]  # takes Λ, the state and its derivative by Λ
+
 
 class _Stepper:
     def __init__(self, solver: Solver, state: State, pause: Callable[[], None]) -> None:
@@ -93,11 +95,30 @@ class _Stepper:
         )
 
 
-def integrate_adaptive(solver: Solver, flow: Flow, state: State, pause: Callable[[], None]) -> str:
+def integrate_adaptive(
+    solver: Solver,
+    flow: Flow,
+    state: State,
+    pause: Callable[[], None],
+    observe: Observer | None = None,
+    until: float = 0.0,
+) -> str:
+    """`observe` is shown the first state and that after each step.
+
+    The step that passes `until` is the last. A further call goes on as if there had been no break.
+    """
     assert flow.stop and flow.diverge_at
     stepper = _Stepper(solver, state, pause)
+
+    def show() -> None:
+        if observe:
+            observe(state.scale, stepper.stack[_VALUES], stepper.stack[0])
+
+    show()
     before, state.step = solver.largest(state.rows.local), state.step or _LONGEST
-    while True:
+    if state.steps and before >= flow.diverge_at * (1 - 1e-9):  # resumed after its last step
+        return "diverged"
+    while state.scale > until:
         goal = state.scale * exp(-state.step)
         end = max(flow.stop, solver.resolution.limit(max(goal, flow.stop)))
         if state.scale <= end:
@@ -117,8 +138,13 @@ def integrate_adaptive(solver: Solver, flow: Flow, state: State, pause: Callable
         elif after >= flow.diverge_at:
             fraction, after = stepper.locate(before, after, flow.diverge_at)
             stepper.accept(state.scale * exp(-fraction * step), after)
+            if observe:  # the last slope belongs to the end of the whole step
+                solver.derivative(state.scale, stepper.stack[_VALUES], stepper.stack[0])
+            show()
             return "diverged"
         else:
             stepper.accept(goal, after)
+            show()
             before = after
         state.step = proposed
+    return "interrupted"

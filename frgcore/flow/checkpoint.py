@@ -5,7 +5,7 @@ import json
 import logging
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 from frgcore.errors import FlowError, InputError
 from frgcore.files import remove_leftovers
 from frgcore.flow import storage
-from frgcore.flow.state import State
+from frgcore.flow.state import Notes, State
 from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.version import NUMERICS
@@ -28,7 +28,8 @@ class Checkpoint:
 
     def __init__(self, path: Path, interval: float) -> None:
         self._path, self._interval = path, interval
-        self._saved_at, self._saved_steps = time.monotonic(), 0
+        self._saved_at = time.monotonic()
+        self._saved_progress: tuple[int, ...] = ()
         self._signal, self._identity = 0, ""
 
     @contextmanager
@@ -78,12 +79,14 @@ class Checkpoint:
         log.info("resuming from the checkpoint after step %d, Λ = %.6g", state.steps, state.scale)
         return state
 
-    def keep(self, state: State) -> None:
-        due = time.monotonic() - self._saved_at >= self._interval and state.steps > self._saved_steps
+    def keep(self, state: State, notes: Callable[[], Notes], progress: tuple[int, ...]) -> None:
+        """Save if a signal came, or if it is time and the counters `progress` have moved on."""
+        moved = any(progress) and progress != self._saved_progress
+        due = time.monotonic() - self._saved_at >= self._interval and moved
         reason = int(world().max(self._signal or due))
         if reason:
-            storage.write_checkpoint(self._path, self._identity, state)
-            self._saved_at, self._saved_steps = time.monotonic(), state.steps
+            storage.write_checkpoint(self._path, self._identity, state, notes())
+            self._saved_at, self._saved_progress = time.monotonic(), progress
         if reason > 1:
             raise FlowError(
                 f"stopped by {signal.Signals(reason).name} at Λ = {state.scale:.6g}. "

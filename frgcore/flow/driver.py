@@ -1,26 +1,25 @@
 """From a point to its result."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import closing
-from math import nan
 from typing import Any
 
-import numpy as np
-
+from frgcore.config.method import Tufrg
 from frgcore.config.point import Point, parse_point
-from frgcore.errors import InputError, InputWarning, TruncationWarning
-from frgcore.flow.adaptive import integrate_adaptive
+from frgcore.errors import InputError, InputWarning
+from frgcore.flow.automatic import AutomaticFlow
 from frgcore.flow.checkpoint import Checkpoint
-from frgcore.flow.euler import integrate_euler
+from frgcore.flow.fixed import fixed_flow
 from frgcore.flow.progress import Progress
 from frgcore.flow.result import Result
-from frgcore.flow.state import State
+from frgcore.flow.state import Notes, State
 from frgcore.model.build import build_model
 from frgcore.parallel import world
 from frgcore.solvers.checks import checked_flow
 from frgcore.solvers.cost import Cost, check_and_estimate, machine_memory_mb
-from frgcore.solvers.protocol import Dressing
-from frgcore.solvers.registry import make_solver
+
+_ADDED_KEYS = ("bond_budget", "skip_q_check")
 
 
 def run(point: dict[str, Any] | Point) -> Result:
@@ -42,50 +41,31 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
         for message in model.warnings if world().rank == 0 else ():
             warnings.warn(message, InputWarning, stacklevel=3)
         flow = checked_flow(model, point.method, point.flow)
-        assert flow.start and flow.diverge_at
         _refuse_if_too_large(check_and_estimate(model, point.method, flow, world().size))
-        solver = make_solver(model, point.method, flow)
-        for message in solver.warnings if world().rank == 0 else ():
-            warnings.warn(message, TruncationWarning, stacklevel=3)
-        told = len(solver.warnings)
-
         settings = {"method": point.method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
-        state = (checkpoint and checkpoint.resume(settings, model)) or State(solver.initial(), flow.start)
-        with closing(Progress(flow, state.steps)) as progress:
+        resumed = checkpoint.resume(_identity(settings), model) if checkpoint else None
+        with closing(Progress(flow, resumed.steps if resumed else 0)) as progress:
 
-            def pause() -> None:
+            def pause(state: State, notes: Callable[[], Notes], counters: tuple[int, ...]) -> None:
                 progress.show(state)
                 if checkpoint:
-                    checkpoint.keep(state)
+                    checkpoint.keep(state, notes, counters)
 
-            integrate = integrate_euler if flow.integrator == "euler" else integrate_adaptive
-            status = integrate(solver, flow, state, pause)
-            progress.show(state)
-
-        columns = {name: np.array(column) for name, column in state.history.items()}
-        if status == "steps":
-            crossed = columns["scale"][columns["vertex_max"] >= flow.diverge_at]
-            critical, lowest = (crossed[0] if len(crossed) else nan), state.scale + (flow.step or 0)
-        else:
-            critical, lowest = (state.scale if status == "diverged" else nan), state.scale
-        state.adopt(state.rows.local.copy())  # lets go of the integrator's workspace
-        one_particle = {}
-        if isinstance(solver, Dressing) and np.isnan(critical):
-            one_particle = solver.one_particle(state.scale, state.rows.local)
-        for message in solver.warnings[told:] if world().rank == 0 else ():
-            warnings.warn(message, TruncationWarning, stacklevel=3)
+            if isinstance(point.method, Tufrg) and point.method.mesh == "auto" and model.dimension:
+                ending = AutomaticFlow(model, point.method, flow, pause, resumed).run()
+            else:
+                ending = fixed_flow(model, point.method, flow, pause, resumed)
         return Result(
             point=point.model_dump(mode="json") | settings,
             model=model,
-            vertex=solver.vertex(state.rows),
-            columns=columns,
-            status=status,
-            critical_scale=float(critical),
-            final_scale=float(state.scale),
-            resolved_scale=solver.resolution.resolved_scale(lowest),
-            warnings=[*model.warnings, *solver.warnings],
-            one_particle=one_particle,
+            **vars(ending) | {"warnings": [*model.warnings, *ending.warnings]},
         )
+
+
+def _identity(settings: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Without the keys that a later release added, unless they are set: earlier checkpoints still fit."""
+    method = {key: value for key, value in settings["method"].items() if value or key not in _ADDED_KEYS}
+    return settings | {"method": method}
 
 
 def _refuse_if_too_large(cost: Cost) -> None:

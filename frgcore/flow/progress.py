@@ -31,7 +31,7 @@ class Progress:
             )
 
     def show(self, state: State) -> None:
-        if state.steps == self._shown:
+        if state.steps in (0, self._shown):
             return
         self._shown, flow = state.steps, self._flow
         last = {name: column[-1] for name, column in state.history.items()}

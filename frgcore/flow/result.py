@@ -1,7 +1,7 @@
 """A finished flow."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.flow import storage
+from frgcore.flow.outcome import Trust
 from frgcore.model.model import Model
 from frgcore.solvers.protocol import Vertex
 
@@ -21,7 +22,7 @@ class Result:
     """The input, history and final vertex of one flow. Under MPI, `vertex` and `save` are collective.
 
     `status` tells why it ended: "diverged", "stop" (no instability above `final_scale`), "mesh limit" (the
-    same, but the mesh of `refine: auto` may grow no more) or "steps" (Euler).
+    same, but the loops or the peaks can be followed no lower) or "steps" (Euler).
     """
 
     point: dict[str, Any]
@@ -34,6 +35,7 @@ class Result:
     resolved_scale: float  # the lowest Λ whose loops the mesh resolves
     warnings: list[str]
     one_particle: dict[str, NDArray] = field(default_factory=dict)  # of a regular flow with `self_energy`
+    trust: Trust = field(default_factory=Trust)
 
     @property
     def occupation(self) -> NDArray | None:
@@ -45,10 +47,37 @@ class Result:
         return not np.isnan(self.critical_scale)
 
     @property
+    def scale_error(self) -> float:
+        """The estimated relative error of `critical_scale` within the one-loop flow; NaN if there is none."""
+        return self.trust.scale_error
+
+    @property
+    def q_checked(self) -> bool:
+        """Whether momenta off the mesh were tried. A finite cluster has none to try."""
+        return self.trust.q_checked or not self.model.dimension
+
+    @property
     def resolved(self) -> bool:
-        """Whether the mesh supports the outcome: the divergence, or its absence down to `stop`."""
+        """Whether the discretisation supports the outcome: the divergence, or its absence down to `stop`."""
+        return not self.doubts
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the outcome is not resolved, each with the setting to change."""
         reached = self.critical_scale if self.diverged else self.final_scale
-        return self.status != "mesh limit" and reached >= self.resolved_scale
+        if self.status != "mesh limit" and reached >= self.resolved_scale:
+            return self.trust.q_doubts
+        method = self.point["method"]
+        if method["mesh"] == "auto":
+            cause = (
+                f"flow.stop: in three dimensions peaks are followed only down to Λ = {reached:.3g}, and one was "
+                "still growing there. Nothing is known below; raise flow.stop to that scale."
+            )
+        else:
+            key = "method.loop_memory_mb" if method["refine"] == "auto" else "method.refine"
+            other = ", or use method.mesh: auto" if method["name"] == "tufrg" else ""
+            cause = f"{key}: the mesh resolves only Λ ≥ {self.resolved_scale:.3g}. Raise {key}{other}."
+        return [cause, *self.trust.q_doubts]
 
     @cached_property
     def history(self) -> "xarray.Dataset":
@@ -58,14 +87,18 @@ class Result:
         return xarray.Dataset({name: ("step", column) for name, column in self.columns.items()})
 
     def save(self, path: str | os.PathLike) -> None:
-        summary = {name: getattr(self, name) for name in _STORED + ("diverged", "resolved")}
+        summary = {name: getattr(self, name) for name in _STORED + ("diverged", "resolved", "scale_error")}
+        summary["trust"] = asdict(self.trust)
         storage.write_flow(path, summary, self.model, self.columns, self.vertex, self.one_particle)
 
     def __repr__(self) -> str:
         outcome = "diverged at" if self.diverged else "no instability above"
         scale = self.critical_scale if self.diverged else self.final_scale
-        doubt = "" if self.resolved else f"; the mesh resolves only Λ ≥ {self.resolved_scale:.3g}"
-        return f"{outcome} Λ = {scale:.6g}{doubt}"
+        error = "" if np.isnan(self.scale_error) else f" ± {self.scale_error:.1%}"
+        remarks = [f"unresolved: {doubt}" for doubt in self.doubts] + (
+            [] if self.q_checked else ["q was not checked"]
+        )
+        return "; ".join([f"{outcome} Λ = {scale:.6g}{error}", *remarks])
 
 
 _STORED = ("point", "status", "critical_scale", "final_scale", "resolved_scale", "warnings")
@@ -79,5 +112,6 @@ def load(path: str | os.PathLike) -> Result:
         vertex=vertex,
         columns=columns,
         one_particle=one_particle,
+        trust=Trust(**summary.get("trust", {})),  # version 1 has none
         **{name: summary[name] for name in _STORED},
     )

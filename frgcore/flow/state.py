@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from frgcore.parallel import Rows
 from frgcore.solvers.protocol import Solver
 
+Notes = dict[str, dict[str, NDArray]]  # named groups of arrays, the same on all ranks
+
 
 @dataclass
 class State:
@@ -16,6 +18,9 @@ class State:
     scale: float
     step: float = 0.0  # the adaptive integrator's next step in ln Λ
     history: dict[str, list[float]] = field(default_factory=dict)
+    notes: Notes = field(
+        default_factory=dict
+    )  # what else a checkpoint held, such as the tape of the crosstalk
 
     @property
     def steps(self) -> int:

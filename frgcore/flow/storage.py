@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from frgcore.errors import InputError
 from frgcore.files import atomic
-from frgcore.flow.state import State
+from frgcore.flow.state import Notes, State
 from frgcore.model.model import Interaction, Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.protocol import Vertex
 from frgcore.solvers.registry import vertex_type
 from frgcore.version import NUMERICS, __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
-_AS_JSON = ("point", "warnings")
+_AS_JSON = ("point", "warnings", "trust")
 _MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _LAYOUTS = {
@@ -73,10 +73,12 @@ def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Ve
         return summary, model, _get(file, "history"), vertex, one_particle
 
 
-def write_checkpoint(path: Path, identity: str, state: State) -> None:
+def write_checkpoint(path: Path, identity: str, state: State, notes: Notes) -> None:
     def describe(file: Any) -> None:
         file.attrs.update(identity=identity, scale=state.scale, step=state.step)
         _put(file, "history", state.history)
+        for name, arrays in notes.items():
+            _put(file, f"notes/{name}", arrays, compress=False)
 
     _write(path, _CHECKPOINT, describe, state.rows)
 
@@ -89,7 +91,8 @@ def read_checkpoint(path: Path, identity: str) -> State:
         total = len(file["vertex/values"])
         rows = Rows(_verified(path, file, world().share(total)), total)
         history = {name: column.tolist() for name, column in _get(file, "history").items()}
-        return State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history)
+        notes = {name: _get(file, f"notes/{name}") for name in file.get("notes", ())}
+        return State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history, notes)
 
 
 def _write(path: Path, kind: str, describe: Callable[[Any], None], rows: Rows) -> None:
@@ -148,12 +151,12 @@ def _verified(path: Path, file: Any, rows: slice) -> NDArray:
     return values
 
 
-def _put(file: Any, name: str, arrays: dict[str, Any]) -> None:
+def _put(file: Any, name: str, arrays: dict[str, Any], compress: bool = True) -> None:
     group = file[name] if name in file else file.create_group(name, track_order=True)
     for key, value in arrays.items():
         if value is not None:
             array = np.asarray(value)
-            packed = {"fletcher32": True, "compression": "gzip" if array.size > 4096 else None}
+            packed = {"fletcher32": True, "compression": "gzip" if compress and array.size > 4096 else None}
             group.create_dataset(key, data=array, **(packed if array.size and array.ndim else {}))
 
 

@@ -42,10 +42,10 @@ def compute(settings: CriticalU) -> xr.Dataset:
     rows = [
         {
             "group": group,
-            "mesh": method.mesh[0],
-            "fine_mesh": method.mesh[0] * int(method.refine),
+            "mesh": method.sides[0],
+            "fine_mesh": method.sides[0] * int(method.refine),
             "bond_length": method.bond_length,
-            "holds_dirac_point": all(side * int(method.refine) % 3 == 0 for side in method.mesh),
+            "holds_dirac_point": all(side * int(method.refine) % 3 == 0 for side in method.sides),
             "U_stable": brackets[method][0],
             "U_ordered": brackets[method][1],
         }

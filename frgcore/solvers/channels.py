@@ -17,9 +17,14 @@ LEGS = ((0, 1, 2, 3), (0, 3, 2, 1), (0, 2, 3, 1))
 
 
 def bare_channels(model: Model, bonds: Bonds, mesh: Mesh, q: NDArray) -> NDArray:
-    """Φ(q) of the bare interaction, (len(q), 3, M, M). Every term joins two on-site bonds."""
+    """Φ(q) of the bare interaction at flat indices of the mesh."""
+    return bare_at(model, bonds, mesh.momenta[q])
+
+
+def bare_at(model: Model, bonds: Bonds, q: NDArray) -> NDArray:
+    """Φ(q) of the bare interaction at reduced momenta, (len(q), 3, M, M). Terms join two on-site bonds."""
     interaction = model.interaction
-    waves = mesh.waves(q, interaction.cells)
+    waves = np.exp(2j * np.pi * (q @ interaction.cells.T))
     density, exchange, pair = (
         np.tensordot(waves, term, 1) for term in (interaction.density, interaction.exchange, interaction.pair)
     )

@@ -24,17 +24,19 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> Flow:
             f"method.name: npatch finds Fermi-surface patches in two dimensions, and this model has "
             f"{model.dimension}. Use tufrg or grid, or patches: all with a mesh."
         )
-    if len(method.mesh) != model.dimension and (method.mesh or not on_fermi_surface):
-        fix = (
-            f"give {model.dimension} numbers, as in {[12] * model.dimension}"
-            if model.dimension
-            else "leave it out"
-        )
+    meshless = method.mesh == "auto"
+    if meshless and model.dimension and flow.integrator == "euler":
+        raise InputError("flow.integrator: euler needs a fixed method.mesh; give one, or leave euler out.")
+    if not meshless and len(method.mesh) != model.dimension and (method.mesh or not on_fermi_surface):
+        fix = "leave it out"
+        if model.dimension:
+            fix = f"give {model.dimension} numbers, as in {[12] * model.dimension}"
+            fix += ", or auto" if isinstance(method, Tufrg) else ""
         raise InputError(f"method.mesh: the model is periodic in {model.dimension} directions; {fix}.")
     if None in (flow.start, flow.stop, flow.diverge_at):
         low, high = model.band_edges()
         try:
-            flow = flow.in_units(float(f"{(high - low) / 8:.10g}") or 1.0)
+            flow = flow.in_units(float(f"{(high - low) / 8:.10g}") or 1.0, meshless)
         except ValidationError:
             raise InputError(
                 "flow: stop must lie below start, which follows the bandwidth; give both."

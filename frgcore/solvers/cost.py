@@ -4,19 +4,21 @@ import os
 from dataclasses import dataclass
 from math import ceil, log
 
-from frgcore.basis.bonds import bonds_on
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.config.method import Grid, Method, NPatch, Tufrg
 from frgcore.model.model import Model
 from frgcore.solvers.checks import checked_flow
+from frgcore.solvers.continuum.velocities import background_meshes
 from frgcore.solvers.grid.plan import Plan
 from frgcore.solvers.ladders import Ladder, finest_refine
+from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 _FLOPS = 4e10  # of one core in matrix products
 _PROCESS_MB, _PROCESS_SECONDS = 300.0, 1.5  # Python, the libraries, and Numba if it has to compile
 _EVALUATIONS = 220  # of an adaptive flow that diverges
+_RIDERS, _NODES_PER_AXIS, _POINTS_OF_GREEN = 100, 200, 2e6  # of a typical flow with mesh: auto
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,14 @@ def machine_memory_mb() -> int:
 
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
     """Raises InputError if the point cannot run. `refine: auto` is costed as if it grew to its cap."""
-    flow, mesh = checked_flow(model, method, flow), Mesh(method.mesh)
+    flow, mesh = checked_flow(model, method, flow), Mesh(method.sides)
     assert flow.start and flow.stop
+    if isinstance(method, Tufrg) and method.mesh == "auto" and model.dimension:
+        return _automatic(model, method, flow, ranks)
     if isinstance(method, Tufrg):
-        sizes = _dressed(model, method, flow, ranks) if method.self_energy else _tufrg(model, method, ranks)
+        sizes = (
+            _dressed(model, method, flow, ranks) if method.self_energy else _tufrg(model, method, mesh, ranks)
+        )
     else:
         sizes = _grid(model, method, ranks) if isinstance(method, Grid) else _patches(model, method, ranks)
     mesh = sizes.mesh or mesh
@@ -72,9 +78,26 @@ def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1)
     )
 
 
-def _tufrg(model: Model, method: Tufrg, ranks: int) -> _Sizes:
-    mesh = Mesh(method.mesh)
-    bonds = bonds_on(model, mesh, method.bond_length)
+def _automatic(model: Model, method: Tufrg, flow: Flow, ranks: int) -> Cost:
+    """The time of two coarse flows and a search halfway down to `stop`; the memory of the largest mesh."""
+    bonds, n, d = chosen_bonds(model, None, method), model.orbitals, model.dimension
+    meshes = background_meshes(model, bonds)
+    first, second, last = (_tufrg(model, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1]))
+    held = last.state * 15 + last.workspace + last.loop * (Ladder(flow).capacity + 4)
+    fine = min(2**25, _POINTS_OF_GREEN * n * n) * 32 / last.order / ranks
+    riders = _RIDERS * 40 * 16 * len(bonds) ** 2
+    nodes = _NODES_PER_AXIS**d * (1 if n > 1 else 1 / _NODES_PER_AXIS)
+    flops = _EVALUATIONS * (first.step_flops + second.step_flops)
+    flops += _RIDERS * (10 * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
+    return Cost(
+        memory_mb=_PROCESS_MB + (held + fine + riders) / 2**20,
+        core_seconds=_PROCESS_SECONDS * ranks + flops / _FLOPS,
+        advice="method.bond_budget" if method.bond_length == "auto" else "method.bond_length",
+    )
+
+
+def _tufrg(model: Model, method: Tufrg, mesh: Mesh, ranks: int) -> _Sizes:
+    bonds = chosen_bonds(model, mesh, method)
     group = Group.of(model, mesh, method.symmetry).keeping(bonds)
     size, rows, real = len(bonds), len(group.irreducible), not model.hoppings.imag.any()
     item = 8 if real and not mesh.shape else 16
@@ -137,7 +160,7 @@ def _patches(model: Model, method: NPatch, ranks: int) -> _Sizes:
 
 
 def _dressed(model: Model, method: Tufrg, flow: Flow, ranks: int) -> _Sizes:
-    size, n = len(bonds_on(model, Mesh(()), method.bond_length)), model.orbitals
+    size, n = len(chosen_bonds(model, Mesh(()), method)), model.orbitals
     rows, sharp = method.frequencies or 1, flow.regulator == "sharp"
     own, nodes, row = ceil(rows / ranks), 2 if sharp else 70, 16 * (3 * size**2 + n * n)
     lines = nodes * (1e5 + 100 * n**3 + 1500 * size**2)

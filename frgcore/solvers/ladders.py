@@ -23,21 +23,23 @@ from frgcore.model.model import Model
 
 _STENCIL = np.arange(-1, 5)  # leans to high frequencies, where loops are cheap
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL.astype(float), increasing=True))
+_DIGITS_OF_GIVEN_SPACING = 9.0  # the Ω cutoff's tails are cut at exp(−9)
 
 
 class Ladder:
-    """The rungs j and weights w_j of a flow's regulator."""
+    """The rungs j and weights w_j of a flow's regulator. Unless given, their spacing follows its tolerance."""
 
-    def __init__(self, flow: Flow) -> None:
+    def __init__(self, flow: Flow, spacing: float | None = None) -> None:
         self._smooth = flow.regulator == "omega"
         self.direct = flow.integrator == "euler" and not self._smooth
         if self._smooth:
             digits = -log(1e-14 if flow.integrator == "euler" else flow.tolerance / 30)
-            self.spacing = pi**2 / (digits + 10)
+            digits = _DIGITS_OF_GIVEN_SPACING if spacing else digits
+            self.spacing = spacing or pi**2 / (digits + 10)
             # The integrand falls at least like (ω/Λ)³ below Λ and (Λ/ω)² above.
             self._rungs = np.arange(-ceil(digits / 3 / self.spacing), ceil(digits / 2 / self.spacing) + 2)
         else:
-            self.spacing = 0.2 * (flow.tolerance / 1e-4) ** (1 / 6)
+            self.spacing = spacing or 0.2 * (flow.tolerance / 1e-4) ** (1 / 6)
             self._rungs = _STENCIL
         # Spare places, so that a step which is tried again finds its loops.
         self.capacity = 1 if self.direct else len(self._rungs) + 4

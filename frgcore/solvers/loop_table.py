@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from frgcore.config.flow import Flow
 from frgcore.solvers.arrays import combine
 from frgcore.solvers.ladders import Ladder
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.resolution import LoopResolution
 
 
 class LoopTable:
     """`sharp(frequency, refine)`, turned into the flow's loop at any scale."""
 
-    def __init__(self, sharp: Callable[[float, int], NDArray], resolution: Resolution, flow: Flow) -> None:
+    def __init__(
+        self, sharp: Callable[[float, int], NDArray], resolution: LoopResolution, flow: Flow
+    ) -> None:
         self._sharp, self._resolution, self._ladder = sharp, resolution, Ladder(flow)
         self._slots: OrderedDict[tuple[int, int], int] = OrderedDict()
         self._refines: dict[float, int] = {}

@@ -8,7 +8,7 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.parallel import Rows
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.resolution import LoopResolution
 
 Channel = Literal["P", "C", "D"]
 
@@ -48,8 +48,10 @@ class Vertex(Protocol):
 class Solver(Protocol):
     """dV/dΛ on a state array whose first axis is spread over the MPI ranks."""
 
-    resolution: Resolution
     warnings: list[str]
+
+    @property
+    def resolution(self) -> LoopResolution: ...
 
     def initial(self) -> Rows:
         """The bare interaction."""

@@ -8,6 +8,8 @@ change from one mesh to the next two finer ones estimates the error, for any sol
 The floor keeps a vanishing density of states from making a harmless error look large.
 """
 
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,18 @@ RESOLVED = 0.02  # the largest loop error at which a scale counts as resolved
 
 _SCALES = np.exp(np.arange(2.0, -18.5, -0.1))  # in bandwidths, descending
 _LINEAR, _BIN, _BINS = 1e-8, 0.02, 1200  # energies are binned in asinh(ε / _LINEAR), _BINS to either side
+
+
+class LoopResolution(Protocol):
+    """What an integrator asks about the fine mesh; `Resolution` explains each."""
+
+    def refine_at(self, scale: float) -> int: ...
+
+    def error(self, scale: float) -> float: ...
+
+    def resolved_scale(self, scale: float) -> float: ...
+
+    def limit(self, scale: float) -> float: ...
 
 
 class Resolution:

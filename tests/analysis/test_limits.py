@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import frgcore
-from frgcore.analysis.fermi_loops import poles
+from frgcore.solvers.matsubara import poles
 from frgcore.model.isometries import PAULI
 
 SUBLATTICE_POTENTIAL = {

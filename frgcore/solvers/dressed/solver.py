@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.basis.bonds import bonds_on
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
@@ -16,6 +15,7 @@ from frgcore.solvers.dressed.frequencies import Cutoff, FrequencyGrid
 from frgcore.solvers.dressed.green import Green, occupation
 from frgcore.solvers.dressed.self_energy import close_legs
 from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
 from frgcore.solvers.tufrg.projection import Projection
 from frgcore.solvers.tufrg.vertex import BondVertex
@@ -29,7 +29,7 @@ class DressedSolver:
 
     def __init__(self, model: Model, method: Tufrg, flow: Flow) -> None:
         self._model, self._flow, mesh = model, flow, Mesh(())
-        self._bonds = bonds = bonds_on(model, mesh, method.bond_length)
+        self._bonds = bonds = chosen_bonds(model, mesh, method)
         self._group = Group.trivial(mesh, model.orbitals)
         self.warnings = truncations(model, mesh, bonds)
         self.resolution = Resolution(model, mesh, method, self._group)

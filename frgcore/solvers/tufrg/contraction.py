@@ -15,6 +15,7 @@ class Contraction:
         self._spinful, self._channels = spinful, channels
         # Antisymmetry keeps Φ_C = −Φ_D, unless only one of them flows.
         self.mirrored = spinful and "C" in channels and "D" in channels
+        self.projected = (P, C) if self.mirrored else (P, C, D)  # the projections that the equations read
 
     def __call__(self, projected: NDArray, loops: NDArray, half: NDArray, out: NDArray) -> None:
         """out[row, channel]. A spinful L_pp comes with its ½; `projected` and `half` are overwritten."""

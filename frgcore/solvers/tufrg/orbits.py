@@ -35,12 +35,12 @@ class KeyOrbits:
         self._turned = np.ascontiguousarray(group.momenta[:, q].T)
         self._phases, self._spin_phases = phases(q), np.ascontiguousarray(phases(np.zeros(1, int))[:, 0])
         self._ends = np.stack([fold.left, fold.right], axis=1)
-        self._kept_ends = self._ends[kept]
+        self.kept_ends = self._ends[kept]  # (orbit, 2): one pair of bonds for each orbit
 
     def average(self, total: NDArray) -> NDArray:
         """The group average of an accumulator of the fold: (pp/ph, orbit, T)."""
         out = np.zeros((2, len(self._images), self._moves.shape[1]), complex)
-        _average(total, self._images, self._move_of, self._moves, self._spin_phases, self._kept_ends, out)
+        _average(total, self._images, self._move_of, self._moves, self._spin_phases, self.kept_ends, out)
         return out
 
     def loops(self, averaged: NDArray) -> NDArray:

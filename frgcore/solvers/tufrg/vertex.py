@@ -15,17 +15,23 @@ from frgcore.model.model import Model
 from frgcore.parallel import Rows
 from frgcore.solvers.channels import CHANNELS, LEGS, P
 from frgcore.solvers.protocol import Channel
+from frgcore.solvers.tufrg.peaks import Peaks
 from frgcore.solvers.tufrg.projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
 class BondVertex:
-    """`rows` is Φ[q, channel, m, m'] at `group.irreducible`."""
+    """`rows` is Φ[q, channel, m, m'] at `group.irreducible`.
+
+    With `mesh: auto` these are smoothed over the mesh's cells, and `peaks` holds the true values where they
+    matter. A peak that lies on the mesh takes the place of its row.
+    """
 
     kind: ClassVar[str] = "bonds"
     bonds: Bonds
     group: Group
     rows: Rows
+    peaks: Peaks | None = None
 
     @property
     def mesh(self) -> Mesh:
@@ -43,25 +49,36 @@ class BondVertex:
             # The leg at the end of m is created in P and annihilated otherwise; for m' it is the reverse.
             factors = waves.conj() if channel == P else waves
             _add_channel(
-                self._unfold(self.rows, channel, q), which, factors, k[legs[1]], k[legs[3]], pairs, part
+                self._unfold(self.rows, self.peaks and self.peaks.own, channel, q),
+                which,
+                factors,
+                k[legs[1]],
+                k[legs[3]],
+                pairs,
+                part,
             )
             total += part.reshape(total.shape).transpose(0, *(1 + np.argsort(legs)))
         return total.reshape(*shape, n, n, n, n)
 
     def channel(self, name: Channel, q: NDArray) -> NDArray:
-        return self._unfold(self.rows, CHANNELS.index(name), np.asarray(q))
+        return self._unfold(self.rows, self.peaks and self.peaks.own, CHANNELS.index(name), np.asarray(q))
 
     def projected(self, name: Channel, q: NDArray) -> NDArray:
-        return self._unfold(self._projections, CHANNELS.index(name), np.asarray(q))
+        return self._unfold(
+            self._projections, self.peaks and self.peaks.whole, CHANNELS.index(name), np.asarray(q)
+        )
 
     def layout(self) -> dict[str, NDArray]:
         bonds = {f"bond_{name}": array for name, array in asdict(self.bonds).items()}
-        return self.group.layout() | bonds
+        return self.group.layout() | bonds | (self.peaks.layout() if self.peaks else {})
 
     @classmethod
     def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self:
         return cls(
-            Bonds(*(layout[f"bond_{field.name}"] for field in fields(Bonds))), Group.restore(layout), rows
+            Bonds(*(layout[f"bond_{field.name}"] for field in fields(Bonds))),
+            Group.restore(layout),
+            rows,
+            Peaks.restore(layout),
         )
 
     @cached_property
@@ -71,9 +88,13 @@ class BondVertex:
         Projection(self.bonds, self.group, range(3), self.rows, phi.dtype)(phi, out)
         return Rows(out, self.rows.total, self.rows.spread)
 
-    def _unfold(self, rows: Rows, channel: int, q: NDArray) -> NDArray:
+    def _unfold(self, rows: Rows, at_peaks: NDArray | None, channel: int, q: NDArray) -> NDArray:
         group, g = self.group, self.group.reducer[q]
         stored = rows.take(group.star[q], np.full(len(q), channel))
+        if self.peaks and at_peaks is not None:
+            for momentum, matrices in zip(self.peaks.q, at_peaks):
+                same = abs(self.mesh.momenta[group.irreducible[group.star[q]]] - momentum).max(axis=1) < 1e-12
+                stored[same] = matrices[channel]
         if not g.any():
             return stored.astype(complex, copy=False)
         images, phases = group.bond_images(self.bonds)[g], group.bond_phases(self.bonds, channel == P, g, q)

@@ -1,0 +1,187 @@
+"""A flow with `mesh: auto`: riders find the peaks on one coarse flow, and finer ones confirm their scale."""
+
+import logging
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from frgcore.config.flow import Flow
+from frgcore.config.method import Tufrg
+from frgcore.flow.background import Background
+from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
+from frgcore.flow.state import Notes, State
+from frgcore.flow.variants import bond_error, shift
+from frgcore.model.model import Model
+from frgcore.solvers.continuum.contest import Contest
+from frgcore.solvers.continuum.final import final_peaks
+from frgcore.solvers.continuum.loops import PointLoops
+from frgcore.solvers.continuum.riders import Track, riders_step
+from frgcore.solvers.continuum.search import Search, SearchState
+from frgcore.solvers.continuum.smoothed import NearGreen, needed_reach
+from frgcore.solvers.continuum.velocities import background_meshes
+from frgcore.solvers.tufrg.bond_choice import chosen_bonds
+from frgcore.solvers.tufrg.vertex import BondVertex
+
+logger = logging.getLogger("frgcore")
+
+_PRECISION = 3e-4  # of Λc, from the position of a peak
+_SEED_LEVEL = 3  # the coarse flow runs down to this level's scale, where it is as sharp as it gets
+_MESH_TOLERANCE = 0.01  # of ln Λc, down to _SENSITIVE e-folds below the energy unit
+_SENSITIVE = (
+    5.0  # further down, Λc depends exponentially on the vertex, and the tolerance grows as the square
+)
+_MOVED = 0.1  # of ln Λc: if a finer mesh changes it more, the peaks are searched for again
+_DRIFT_SHARE = 0.1  # of what the crosstalk's last drift does to ln Λc counts as its error
+_RIVAL = 0.1  # of the leader's strength: peaks from there on are tried with longer bonds
+_FLOOR_IN_3D = 1e-3  # in energy units, for peaks that move
+_RESTING = 0.01  # in energy units: below this, a channel with no peak at some momentum stands still there
+_RUNAWAY = 1.5  # the coarse flow may diverge up to this factor above the peaks
+
+
+class AutomaticFlow:
+    """Collective. A checkpoint holds the present coarse flow, the search, and the scales of earlier meshes."""
+
+    def __init__(self, model: Model, method: Tufrg, flow: Flow, pause: Pause, resumed: State | None) -> None:
+        assert flow.stop
+        self._model, self._method, self._flow, self._pause = model, method, flow, pause
+        self._bonds = chosen_bonds(model, None, method)
+        self._meshes, self._loops = background_meshes(model, self._bonds), PointLoops(model, self._bonds)
+        low, high = model.band_edges()
+        self._unit, self._stop = (high - low) / 8 or 1.0, flow.stop
+        self._green: NearGreen | None = None
+        self._scales: list[float] = []  # where each finished mesh ended
+        self._found: SearchState | None = None
+        if resumed:
+            self._scales = resumed.notes["meshes"]["scales"].tolist()
+            self._found = SearchState.restore(resumed.notes["search"]) if "search" in resumed.notes else None
+        self._background = self._new_background()
+        if resumed:
+            self._background.state = resumed
+            self._background.tape.restore(resumed.notes["tape"])
+
+    def run(self) -> Ending:
+        while True:
+            contest, scale, status = self._decide()
+            mesh = self._meshes[len(self._scales)]
+            logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
+            if self._scales and (
+                mesh is self._meshes[-1] or self._mesh_error(scale) <= self._tolerance(scale)
+            ):
+                return self._finish(contest, scale, status)
+            self._scales.append(scale)
+            self._background = self._new_background()
+
+    def _new_background(self) -> Background:
+        index = len(self._scales)
+        mesh = self._meshes[index]
+        # The first two meshes are always needed, so they share their propagators.
+        reach = needed_reach(self._model, self._meshes[max(index, 1)], self._bonds)
+        if self._green is None or (2 * reach >= self._green.box.extent).any():
+            self._green = NearGreen(self._model, reach, self._method.symmetry)
+        return Background(self._model, self._method, self._flow, mesh, self._bonds, self._green, self._keep)
+
+    def _keep(self) -> None:
+        def notes() -> Notes:
+            search = {"search": self._found.arrays()} if self._found else {}
+            return search | {
+                "tape": self._background.tape.arrays(),
+                "meshes": {"scales": np.array(self._scales)},
+            }
+
+        state, level = self._background.state, self._found.level if self._found else 0
+        self._pause(state, notes, (len(self._scales), state.steps, level))
+
+    def _track(self) -> Track:
+        background, step = self._background, riders_step(self._flow)
+        flowing = self._method.channels
+        return Track(
+            self._model, self._flow, flowing, background.tape.kept, background.values, self._loops, step
+        )
+
+    def _decide(self) -> tuple[Contest, float, str]:
+        """The contest on the present mesh, the scale at which it ends, and why."""
+        searched = self._found is None or bool(self._found.followed)
+        contest = self._contest()
+        if not searched and self._scales and any(not peak.last_scale for peak in self._peaks_found()):
+            previous = self._scales[-1]
+            crossed = contest.crossing(max(self._floor(), previous * np.exp(-_MOVED)))
+            if crossed > previous * np.exp(_MOVED) if crossed else previous * np.exp(-_MOVED) > self._floor():
+                self._found = None
+                contest = self._contest()
+        if crossed := contest.crossing(self._floor()):
+            return contest, contest.prefer_pinned(crossed), "diverged"
+        return contest, self._floor(), "stop" if self._floor() == self._stop else "mesh limit"
+
+    def _peaks_found(self) -> list:
+        assert self._found
+        return self._found.peaks()
+
+    def _contest(self) -> Contest:
+        """Among the peaks, which are searched for if they are not known."""
+        track, floor = self._track(), 0.0
+        if self._model.dimension == 3 and self._model.orbitals > 1:
+            floor = _FLOOR_IN_3D * self._unit
+        search = Search(track, self._background.solver.group, self._stop, floor, _PRECISION)
+        if self._found is None:
+            self._background.reach(max(search.scale_of(_SEED_LEVEL), self._stop))
+            self._found = search.seeded(self._background.state.rows)
+        search.run(self._found, self._keep)
+        return Contest(track, self._found.peaks())
+
+    def _floor(self) -> float:
+        """The lowest scale down to which all that can diverge is known."""
+        assert self._found
+        return _FLOOR_IN_3D * self._unit if self._found.cut_short else self._stop
+
+    def _mesh_error(self, scale: float) -> float:
+        """From the last two meshes. The slowest convergence, with flat pieces of Fermi surface, is like 1/side."""
+        coarse, fine = (max(mesh.shape) for mesh in self._meshes[len(self._scales) - 1 :][:2])
+        return abs(log(scale / self._scales[-1])) * coarse / (fine - coarse)
+
+    def _tolerance(self, scale: float) -> float:
+        return _MESH_TOLERANCE * max(1.0, log(self._unit / scale) / _SENSITIVE) ** 2
+
+    def _finish(self, contest: Contest, scale: float, status: str) -> Ending:
+        background, trust = self._background, Trust(q_checked=True)
+        if background.diverged and background.state.scale > _RUNAWAY * scale:
+            trust.q_doubts.append(
+                f"the coarse flow diverged at Λ = {background.state.scale:.3g}, where no peak did. "
+                "Compare with a fine fixed method.mesh."
+            )
+        if status == "diverged":
+            trust.contested = contest.flips_with_threshold(scale, background.solver.group)
+            self._estimate_errors(contest, scale, trust)
+        peaks, columns = final_peaks(contest, scale, _RESTING * self._unit)
+        solver = background.solver
+        vertex = BondVertex(solver.bonds, solver.group, background.state_at(scale).rows, peaks)
+        warn_of(solver.warnings)
+        return Ending(
+            vertex=vertex,
+            columns=columns,
+            status=status,
+            critical_scale=scale if status == "diverged" else np.nan,
+            final_scale=scale,
+            resolved_scale=scale if status == "mesh limit" else 0.0,
+            warnings=solver.warnings,
+            trust=trust,
+        )
+
+    def _estimate_errors(self, contest: Contest, scale: float, trust: Trust) -> None:
+        background, track, strengths = self._background, contest.track, contest.strengths(scale)
+        rivals = [
+            peak for peak, strength in zip(contest.peaks, strengths) if strength >= _RIVAL * max(strengths)
+        ]
+        trust.errors["mesh"] = self._mesh_error(scale)
+        if scale < background.lowest:
+            still = Contest(replace(track, values=background.tape.at), rivals)
+            trust.errors["crosstalk"] = _DRIFT_SHARE * shift(still, scale)
+        if (crosstalk := background.tape.longer) is None:
+            trust.errors["bonds"] = np.nan
+            return
+        longer = Contest(
+            replace(track, crosstalk=crosstalk, loops=PointLoops(self._model, crosstalk.bonds)), rivals
+        )
+        trust.errors["bonds"] = bond_error(longer, scale)
+        if self._method.bond_length == "auto" and (crossed := longer.crossing(scale / 10)):
+            trust.contested |= longer.leader(crossed).branch != contest.leader(scale).branch

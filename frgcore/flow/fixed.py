@@ -1,0 +1,84 @@
+"""A flow on the mesh that the method gives, or on a finite cluster."""
+
+from math import nan
+
+import numpy as np
+
+from frgcore.config.flow import Flow
+from frgcore.config.method import Method, Tufrg
+from frgcore.flow.adaptive import integrate_adaptive
+from frgcore.flow.euler import integrate_euler
+from frgcore.flow.mesh_check import check_mesh
+from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
+from frgcore.flow.state import Notes, State
+from frgcore.model.model import Model
+from frgcore.solvers.continuum.crosstalk import Tape
+from frgcore.solvers.protocol import Dressing, Solver
+from frgcore.solvers.registry import make_solver
+from frgcore.solvers.tufrg.solver import ChannelSolver
+
+_LARGEST_CLUSTER = 400  # bonds; beyond, riders would take as long as the flow
+
+
+def fixed_flow(model: Model, method: Method, flow: Flow, pause: Pause, resumed: State | None) -> Ending:
+    assert flow.start and flow.diverge_at
+    solver = make_solver(model, method, flow)
+    warn_of(solver.warnings)
+    told = len(solver.warnings)
+    state = resumed or State(solver.initial(), flow.start)
+    tape = _tape(solver, method, flow, state)
+
+    def notes() -> Notes:
+        return {"tape": tape.arrays()} if tape else {}
+
+    def keep() -> None:
+        pause(state, notes, (state.steps,))
+
+    if flow.integrator == "euler":
+        status = integrate_euler(solver, flow, state, keep)
+    else:
+        status = integrate_adaptive(solver, flow, state, keep, tape.record if tape else None)
+    pause(state, notes, ())
+    state.adopt(state.rows.local.copy())  # lets go of the integrator's workspace
+
+    columns = {name: np.array(column) for name, column in state.history.items()}
+    if status == "steps":
+        crossed = columns["scale"][columns["vertex_max"] >= flow.diverge_at]
+        critical, lowest = (crossed[0] if len(crossed) else nan), state.scale + (flow.step or 0)
+    else:
+        critical, lowest = (state.scale if status == "diverged" else nan), state.scale
+    trust, one_particle = Trust(), {}
+    if tape and isinstance(solver, ChannelSolver) and isinstance(method, Tufrg):
+        trust = check_mesh(solver, tape, method, flow, state, status == "diverged", keep)
+    if isinstance(solver, Dressing) and np.isnan(critical):
+        one_particle = solver.one_particle(state.scale, state.rows.local)
+    warn_of(solver.warnings[told:])
+    return Ending(
+        vertex=solver.vertex(state.rows),
+        columns=columns,
+        status=status,
+        critical_scale=float(critical),
+        final_scale=float(state.scale),
+        resolved_scale=solver.resolution.resolved_scale(lowest),
+        warnings=solver.warnings,
+        trust=trust,
+        one_particle=one_particle,
+    )
+
+
+def _tape(solver: Solver, method: Method, flow: Flow, state: State) -> Tape | None:
+    """A tape for riders, where there can be any."""
+    if not (
+        isinstance(solver, ChannelSolver) and isinstance(method, Tufrg) and flow.integrator == "adaptive"
+    ):
+        return None
+    if state.steps and "tape" not in state.notes:  # a checkpoint of format version 1
+        return None
+    if not solver.model.dimension and len(solver.bonds) > _LARGEST_CLUSTER:
+        return None
+    if solver.model.dimension and method.bond_length == "all":  # those bonds wrap around the torus
+        return None
+    tape = Tape(solver, state.rows)
+    if state.steps:
+        tape.restore(state.notes["tape"])
+    return tape

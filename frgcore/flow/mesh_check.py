@@ -1,0 +1,100 @@
+"""After a flow on a fixed mesh: what lies between its momenta, and the error of its scale."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import log
+
+import numpy as np
+
+from frgcore.config.flow import Flow
+from frgcore.config.method import Tufrg
+from frgcore.flow.outcome import Trust
+from frgcore.flow.state import State
+from frgcore.flow.variants import bond_error, shift
+from frgcore.solvers.continuum.branches import flowing_branches
+from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, same_order
+from frgcore.solvers.continuum.crosstalk import Tape
+from frgcore.solvers.continuum.loops import PointLoops
+from frgcore.solvers.continuum.riders import Track, riders_step
+from frgcore.solvers.continuum.search import Peak, Search
+from frgcore.solvers.tufrg.solver import ChannelSolver
+
+_MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
+_PRECISION = 0.01  # of Λc, from the position of a peak
+_RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
+_DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
+_FIX = "Use method.mesh: auto."
+
+
+def check_mesh(
+    solver: ChannelSolver,
+    tape: Tape,
+    method: Tufrg,
+    flow: Flow,
+    state: State,
+    diverged: bool,
+    pause: Callable[[], None],
+) -> Trust:
+    """Riders on the mesh are compared with riders off it, so that the error of the flow's own loops cancels."""
+    model, group, scale = solver.model, solver.group, state.scale
+    loops = PointLoops(model, solver.bonds)
+    track = Track(model, flow, method.channels, tape.kept, tape.at, loops, riders_step(flow))
+    trust = Trust(q_checked=not method.skip_q_check or not model.dimension)
+    on_mesh = Contest(track, _mesh_peaks(solver, method, state), cooper=False)
+    own_scale = on_mesh.crossing(_DEEPEST * scale) if diverged else None
+    if diverged:
+        trust.errors = _errors(on_mesh, tape, scale, own_scale)
+    if own_scale:
+        trust.contested = on_mesh.flips_with_threshold(own_scale, group)
+    if method.skip_q_check or not model.dimension:
+        return trust
+
+    # Where the loops fail, the flow is unresolved already, and its crosstalk is not to be trusted.
+    end = max(own_scale or scale, solver.resolution.resolved_scale(scale))
+    search = Search(track, group, end, end, _PRECISION)
+    found = search.seeded(state.rows)
+    found.ceiling = end if end == own_scale else 0.0
+    search.run(found, pause)
+    anywhere = Contest(track, found.peaks())
+    crossed = anywhere.crossing(end * (1 + PINNED_WITHIN))
+    if crossed is None:
+        return trust
+    crossed = anywhere.prefer_pinned(crossed)
+    leader = anywhere.leader(crossed)
+    q = ", ".join(f"{each - (each > 0.5):.3g}" for each in leader.peak.q)
+    finding = f"method.mesh: the {leader.branch.name} vertex diverges at q = ({q}) and Λ = {crossed:.3g}"
+    if diverged:
+        trust.errors["q"] = log(crossed / end)
+    if not own_scale:
+        if crossed > (1 + _MOST_RISE) * scale:
+            trust.q_doubts.append(f"{finding}, which this flow misses. {_FIX}")
+    elif not same_order(leader, on_mesh.leader(own_scale), track, group):
+        trust.q_doubts.append(f"{finding}, in another order than on the mesh. {_FIX}")
+    elif crossed > (1 + _MOST_RISE) * own_scale:
+        trust.q_doubts.append(f"{finding}, {crossed / own_scale - 1:.0%} higher than on the mesh. {_FIX}")
+    return trust
+
+
+def _mesh_peaks(solver: ChannelSolver, method: Tufrg, state: State) -> list[Peak]:
+    """The strongest momentum of each branch that is not far behind the leading one."""
+    momenta, peaks = solver.group.mesh.momenta[solver.group.irreducible], []
+    for index, branch in enumerate(flowing_branches(solver.model.spinful, method.channels)):
+        strengths = branch.on_mesh(state.rows)
+        peaks.append(Peak(index, tuple(momenta[strengths.argmax()].tolist()), strengths.max()))
+    leading = max(peak.strength for peak in peaks)
+    return [peak for peak in peaks if peak.strength >= min(_RIVAL * leading, leading)]
+
+
+def _errors(on_mesh: Contest, tape: Tape, scale: float, own_scale: float | None) -> dict[str, float]:
+    if own_scale is None:  # with exact loops, this order does not diverge anywhere near
+        return {"loops": -log(_DEEPEST)}
+    track, leader = on_mesh.track, [on_mesh.leader(own_scale).peak]
+    errors = {"loops": abs(log(own_scale / scale)), "bonds": np.nan}
+    if track.model.dimension:
+        errors["mesh"] = shift(
+            Contest(replace(track, crosstalk=tape.aliased), leader, cooper=False), own_scale
+        )
+    if tape.longer is not None:
+        longer = replace(track, crosstalk=tape.longer, loops=PointLoops(track.model, tape.longer.bonds))
+        errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale)
+    return errors

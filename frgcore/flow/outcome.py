@@ -1,0 +1,53 @@
+"""What a flow ends with, and how far it can be trusted."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import expm1, hypot, nan
+
+from numpy.typing import NDArray
+
+from frgcore.errors import TruncationWarning
+from frgcore.flow.state import Notes, State
+from frgcore.parallel import world
+from frgcore.solvers.protocol import Vertex
+
+# What comparing flows cannot show, since they share the steps and the rungs of the loops. In ln Λc.
+_INTEGRATION = 0.003
+
+# Takes a flow's state, the rest of a checkpoint if one is due, and counters that tell its progress.
+Pause = Callable[[State, Callable[[], Notes], tuple[int, ...]], None]
+
+
+@dataclass
+class Trust:
+    """`errors` are the parts of the error of ln Λc, by their source. Without any, there is no estimate."""
+
+    q_checked: bool = False
+    q_doubts: list[str] = field(default_factory=list)  # each names its cause, and the setting to change
+    contested: bool = False  # a lower threshold, or a finer discretisation, gives another order
+    errors: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def scale_error(self) -> float:
+        return expm1(hypot(_INTEGRATION, *self.errors.values())) if self.errors else nan
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """The fields of a `Result` that the flow itself gives."""
+
+    vertex: Vertex
+    columns: dict[str, NDArray]
+    status: str
+    critical_scale: float
+    final_scale: float
+    resolved_scale: float
+    warnings: list[str]
+    trust: Trust
+    one_particle: dict[str, NDArray] = field(default_factory=dict)
+
+
+def warn_of(messages: list[str]) -> None:
+    for message in messages if world().rank == 0 else ():
+        warnings.warn(message, TruncationWarning, stacklevel=5)

@@ -1,0 +1,51 @@
+"""The combinations of channels that each grow as a ladder of their own, dX = X χ̇ X with χ̇ positive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.parallel import Rows, world
+from frgcore.solvers.channels import C, D, P
+
+
+@dataclass(frozen=True)
+class Branch:
+    """X = Σ weights · channels. A positive eigenvalue is attractive."""
+
+    name: str
+    channels: tuple[int, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def pairing(self) -> bool:
+        return self.channels == (P,)
+
+    def matrices(self, channels: NDArray) -> NDArray:
+        """X from (..., this branch's channels, M, M)."""
+        combined = sum(weight * channels[..., i, :, :] for i, weight in enumerate(self.weights))
+        return (combined + np.conj(combined).mT) / 2
+
+    def strengths(self, channels: NDArray) -> NDArray:
+        """The leading eigenvalue of each X."""
+        return np.linalg.eigvalsh(self.matrices(channels))[..., -1]
+
+    def on_mesh(self, rows: Rows) -> NDArray:
+        """The strengths of Φ[q, channel, m, m'] at all its momenta. Collective."""
+        return np.concatenate(world().gather(self.strengths(rows.local[:, list(self.channels)])))
+
+
+def flowing_branches(spinful: bool, channels: str) -> list[Branch]:
+    """With spin-dependent hoppings, spin and charge are one branch."""
+    if spinful:
+        holes = (
+            Branch("particle-hole", (C,), (1,)) if "C" in channels else Branch("particle-hole", (D,), (-1,))
+        )
+        flows = {Branch("pairing", (P,), (-0.5,)): "P" in channels, holes: channels != "P"}
+    else:
+        flows = {
+            Branch("pairing", (P,), (-1,)): "P" in channels,
+            Branch("spin", (C,), (1,)): "C" in channels,
+            Branch("charge", (C, D), (1, -2)): "D" in channels,
+        }
+    return [branch for branch, flowing in flows.items() if flowing]

@@ -1,0 +1,135 @@
+"""Riders on a grid of momenta, and the way uphill among them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.model.model import Model
+from frgcore.parallel import world
+from frgcore.solvers.continuum.branches import Branch
+from frgcore.solvers.continuum.riders import Riders, Track
+from frgcore.solvers.continuum.velocities import velocity_tensor
+
+_MOST_MOVES, _MOST_CLIMBERS = 8, 6
+_TIE = 1e-9  # relative difference of strengths
+
+# Once a rider has diverged, better ones may pass the threshold by this factor before the scale is raised again.
+_OVERSHOOT = 3.0
+
+Point = tuple[int, ...]
+
+
+def neighbour_steps(model: Model) -> NDArray:
+    """To the nearest points of a grid: 8 on a square lattice, 6 on a hexagonal one, 18 on a cubic one."""
+    tensor = velocity_tensor(model)
+    metric = tensor / np.sqrt(np.outer(tensor.diagonal(), tensor.diagonal()))
+    steps = Mesh((3,) * model.dimension).points - 1
+    squares = np.einsum("si,ij,sj->s", steps, metric, steps)
+    return steps[steps.any(axis=1) & (squares < 2.6)]
+
+
+class Grid:
+    """The mesh of a group, refined `2**level` times. Each point stands for its star."""
+
+    def __init__(self, group: Group, level: int, steps: NDArray, pairing: bool) -> None:
+        self.sides, self._steps = group.mesh.extent * 2**level, steps
+        # A density wave at −q is the Hermitian conjugate of that at q.
+        self._actions = group.on_points if pairing else np.concatenate([group.on_points, -group.on_points])
+
+    def nearest(self, q: NDArray) -> list[Point]:
+        """The distinct stars nearest to reduced momenta (count, d)."""
+        return self._stars(np.rint(q * self.sides).astype(np.int64))
+
+    def around(self, point: Point) -> list[Point]:
+        return [each for each in self._stars(point + self._steps) if each != point]
+
+    def is_junction(self, point: Point) -> bool:
+        """Whether several lines of symmetry meet here, so that a peak may split along any of them."""
+        return len(self.around(point)) <= len(self._steps) / 2
+
+    def momentum(self, point: Point) -> tuple[float, ...]:
+        return tuple((point / self.sides).tolist())
+
+    def _stars(self, points: NDArray) -> list[Point]:
+        images = (points @ self._actions.mT % self.sides).swapaxes(0, 1).tolist()
+        return list(dict.fromkeys(tuple(min(star)) for star in images))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    strength: float
+    largest: float
+    riders: Riders
+    index: int
+
+
+class Climb:
+    """One branch on one grid, at one `scale`. That rises if a rider diverges above it. Collective."""
+
+    def __init__(self, track: Track, branch: Branch, grid: Grid, scale: float, diverged: bool) -> None:
+        self._track, self._branch, self.grid = track, branch, grid
+        self.scale, self.diverged = scale, diverged
+        self._readings: dict[Point, _Reading] = {}
+        self._rates: dict[Riders, tuple[NDArray, ...]] = {}
+
+    def strength(self, point: Point) -> float:
+        """The leading eigenvalue of the branch's own part."""
+        return self._readings[point].strength
+
+    def largest(self, point: Point) -> float:
+        """The element that decides divergence."""
+        return self._readings[point].largest
+
+    def growth(self, point: Point) -> tuple[float, float]:
+        """The share of the way to a pole that an octave covers: with this scale's loop, and with the last's."""
+        riders, index = self._readings[point].riders, self._readings[point].index
+        if riders not in self._rates:
+            whole = self._branch.matrices(riders.whole(self.scale))
+            self._rates[riders] = whole, riders.loop(self.scale), riders.loop(2 * self.scale)
+        whole, *loops = (each[index] for each in self._rates[riders])
+        now, before = (log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops)
+        return world().gather((now, before))[0]
+
+    def read(self, points: Iterable[Point]) -> None:
+        """Let riders reach these points. Readings of other points last only until the scale rises."""
+        points, threshold = list(dict.fromkeys(points)), self._track.flow.diverge_at
+        assert threshold
+        if not (missing := [point for point in points if point not in self._readings]):
+            return
+        riders = self._riders(missing)
+        if riders.crossing(threshold * (_OVERSHOOT if self.diverged else 1), self.scale):
+            if self.diverged or missing != points:
+                missing, riders = points, self._riders(points)
+            self.scale = riders.crossing(threshold, self.scale) or self.scale
+            self.diverged, self._readings, self._rates = True, {}, {}
+        own = riders.own(self.scale)
+        # Rank 0 decides, so that all ranks go the same way whatever their rounding.
+        strengths, largest = world().gather((self._branch.strengths(own), abs(own).max(axis=(1, 2, 3))))[0]
+        for index, point in enumerate(missing):
+            self._readings[point] = _Reading(float(strengths[index]), float(largest[index]), riders, index)
+
+    def summits(self, points: list[Point]) -> list[Point]:
+        """Where climbing from these points leads, the highest first. Their neighbours have been read."""
+        for moves in range(_MOST_MOVES + 1):
+            self.read([*points, *(each for point in points for each in self.grid.around(point))])
+            reached = {each for point in points for each in self._uphill(point)}
+            if reached == set(points) or moves == _MOST_MOVES:
+                break
+            points = self._highest(reached)[:_MOST_CLIMBERS]
+        return self._highest(points)
+
+    def _uphill(self, point: Point) -> list[Point]:
+        level = self.strength(point) + _TIE * abs(self.strength(point))
+        higher = self._highest(each for each in self.grid.around(point) if self.strength(each) > level)
+        return (higher if self.grid.is_junction(point) else higher[:1]) or [point]
+
+    def _highest(self, points: Iterable[Point]) -> list[Point]:
+        return sorted(points, key=lambda point: (-self.strength(point), point))
+
+    def _riders(self, points: list[Point]) -> Riders:
+        return Riders(self._track, self._branch.channels, np.array([self.grid.momentum(p) for p in points]))

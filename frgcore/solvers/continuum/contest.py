@@ -1,0 +1,148 @@
+"""Which of a few peaks diverges first, and in what order."""
+
+from dataclasses import dataclass, replace
+from math import exp
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.pinned import pinned_momenta
+from frgcore.model.isometries import lattice_rotations
+from frgcore.parallel import world
+from frgcore.solvers.continuum.branches import Branch, flowing_branches
+from frgcore.solvers.continuum.riders import Riders, Track
+from frgcore.solvers.continuum.search import Peak
+
+PINNED_WITHIN = 1e-3  # of Λc: a pinned momentum that comes this close to the best is reported in its place
+
+_LOWER_THRESHOLD = 2 / 3
+_DESCENT = 2  # steps that all peaks take together, so that none goes far below another's divergence
+_NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
+_SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
+
+
+@dataclass(frozen=True, eq=False)
+class Leader:
+    """The strongest peak at some scale, with its leading eigenvectors (bonds, count)."""
+
+    branch: Branch
+    peak: Peak
+    vectors: NDArray
+
+
+class Contest:
+    """Collective. With `cooper`, pairing at q = 0 takes part too."""
+
+    def __init__(self, track: Track, peaks: list[Peak], cooper: bool = True) -> None:
+        self.track, self.branches = track, flowing_branches(track.model.spinful, track.flowing)
+        rest = (0.0,) * track.model.dimension
+        added = [Peak(index, rest) for index, branch in enumerate(self.branches) if branch.pairing and cooper]
+        self.peaks = list({(peak.branch, peak.q): peak for peak in [*peaks, *added]}.values())
+        self._riders: dict[tuple[int, tuple[float, ...]], Riders] = {}
+
+    def crossing(self, down_to: float, share: float = 1.0) -> float | None:
+        """The scale, if any above `down_to`, at which the first peak reaches this share of the threshold."""
+        flow, descents = self.track.flow, 0
+        assert flow.start and flow.diverge_at
+        scale = flow.start
+        while scale > down_to:
+            descents += 1
+            scale = max(down_to, flow.start * exp(-self.track.step * (_DESCENT * descents)))
+            crossed = [
+                self._riders_of(peak).crossing(share * flow.diverge_at, max(scale, peak.last_scale))
+                for peak in self.peaks
+            ]
+            if any(crossed):
+                return max(filter(None, crossed))
+        return None
+
+    def strengths(self, scale: float) -> list[float]:
+        """Of each peak, at a scale that `crossing` has reached."""
+        strengths = [
+            float(self.branches[peak.branch].strengths(self._own(peak, scale))) for peak in self.peaks
+        ]
+        return world().gather(strengths)[0]
+
+    def leader(self, scale: float) -> Leader:
+        peak = self.peaks[int(np.argmax(self.strengths(scale)))]
+        branch = self.branches[peak.branch]
+        values, vectors = np.linalg.eigh(branch.matrices(self._own(peak, scale)))
+        return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
+
+    def prefer_pinned(self, scale: float) -> float:
+        """Put a pinned momentum in the leader's place if it diverges about as early; return the new Λc."""
+        threshold, leader = self.track.flow.diverge_at, self.leader(scale).peak
+        pinned = pinned_momenta(self.track.model.lattice)
+        distances = _distances(pinned, np.array(leader.q))
+        if not 0 < distances.min(initial=1) < _SAME_PEAK:
+            return scale
+        assert threshold
+        rival = replace(leader, q=tuple(pinned[distances.argmin()].tolist()), last_scale=0.0)
+        crossed = self._riders_of(rival).crossing(threshold, scale * (1 - PINNED_WITHIN))
+        if crossed is None:
+            return scale
+        others = [
+            peak
+            for peak in self.peaks
+            if peak.branch != rival.branch or _distances(np.array(peak.q), np.array(rival.q)) >= _SAME_PEAK
+        ]
+        self.peaks = [rival, *others]
+        return self.crossing(crossed * (1 - PINNED_WITHIN)) or crossed
+
+    def flips_with_threshold(self, scale: float, group: Group) -> bool:
+        """Whether another order leads when the vertex is at two thirds of the threshold."""
+        earlier = self.crossing(scale, _LOWER_THRESHOLD) or scale
+        return not same_order(self.leader(scale), self.leader(earlier), self.track, group)
+
+    def _own(self, peak: Peak, scale: float) -> NDArray:
+        return self._riders_of(peak).own(max(scale, peak.last_scale))[0]
+
+    def _riders_of(self, peak: Peak) -> Riders:
+        if (peak.branch, peak.q) not in self._riders:
+            channels, q = self.branches[peak.branch].channels, np.array([peak.q])
+            self._riders[peak.branch, peak.q] = Riders(self.track, channels, q, remember=True)
+        return self._riders[peak.branch, peak.q]
+
+
+def same_order(first: Leader, second: Leader, track: Track, group: Group) -> bool:
+    """Whether two leaders have one kind and one irrep.
+
+    They must be of one branch, at nearby momenta that the same rotations keep, with overlapping eigenvectors.
+    """
+    if first.branch != second.branch:
+        return False
+    q = np.array(first.peak.q)
+    images, carried = _images(second, track, group)
+    nearest = int(_distances(images, q).argmin())
+    if _distances(images[nearest], q) > _SAME_PEAK:
+        return False
+    rotations = np.array(lattice_rotations(track.model.lattice)) if len(q) else np.zeros((0, 0, 0))
+    keeps = [_distances(each @ rotations, each) < 1e-9 for each in (q, images[nearest])]
+    overlap = np.linalg.norm(first.vectors.conj().T @ carried[nearest], ord=2) ** 2
+    return world().gather(bool((keeps[0] == keeps[1]).all() and overlap > 0.5))[0]
+
+
+def _images(leader: Leader, track: Track, group: Group) -> tuple[NDArray, NDArray]:
+    """The star of a leader's momentum, and its eigenvectors there: (count, d) and (count, bonds, vectors)."""
+    bonds, pairing = track.crosstalk.bonds, leader.branch.pairing
+    q, vectors = np.array([leader.peak.q]), leader.vectors[None]
+    if not pairing:  # the Hermitian conjugate, with every bond reversed
+        reversed_bonds = bonds.find(bonds.end, bonds.start, -bonds.cells)
+        conjugate = (leader.vectors.conj() * np.exp(2j * np.pi * (bonds.cells @ q[0]))[:, None])[
+            reversed_bonds
+        ]
+        q, vectors = np.concatenate([q, -q]), np.stack([leader.vectors, conjugate])
+    momenta, carried = [], []
+    for g, images in enumerate(group.bond_images(bonds)):
+        for one, field in zip(q, vectors):
+            momenta.append(group.turned(g, one))
+            carried.append(
+                (group.bond_phases_at(bonds, pairing, g, one)[:, None] * field)[np.argsort(images)]
+            )
+    return np.array(momenta), np.array(carried)
+
+
+def _distances(first: NDArray, second: NDArray) -> NDArray:
+    """Between reduced momenta, along the axis on which they differ most."""
+    return abs((first - second + 0.5) % 1 - 0.5).max(axis=-1, initial=0)

@@ -1,0 +1,54 @@
+"""From the riders of a finished contest to what a result keeps of them."""
+
+from math import exp, log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.solvers.channels import CHANNELS, C, D, P
+from frgcore.solvers.continuum.contest import Contest
+from frgcore.solvers.continuum.riders import Riders
+from frgcore.solvers.matsubara import poles_for
+from frgcore.solvers.tufrg.contraction import Contraction
+from frgcore.solvers.tufrg.peaks import Peaks
+
+_MOST_PEAKS = 6
+_BYSTANDER_LIMIT = 4  # of the threshold: where a channel that was not searched at some momentum is stopped
+
+
+def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, dict[str, NDArray]]:
+    """All channels at the strongest peaks and at q = 0, and their history down to `scale`.
+
+    A channel flows no lower than where its peak was left behind, or than `resting` where it has none.
+    """
+    track, strengths = contest.track, contest.strengths(scale)
+    assert track.flow.start and track.flow.diverge_at
+    peaks = [contest.peaks[index] for index in np.argsort(strengths, kind="stable")[::-1]]
+    first_of_branch = {peak.branch: peak for peak in reversed(peaks)}.values()
+    rest = (0.0,) * track.model.dimension
+    momenta = list(dict.fromkeys([rest, *(peak.q for peak in [*first_of_branch, *peaks])]))[:_MOST_PEAKS]
+
+    mirrored = Contraction(track.model.spinful, track.flowing).mirrored
+    size, steps = len(track.crosstalk.bonds), np.arange(1, log(track.flow.start / scale) / track.step)
+    scales = np.array([*(track.flow.start * exp(-track.step * step) for step in steps), scale])
+    own, whole = np.zeros((2, len(momenta), 3, size, size), complex)
+    bare, maxima = np.zeros((len(momenta), 2, size, size), complex), np.zeros((len(scales), 3))
+    for row, q in enumerate(momenta):
+        for family, channels in enumerate([[P], [C] if mirrored else [C, D]]):
+            riders = Riders(track, channels, np.array([q]), remember=True)
+            here = [p for p in peaks if p.q == q and contest.branches[p.branch].pairing == (P in channels)]
+            last = max(scale, min((peak.last_scale for peak in here), default=resting))
+            last = riders.crossing(_BYSTANDER_LIMIT * track.flow.diverge_at, last) or last
+            own[row, channels], whole[row, channels] = riders.own(last)[0], riders.whole(last)[0]
+            bare[row, family] = riders.sharp_sum(*poles_for(track.model, last))[0] * (-1 if family else 1)
+            largest = [abs(riders.own(max(each, last))[0]).max(axis=(1, 2)) for each in scales]
+            maxima[:, channels] = np.maximum(maxima[:, channels], largest)
+            if q == rest and P in channels:
+                cooper = np.array(
+                    [riders.sharp_sum(np.array([w]), np.array([w]))[0] for w in (last, 2 * last)]
+                )
+    if mirrored:
+        own[:, D], whole[:, D], maxima[:, D] = -own[:, C], -whole[:, C], maxima[:, C]
+    columns = {"scale": scales, "vertex_max": maxima.max(axis=1)}
+    columns |= {f"{name}_max": maxima[:, channel] for channel, name in enumerate(CHANNELS)}
+    return Peaks(np.array(momenta), own, whole, bare, cooper), columns

@@ -1,0 +1,107 @@
+"""The sharp cutoff's loops between bonds at any transfer momentum q and any frequency, with no mesh.
+
+    L(q)[m, m'] = (S + S†) / 2π,        S[m, m'] = ∫_p G_aa'(iω, p + q) B_bb'(p) exp(i p·(R' − R))
+
+with B(p) = G(−iω, −p) for pairs, and B(p) = G(iω, p)ᵀ for particles and holes. A loop is an inverse energy
+squared. It is kept on the rungs ω_j = exp(j SPACING), from which a `Ladder` gives any regulator's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.model.model import Model
+from frgcore.parallel import world
+from frgcore.solvers.continuum.zone import ZoneIntegral
+
+SPACING = 0.6
+
+# Of one panel's estimated error in ω S, in units of 1/bandwidth. The true error lies far below the estimate.
+_TOLERANCE = 1e-3
+
+
+class Transfer(NamedTuple):
+    """A reduced momentum that pairs carry, or else particles and holes."""
+
+    pairing: bool
+    q: tuple[float, ...]
+
+
+@dataclass
+class _Known:
+    edges: NDArray  # the panels that the lowest rung needed, from which the next one starts
+    rungs: dict[int, NDArray] = field(default_factory=dict)  # S, flat
+
+
+class PointLoops:
+    """Collective: the ranks share the momenta, and all get every result."""
+
+    def __init__(self, model: Model, bonds: Bonds) -> None:
+        self.bonds, self._model, n = bonds, model, model.orbitals
+        low, high = model.band_edges()
+        self._tolerance = _TOLERANCE / (high - low or 1.0)
+        self._known: dict[Transfer, _Known] = {}
+
+        # A finite cluster is a line along which nothing hops.
+        cells = bonds.cells if model.dimension else np.zeros((len(bonds), 1), np.int64)
+        reach = 2 * np.abs(cells).max(axis=0)
+        elements = (bonds.start[:, None] * n + bonds.start) * n * n + bonds.end[:, None] * n + bonds.end
+        pairs, pair = np.unique(elements, return_inverse=True)
+        self._integral = ZoneIntegral(np.stack(np.divmod(pairs, n * n), axis=1), reach)
+        *outer, last = np.moveaxis(cells - cells[:, None] + reach, -1, 0)
+        shape = (*(2 * reach[:-1] + 1), len(pairs), 2 * reach[-1] + 1)
+        self._places = np.ravel_multi_index((*outer, pair.reshape(elements.shape), last), shape)
+
+    def prepare(self, transfers: Sequence[Transfer], rung: int) -> None:
+        """Go from high rungs to low ones: narrow features are found by following them as they sharpen."""
+        for transfer in transfers:
+            if transfer not in self._known:
+                self._known[transfer] = _Known(self._integral.first_edges())
+        if missing := [each for each in dict.fromkeys(transfers) if rung not in self._known[each].rungs]:
+            self._compute(missing, rung)
+
+    def on_rung(self, transfers: Sequence[Transfer], rung: int) -> NDArray:
+        """L, (transfers, M, M)."""
+        self.prepare(transfers, rung)
+        half = np.array([self._known[each].rungs[rung] for each in transfers])[:, self._places]
+        return (half + half.conj().mT) / (2 * np.pi)
+
+    def keep_only(self, transfers: Sequence[Transfer]) -> None:
+        self._known = {each: self._known[each] for each in transfers if each in self._known}
+
+    def _compute(self, transfers: list[Transfer], rung: int) -> None:
+        ranks, frequency = world(), exp(rung * SPACING)
+        own = transfers[ranks.share(len(transfers))]
+
+        def integrate(part: slice) -> list[tuple[NDArray, NDArray]]:
+            edges = [self._known[each].edges for each in own[part]]
+            terms = self._inverse_propagators(own[part], frequency)
+            return list(zip(*self._integral(terms, edges, self._tolerance / frequency)))
+
+        flops = 1e3 * self._model.orbitals**3 * sum(len(self._known[each].edges) for each in own) * 1e3
+        parts = ranks.each(integrate, ranks.split(len(own), flops)) if own else []
+        results = [result for shares in ranks.gather(parts) for part in shares for result in part]
+        for transfer, (values, edges) in zip(transfers, results, strict=True):
+            self._known[transfer].rungs[rung], self._known[transfer].edges = values, edges
+
+    def _inverse_propagators(self, transfers: list[Transfer], frequency: float) -> NDArray:
+        """The Fourier coefficients of G⁻¹(iω, p + q) and of B⁻¹(p): (transfers, 2, r…, n, n)."""
+        model, n = self._model, self._model.orbitals
+        cells = model.cells if model.dimension else np.zeros((1, 1), np.int64)
+        hops = np.abs(cells).max(axis=0)
+        terms = np.zeros((len(transfers), 2, *(2 * hops + 1), n, n), complex)
+        forward, backward, home = tuple((hops + cells).T), tuple((hops - cells).T), tuple(hops)
+        for (pairing, q), (first, second) in zip(transfers, terms):
+            first[forward] = -model.hoppings * np.exp(2j * np.pi * (model.cells @ q))[:, None, None]
+            first[home] += (model.mu + 1j * frequency) * np.eye(n)
+            if pairing:
+                second[backward] = -model.hoppings
+            else:
+                second[forward] = -model.hoppings.mT
+            second[home] += (model.mu + (-1j if pairing else 1j) * frequency) * np.eye(n)
+        return terms

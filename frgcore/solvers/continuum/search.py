@@ -1,0 +1,206 @@
+"""Finding the peaks of each branch anywhere in the zone, and following them down in Λ.
+
+A peak is about Λ/v wide. So each time the scale is halved, so is the spacing of a grid of momenta, and riders
+on that grid climb from the last peaks to the new ones. A peak is left behind once its measured growth shows
+that it cannot reach the threshold. When one has reached it, only the spacing shrinks further.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import log, log2
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.pinned import pinned_momenta
+from frgcore.model.isometries import PAULI
+from frgcore.model.model import Model
+from frgcore.parallel import Rows
+from frgcore.solvers.continuum.branches import flowing_branches
+from frgcore.solvers.continuum.climb import Climb, Grid, Point, neighbour_steps
+from frgcore.solvers.continuum.loops import Transfer
+from frgcore.solvers.continuum.riders import Riders, Track
+from frgcore.solvers.continuum.velocities import speeds
+
+_WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
+_SEEDS, _FOLLOWED = 5, 4  # peaks of each branch
+_PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
+_SAFETY = 2.0  # on the growth that a peak has left
+_DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
+_CONTENDER = 0.5  # of the threshold
+_HOPELESS = 0.9  # of the threshold, for the most that a finer grid could find
+_COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
+_FINEST_LEVEL = 40
+
+
+@dataclass(frozen=True)
+class Peak:
+    """`last_scale` is where it was left behind, or 0. `share` is its largest element over the threshold."""
+
+    branch: int  # an index into `flowing_branches`
+    q: tuple[float, ...]
+    strength: float = 0.0
+    share: float = 0.0
+    last_scale: float = 0.0
+
+
+@dataclass
+class SearchState:
+    """All that a search needs to go on. A rider has diverged at or above `ceiling`, unless that is 0."""
+
+    followed: list[Peak]
+    finished: list[Peak] = field(default_factory=list)
+    level: int = 0
+    ceiling: float = 0.0
+    cut_short: bool = False  # a peak was still growing at the floor
+
+    def peaks(self) -> list[Peak]:
+        """The strongest of each branch, and all that came near the threshold."""
+        found = sorted(self.followed + self.finished, key=lambda peak: -peak.strength)
+        strongest = {peak.branch: peak for peak in reversed(found)}.values()
+        chosen = [peak for peak in found if peak.share >= _CONTENDER or peak in strongest]
+        return list({(peak.branch, peak.q): peak for peak in reversed(chosen)}.values())[::-1]
+
+    def arrays(self) -> dict[str, NDArray]:
+        """For a checkpoint."""
+        rows = [[p.branch, p.strength, p.share, p.last_scale, *p.q] for p in self.followed + self.finished]
+        head = [len(self.followed), self.level, self.ceiling, self.cut_short]
+        return {"head": np.array(head), "peaks": np.array(rows)}
+
+    @classmethod
+    def restore(cls, arrays: dict[str, NDArray]) -> "SearchState":
+        count, level, ceiling, cut_short = arrays["head"].tolist()
+        peaks = [Peak(int(row[0]), tuple(row[4:]), *row[1:4]) for row in arrays["peaks"].tolist()]
+        return cls(peaks[: int(count)], peaks[int(count) :], int(level), ceiling, bool(cut_short))
+
+
+class Search:
+    """Collective. The grid of level ℓ is the mesh of `group`, refined 2^ℓ times.
+
+    It asks what diverges above the scale `end`, follows peaks no lower than `floor`, and locates them until
+    Λc has a relative error of `precision`.
+    """
+
+    def __init__(self, track: Track, group: Group, end: float, floor: float, precision: float) -> None:
+        assert track.flow.diverge_at
+        model, self._threshold = track.model, track.flow.diverge_at
+        self._track, self._group, self._precision = track, group, precision
+        self._end, self._floor = end, max(end, floor)
+        self._branches = flowing_branches(model.spinful, track.flowing)
+        self._spacing = float((2 * np.pi * speeds(model) / group.mesh.extent).max())  # as an energy
+        self._steps, self._pinned = neighbour_steps(model), pinned_momenta(model.lattice)
+        self._reverses_time = _reverses_time(model)
+
+    def scale_of(self, level: int) -> float:
+        """The lowest scale whose peaks the grid of a level resolves."""
+        return self._spacing / 2**level / _WIDTH
+
+    def seeded(self, rows: Rows) -> SearchState:
+        """Start from the highest local maxima of Φ on the mesh, and from the pinned momenta."""
+        group, mesh, seeds = self._group, self._group.mesh, []
+        around = group.star[mesh.index(mesh.points[group.irreducible, None] + self._steps)]
+        for index, branch in enumerate(self._branches):
+            strengths = branch.on_mesh(rows)
+            maxima = np.flatnonzero(strengths >= strengths[around].max(axis=1))
+            best = maxima[np.argsort(-strengths[maxima], kind="stable")][:_SEEDS]
+            for row in best:
+                seeds.append(
+                    Peak(index, tuple(mesh.momenta[group.irreducible[row]].tolist()), strengths[row])
+                )
+            seeds += [Peak(index, tuple(q), -np.inf) for q in self._pinned.tolist()]
+        return SearchState(seeds)
+
+    def run(self, state: SearchState, pause: Callable[[], None]) -> None:
+        """Until no peak is left to follow. Pairing at q = 0 needs no search, but ends it if it diverges."""
+        pairing = [branch for branch in self._branches if branch.pairing]
+        at_rest = np.zeros((1, self._track.model.dimension))
+        cooper = Riders(self._track, pairing[0].channels, at_rest, remember=True) if pairing else None
+        while state.followed and state.level < _FINEST_LEVEL:
+            pause()
+            level, followed = state.level + 1, []
+            if cooper and (crossed := cooper.crossing(self._threshold, self._scale(state, level))):
+                state.ceiling = crossed
+            # The strongest branch first: if it diverges, the others need not go so far down.
+            by_strength = sorted(state.followed, key=lambda peak: -peak.strength)
+            for index in dict.fromkeys(peak.branch for peak in by_strength):
+                followed += self._advance(state, level, [p for p in by_strength if p.branch == index])
+            state.level, state.followed = level, followed
+            kept = [
+                Transfer(self._branches[peak.branch].pairing, peak.q) for peak in followed + state.finished
+            ]
+            self._track.loops.keep_only([Transfer(True, tuple(at_rest[0].tolist())), *kept])
+
+    def _scale(self, state: SearchState, level: int) -> float:
+        assert self._track.flow.start
+        return min(max(self.scale_of(level), self._floor, state.ceiling), self._track.flow.start)
+
+    def _advance(self, state: SearchState, level: int, peaks: list[Peak]) -> list[Peak]:
+        """One level for the peaks of one branch. Returns those to follow, and notes the others as finished."""
+        index, scale = peaks[0].branch, self._scale(state, level)
+        branch = self._branches[index]
+        grid = Grid(self._group, level, self._steps, branch.pairing)
+        climb = Climb(self._track, branch, grid, scale, diverged=scale == state.ceiling)
+        # With time reversal, pairs at rest have the largest loop, so no peak can leave q = 0.
+        settled = [(0,) * len(grid.sides)] if branch.pairing and self._reverses_time else []
+        starts = [point for point in grid.nearest(np.array([p.q for p in peaks])) if point not in settled]
+        if not starts:
+            return []
+        climb.read(starts)
+
+        def peak(point: Point, last_scale: float = 0.0) -> Peak:
+            share = climb.largest(point) / self._threshold
+            return Peak(index, grid.momentum(point), climb.strength(point), share, last_scale)
+
+        strongest, pinned = max(starts, key=climb.strength), grid.nearest(self._pinned)
+        hopeful = [point for point in starts if self._can_diverge(climb, point, state.ceiling)]
+        if strongest not in hopeful:
+            state.finished.append(peak(strongest, climb.scale))
+        promising = _PROMISING * climb.strength(strongest)
+        watched = [point for point in hopeful if point in pinned and climb.strength(point) < promising]
+        followed = [peak(point) for point in watched if climb.scale > max(self._floor, state.ceiling)]
+
+        summits = climb.summits([point for point in hopeful if point not in watched])
+        state.ceiling = climb.scale if climb.diverged else state.ceiling
+        for point in [each for each in summits if each not in settled][:_FOLLOWED]:
+            if climb.scale > max(self._floor, state.ceiling):
+                can_diverge = self._can_diverge(climb, point, state.ceiling)
+                (followed if can_diverge else state.finished).append(
+                    peak(point, 0 if can_diverge else climb.scale)
+                )
+            elif self._located(climb, point):
+                state.finished.append(peak(point))
+                if self._floor > self._end and not state.ceiling:
+                    state.cut_short |= self._can_diverge(climb, point, state.ceiling)
+            else:
+                followed.append(peak(point))
+        return followed
+
+    def _can_diverge(self, climb: Climb, point: Point, ceiling: float) -> bool:
+        """Whether the growth in the octaves left, continued from the last two, can lead to the threshold.
+
+        One octave more allows for the peak's distance from the grid point.
+        """
+        now, before = climb.growth(point)
+        ratio = np.clip(now / before, *_DECAY) if before > 0 else _DECAY[1]
+        end = climb.scale if climb.diverged else max(self._end, ceiling)
+        octaves = max(log2(climb.scale / end), 0.0)
+        left = now * (1 + (ratio ** np.arange(1, octaves + 1)).sum())
+        return bool(_SAFETY * left + climb.largest(point) / self._threshold >= 1)
+
+    def _located(self, climb: Climb, point: Point) -> bool:
+        """Whether a finer grid could change neither who diverges first, nor Λc beyond the precision."""
+        around = [climb.strength(each) for each in climb.grid.around(point)]
+        drops = 1 - np.array(around) / max(climb.strength(point), 1e-300)
+        if climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
+            return True
+        # A parabola's top lies less than a quarter of the drop above the best grid point.
+        per_efold = max(climb.growth(point)[0] / log(2), 1e-12)
+        fine_enough = 1 / climb.grid.sides.max() < _COARSEST_FINAL
+        return bool(fine_enough and drops.mean() / 4 < self._precision * per_efold)
+
+
+def _reverses_time(model: Model) -> bool:
+    flip = np.kron(np.eye(model.sites), PAULI[2]) if model.spinful else np.eye(model.sites)
+    error = abs(flip @ model.hoppings.conj() @ flip - model.hoppings).max()
+    return bool(error <= 1e-13 * abs(model.hoppings).max())

@@ -1,0 +1,74 @@
+"""How fast the bands are along each axis, and the meshes that follow from it.
+
+A propagator decays like exp(−ω |R| / v). So distances are measured in the metric of the velocities:
+
+    C = Σ_R,ab |t_ab(R)|² r rᵀ / n,      r = R + x_b − x_a in cells,      |R|² = Rᵀ C⁻¹ R
+"""
+
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.basis.mesh import Mesh
+from frgcore.model.isometries import lattice_rotations
+from frgcore.model.model import Model
+
+_ISOTROPIC_SHARE = 0.02  # keeps C invertible where nothing hops along some direction
+
+# The meshes that mesh: auto tries, by their side along the fastest axis, and what the other sides divide by.
+_SIDES = {1: (24, 48, 96, 192, 384, 768), 2: (12, 18, 24, 36, 48, 72), 3: (6, 8, 12, 16, 24)}
+_MULTIPLE = {1: 6, 2: 6, 3: 2}
+_BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
+_FEW_BONDS = (
+    60  # up to here a flow is cheap enough to skip the first mesh, and start its search from a finer one
+)
+_MOST_ELEMENTS = 5e6  # points × bonds², for any mesh after the second
+
+
+def site_cells(model: Model) -> NDArray:
+    """The position of each orbital in units of the lattice vectors, (orbitals, d)."""
+    return (model.positions @ np.linalg.pinv(model.lattice)).repeat(model.spins, axis=0)
+
+
+def velocity_tensor(model: Model) -> NDArray:
+    """C, (d, d), in (energy × cells)²."""
+    sites = site_cells(model)
+    steps = model.cells[:, None, None] + sites - sites[:, None]
+    tensor = np.einsum("rab,rabi,rabj->ij", abs(model.hoppings) ** 2, steps, steps) / model.orbitals
+    isotropic = np.linalg.inv(model.lattice @ model.lattice.T)
+    return tensor + _ISOTROPIC_SHARE * (tensor.trace() or 1.0) * isotropic / isotropic.trace()
+
+
+def speeds(model: Model) -> NDArray:
+    """The typical velocity along each axis, in energy × cells."""
+    return np.sqrt(velocity_tensor(model).diagonal())
+
+
+def symmetric_sides(model: Model, sides: NDArray) -> tuple[int, ...]:
+    """Sides raised so that axes which a rotation mixes have the same: the mesh then has every symmetry."""
+    mixed = np.array(lattice_rotations(model.lattice)).any(axis=0)
+    mixed = np.linalg.matrix_power(mixed | mixed.T, model.dimension)
+    return tuple(int(sides[row].max()) for row in mixed)
+
+
+def background_meshes(model: Model, bonds: Bonds) -> list[Mesh]:
+    """Ever finer meshes, at least two, that hold the bonds and the bare interaction."""
+    d, shares = model.dimension, speeds(model) / speeds(model).max()
+    terms = model.interaction
+    acting = (abs(terms.density) + abs(terms.exchange) + abs(terms.pair)).any(axis=(1, 2))
+    least = np.maximum(
+        _BONDS_PER_SIDE * bonds.reach, 2 * np.abs(terms.cells[acting]).max(axis=0, initial=0) + 1
+    )
+    smallest = (least / shares)[least > 1].min(initial=0)
+    sides = [side for side in _SIDES[d] if side >= smallest] or [ceil(smallest)]
+    if sides[0] == _SIDES[d][0] and len(bonds) <= _FEW_BONDS and d < 3:
+        sides = sides[1:]
+    if len(sides) == 1:
+        sides.append(ceil(1.5 * sides[0]))
+    # A side that the bonds have raised must grow too, or the comparison of two meshes would not test it.
+    first = np.maximum(sides[0] * shares, least)
+    wanted = [np.ceil(first * side / sides[0] / _MULTIPLE[d] - 1e-6) * _MULTIPLE[d] for side in sides]
+    meshes = [Mesh(symmetric_sides(model, each)) for each in wanted]
+    return meshes[:2] + [mesh for mesh in meshes[2:] if mesh.size * len(bonds) ** 2 <= _MOST_ELEMENTS]
