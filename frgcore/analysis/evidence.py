@@ -34,7 +34,13 @@ def coordinates(kinds: Kinds) -> Variables:
 
 def by_kind(kinds: Kinds, name: str, leading: dict[str, NDArray]) -> Variables:
     """One number for each kind and momentum."""
-    return {name: (("order", *_axes(kinds, "q")), np.array([kinds.on_mesh(leading[kind]) for kind in KINDS]))}
+    on_mesh = np.array([kinds.on_mesh(leading[kind]) for kind in KINDS])
+    variables: Variables = {name: (("order", *_axes(kinds, "q")), on_mesh)}
+    if kinds.peaks:
+        variables[f"peak_{name}"] = (("order", "peak"), np.array([leading[k][len(kinds.q) :] for k in KINDS]))
+        momenta = [kinds.momentum(len(kinds.q) + peak) for peak in range(len(kinds.peaks.q))]
+        variables["peak_q"] = (("peak", "component"), np.array(momenta))
+    return variables
 
 
 def pattern(kinds: Kinds, mode: Mode) -> Variables:
@@ -76,7 +82,7 @@ def susceptibilities(kinds: Kinds, loops: dict[str, NDArray]) -> Variables:
 
 
 def gap_equation(kinds: Kinds, loops: dict[str, NDArray], modes: int) -> Variables:
-    gap = solve_gap(kinds.whole["SC"][0], loops["SC"][0])
+    gap = solve_gap(kinds.whole["SC"][kinds.cooper_row], loops["SC"][kinds.cooper_row])
     count = min(max(modes, gap.leading[-1] + 1), len(gap.values))
     classify = Classifier(kinds, "SC", kinds.momentum(0))
     vectors = singlet_and_triplet(kinds, np.array([gap.left[:count], gap.right[:count]]))
@@ -108,7 +114,7 @@ def gap_equation(kinds: Kinds, loops: dict[str, NDArray], modes: int) -> Variabl
 
 
 def _contest(kinds: Kinds, name: str, leading: dict[str, NDArray]) -> Variables:
-    kind, row = winner(leading)
+    kind, row = winner(kinds.deciding(leading))
     return by_kind(kinds, name, leading) | {
         f"{name}_kind": kind,
         f"{name}_q": ("component", kinds.momentum(row)),

@@ -22,9 +22,11 @@ from frgcore.model.invariance import spin_independent
 from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
 from frgcore.model.symmetry import find_symmetry
+from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.grid.vertex import GridVertex
 from frgcore.solvers.npatch.vertex import PatchVertex
 from frgcore.solvers.protocol import Channel, Vertex
+from frgcore.solvers.tufrg.vertex import BondVertex
 from frgcore.solvers.whole import WholeVertex
 
 KINDS = ("SDW", "CDW", "SC")
@@ -35,7 +37,10 @@ _SPINS = {"P": ((0, 1), (0, 1)), "C": ((0, 1), (0, 1)), "D": ((0, 0), (1, 1))}
 
 
 class Kinds:
-    """Matrices are given at the irreducible momenta `q`, in the basis `bonds` of `model`."""
+    """Matrices are given at the irreducible momenta `q`, in the basis `bonds` of `model`.
+
+    The rows of a vertex's `peaks`, which lie anywhere in the zone, follow those of the mesh.
+    """
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
         self._vertex, self.stride = vertex, _stride(vertex)
@@ -54,18 +59,22 @@ class Kinds:
         self.operations = find_symmetry(self.model)
         self.group = Group.of(self.model, self.mesh).keeping(self.bonds)
         self.q = self.group.irreducible
+        self.peaks = vertex.peaks if isinstance(vertex, BondVertex) else None
+        self.cooper_row = len(self.q) if self.peaks else 0  # the row of q = 0
 
     @cached_property
     def whole(self) -> dict[str, NDArray]:
         """The whole vertex, projected on each channel."""
-        return self._combine({name: self._read(name, self._vertex.projected) for name in self._channels})
+        source, at_peaks = self._vertex.projected, self.peaks and self.peaks.whole
+        return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
 
     @cached_property
     def own(self) -> dict[str, NDArray]:
         """Each channel's own part Φ, if the solver keeps them `apart`; else the whole vertex."""
         if not self.apart:
             return self.whole
-        return self._combine({name: self._read(name, self._vertex.channel) for name in self._channels})
+        source, at_peaks = self._vertex.channel, self.peaks and self.peaks.own
+        return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
 
     @property
     def vectors(self) -> NDArray:
@@ -103,19 +112,39 @@ class Kinds:
 
     def momentum(self, row: int) -> NDArray:
         """The reduced momentum of a row of the matrices, within (−½, ½]."""
-        q = self.mesh.momenta[self.q[row]]
+        q = (
+            self.mesh.momenta[self.q[row]]
+            if row < len(self.q) or not self.peaks
+            else self.peaks.q[row - len(self.q)]
+        )
         return q - (q > 0.5)
+
+    def deciding(self, values: dict[str, NDArray]) -> dict[str, NDArray]:
+        """Values by row, with NaN on the mesh if there are peaks: its smoothed vertex decides nothing."""
+        if not self.peaks:
+            return values
+        return {
+            kind: np.where(np.arange(len(each)) < len(self.q), np.nan, each) for kind, each in values.items()
+        }
+
+    def reduced(self, name: Channel, matrices: NDArray) -> NDArray:
+        """Matrices (rows, M, M) of a channel, or of its loop, from the vertex's bonds to `bonds`."""
+        if not self._reduce:
+            return matrices
+        left, right = (self._by_spin[:, s, t] for s, t in _SPINS[name])
+        return matrices[:, left[:, None], right]
 
     @property
     def _channels(self) -> tuple[Channel, ...]:
         return ("P", "C") if self.model.spinful else ("P", "C", "D")
 
-    def _read(self, name: Channel, source: Callable[[Channel, NDArray], NDArray]) -> NDArray:
+    def _read(
+        self, name: Channel, source: Callable[[Channel, NDArray], NDArray], at_peaks: NDArray | None
+    ) -> NDArray:
         matrices = source(name, self._vertex.mesh.index(self.stride * self.mesh.points[self.q]))
-        if self._reduce:
-            left, right = (self._by_spin[:, s, t] for s, t in _SPINS[name])
-            matrices = matrices[:, left[:, None], right]
-        return hermitian(matrices)
+        if at_peaks is not None:
+            matrices = np.concatenate([matrices, at_peaks[:, CHANNELS.index(name)]])
+        return hermitian(self.reduced(name, matrices))
 
     def _combine(self, channels: dict[Channel, NDArray]) -> dict[str, NDArray]:
         if self.model.spinful:

@@ -14,6 +14,7 @@ from frgcore.analysis.kinds import KINDS, Kinds
 from frgcore.analysis.labels import label_of
 from frgcore.analysis.mode import Classifier, Mode
 from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
+from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
 from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis
 from frgcore.flow.result import Result
@@ -22,7 +23,16 @@ from frgcore.version import __version__
 if TYPE_CHECKING:
     import xarray
 
-_FROM_FLOW = ("critical_scale", "final_scale", "resolved_scale", "diverged", "resolved", "status")
+_FROM_FLOW = (
+    "critical_scale",
+    "final_scale",
+    "resolved_scale",
+    "diverged",
+    "resolved",
+    "status",
+    "scale_error",
+    "q_checked",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +44,9 @@ class Order:
     q: tuple[float, ...]  # in units of the reciprocal vectors; one member of its star
     irrep: str  # of the little group of q
     degeneracy: int  # at this q, not counting the spin directions of SU(2) models
-    competing: bool  # another kind's leading eigenvalue is at least a third of the winner's
+    competing: bool  # another kind is close behind, or would lead at a lower threshold
     disagreement: bool  # one of the three analyses names another kind, or another irrep of the gap
+    tendency: Tendency | None  # of a flow that reached `stop`, if any pairing is attractive
     _variables: evidence.Variables = field(repr=False)
     _attributes: dict[str, Any] = field(repr=False)
 
@@ -51,6 +62,7 @@ def find_order(result: Result, settings: Analysis) -> Order:
     kinds = Kinds(result.model, result.vertex)
     leading = leading_values(kinds, kinds.own)
     variables = evidence.by_kind(kinds, "eigenvalue", leading) | _analyses(result, kinds, settings)
+    leading = kinds.deciding(leading)
     kind, row = winner(leading)
     if result.diverged and not kinds.apart:
         rates = growth_rates(kinds, leading, result.final_scale, _refine(result, kinds))
@@ -70,10 +82,14 @@ def find_order(result: Result, settings: Analysis) -> Order:
         verdict |= {"kind": kind, "label": label_of(kinds, mode), "irrep": mode.irrep}
         verdict["degeneracy"] = mode.degeneracy
         verdict["competing"] = bool(rival >= settings.competing_ratio * leading[kind][row])
+        verdict["competing"] |= result.trust.contested
         verdict["disagreement"] = _disagree(mode, variables)
         variables |= evidence.pattern(kinds, mode)
 
+    tendency = pairing_tendency(result, kinds, _refine(result, kinds))
     flow = {name: getattr(result, name) for name in _FROM_FLOW} | {"mu": result.model.mu}
+    flow |= {"doubts": " ".join(result.doubts)} | tendency_variables(tendency)
+    flow["longest_bond"] = kinds.bonds.lengths.max() if kinds.apart else np.nan
     attributes = {
         "format_version": FORMAT_VERSION,
         "frgcore_version": __version__,
@@ -81,7 +97,9 @@ def find_order(result: Result, settings: Analysis) -> Order:
         "settings": settings.model_dump_json(),
     }
     variables = verdict | {"q": ("component", q)} | flow | evidence.coordinates(kinds) | variables
-    return Order(**verdict, q=tuple(q.tolist()), _variables=variables, _attributes=attributes)
+    return Order(
+        **verdict, q=tuple(q.tolist()), tendency=tendency, _variables=variables, _attributes=attributes
+    )
 
 
 def _explains_divergence(kinds: Kinds, eigenvalue: float) -> bool:
@@ -97,7 +115,7 @@ def _disagree(mode: Mode, variables: evidence.Variables) -> bool:
 
 
 def _refine(result: Result, kinds: Kinds) -> int:
-    return kinds.stride * int(result.columns["refine"].max(initial=1))
+    return kinds.stride * int(np.max(result.columns.get("refine", 1), initial=1))
 
 
 def _analyses(result: Result, kinds: Kinds, settings: Analysis) -> evidence.Variables:

@@ -14,7 +14,7 @@ from frgcore.files import atomic
 if TYPE_CHECKING:
     from frgcore.analysis.order import Order
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TYPES: dict[Callable, tuple[str, ...]] = {
     float: ("critical_scale", "final_scale", "resolved_scale", "mu"),
@@ -22,6 +22,11 @@ _TYPES: dict[Callable, tuple[str, ...]] = {
     int: ("degeneracy",),
     bytes.decode: ("status", "kind", "label", "irrep"),
 }
+
+# What version 2 added, and what stands in for it in an older file.
+_ADDED: dict[str, Any] = {"q_checked": False}
+_ADDED |= dict.fromkeys(("scale_error", "longest_bond", "tendency_eigenvalue", "tendency_scale"), np.nan)
+_ADDED |= dict.fromkeys(("doubts", "tendency", "tendency_irrep"), "")
 
 
 def write_order(order: "Order", path: str | os.PathLike) -> None:
@@ -50,6 +55,9 @@ def read_verdict(path: str | os.PathLike) -> dict[str, Any]:
             if version > FORMAT_VERSION:
                 raise InputError(f"{path}: written by a newer frgcore (format {version}); upgrade frgcore")
             verdict = {name: convert(file[name][()]) for convert, names in _TYPES.items() for name in names}
+            for name, blank in _ADDED.items():
+                convert = bytes.decode if isinstance(blank, str) else type(blank)
+                verdict[name] = convert(file[name][()]) if version > 1 else blank
             return verdict | {"q": file["q"][()].tolist()}
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None

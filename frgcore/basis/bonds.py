@@ -43,6 +43,10 @@ class Bonds:
             inside = (np.abs(cells) <= self.reach).all(axis=-1)
         own = self._codes(self.start, self.end, self.cells, torus)
         wanted = self._codes(start, end, cells, torus)
+        if (codes := self.orbitals**2 * torus.size) <= wanted.size:  # a table is quicker than a search
+            table = np.full(codes, -1)
+            table[own[::-1]] = np.arange(len(own))[::-1]
+            return np.where(inside, table[wanted], -1)
         order = np.argsort(own)
         found = order[np.searchsorted(own[order], wanted).clip(max=len(own) - 1)]
         return np.where((own[found] == wanted) & inside, found, -1)

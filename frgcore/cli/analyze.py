@@ -58,17 +58,24 @@ def _describe(result: "Result", order: "Order") -> str:
     data = order._variables
     if not result.diverged:
         lines = [f"none: no instability above Λ = {result.final_scale:.4g} (ended by: {result.status})"]
+        if tendency := order.tendency:
+            lines.append(
+                f"tendency: {tendency.label}, irrep {tendency.irrep or 'undefined'}, eigenvalue "
+                f"{tendency.eigenvalue:.3g}, which would diverge at Λ = {tendency.scale:.2g}"
+            )
     elif order.kind == "none":
         lines = [
             f"undetermined: at Λ = {result.final_scale:.4g} a repulsive part diverges, which is no order"
         ]
     else:
         momentum = f", q = ({', '.join(f'{each:.4g}' for each in order.q)})" if order.q else ""
+        error = "" if np.isnan(result.scale_error) else f" ± {result.scale_error:.1%}"
         lines = [
-            f"{order.label} at Λc = {result.critical_scale:.4g}",
+            f"{order.label} at Λc = {result.critical_scale:.4g}{error}",
             f"kind {order.kind}{momentum}, irrep {order.irrep or 'undefined'}, degeneracy {order.degeneracy}",
         ]
-    tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], data["eigenvalue"][1])}
+    eigenvalues = data.get("peak_eigenvalue", data["eigenvalue"])[1]
+    tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], eigenvalues)}
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
     if order.competing:
         lines.append("competing: another kind of order is close")
@@ -80,8 +87,9 @@ def _describe(result: "Result", order: "Order") -> str:
         }
         found = [f"{method} {data[name]}" for name, method in names.items() if name in data]
         lines.append("the analyses disagree: " + ", ".join(found))
-    if not result.resolved:
-        lines.append(f"unresolved: the mesh resolves only Λ ≥ {result.resolved_scale:.3g}; do not trust this")
+    lines += [f"unresolved: {doubt}" for doubt in result.doubts]
+    if not result.q_checked:
+        lines.append("q was not checked: a peak between the mesh's momenta could change the order")
     return "\n".join(lines)
 
 

@@ -17,7 +17,7 @@ PATCH_MESHES = (
     144,
     192,
 )  # sides that npatch tries; each holds the symmetry points of every lattice
-BOND_BUDGET = 56
+BOND_BUDGET = 40
 
 Sides = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(max_length=3)]
 

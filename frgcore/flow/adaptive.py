@@ -102,6 +102,7 @@ def integrate_adaptive(
     pause: Callable[[], None],
     observe: Observer | None = None,
     until: float = 0.0,
+    longest: float = _LONGEST,
 ) -> str:
     """`observe` is shown the first state and that after each step.
 
@@ -115,7 +116,7 @@ def integrate_adaptive(
             observe(state.scale, stepper.stack[_VALUES], stepper.stack[0])
 
     show()
-    before, state.step = solver.largest(state.rows.local), state.step or _LONGEST
+    before, state.step = solver.largest(state.rows.local), state.step or longest
     if state.steps and before >= flow.diverge_at * (1 - 1e-9):  # resumed after its last step
         return "diverged"
     while state.scale > until:
@@ -131,7 +132,7 @@ def integrate_adaptive(
         growth = min(3.0, max(0.2, 0.85 * max(error, 1e-10) ** -0.2))
         if error <= 1 and after > before:
             growth *= before / after  # the distance to a pole shrinks by this factor
-        proposed = min(_LONGEST, 2 ** (floor(8 * log2(step * growth) + 0.01) / 8))
+        proposed = min(longest, 2 ** (floor(8 * log2(step * growth) + 0.01) / 8))
         if error > 1:
             if proposed < _SHORTEST:
                 raise FlowError(f"the vertex turns NaN or infinite just below Λ = {state.scale:.6g}.")

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from math import log
+from math import exp, log
 
 import numpy as np
 
@@ -31,7 +31,9 @@ _MESH_TOLERANCE = 0.01  # of ln Λc, down to _SENSITIVE e-folds below the energy
 _SENSITIVE = (
     5.0  # further down, Λc depends exponentially on the vertex, and the tolerance grows as the square
 )
-_MOVED = 0.1  # of ln Λc: if a finer mesh changes it more, the peaks are searched for again
+_USUAL_ORDER, _SLOWEST_ORDER = 2, 1  # of the error in 1/side; flat pieces of Fermi surface give the slowest
+_DEEPEST_ON_COARSEST = 0.1  # of Λc
+_MOVED = 0.2  # of ln Λc: if a finer mesh changes it more, the peaks are searched for again
 _DRIFT_SHARE = 0.1  # of what the crosstalk's last drift does to ln Λc counts as its error
 _RIVAL = 0.1  # of the leader's strength: peaks from there on are tried with longer bonds
 _FLOOR_IN_3D = 1e-3  # in energy units, for peaks that move
@@ -40,7 +42,11 @@ _RUNAWAY = 1.5  # the coarse flow may diverge up to this factor above the peaks
 
 
 class AutomaticFlow:
-    """Collective. A checkpoint holds the present coarse flow, the search, and the scales of earlier meshes."""
+    """Collective.
+
+    The search runs on the second of `background_meshes`, and is compared with the first. Finer ones follow
+    until Λc settles. A checkpoint holds the present coarse flow, the search, and the earlier meshes' scales.
+    """
 
     def __init__(self, model: Model, method: Tufrg, flow: Flow, pause: Pause, resumed: State | None) -> None:
         assert flow.stop
@@ -50,12 +56,12 @@ class AutomaticFlow:
         low, high = model.band_edges()
         self._unit, self._stop = (high - low) / 8 or 1.0, flow.stop
         self._green: NearGreen | None = None
-        self._scales: list[float] = []  # where each finished mesh ended
+        self._scales: list[float] = []  # where the flow ended on each mesh before the present one
         self._found: SearchState | None = None
         if resumed:
             self._scales = resumed.notes["meshes"]["scales"].tolist()
             self._found = SearchState.restore(resumed.notes["search"]) if "search" in resumed.notes else None
-        self._background = self._new_background()
+        self._background = self._new_background(max(1, len(self._scales)))
         if resumed:
             self._background.state = resumed
             self._background.tape.restore(resumed.notes["tape"])
@@ -63,23 +69,27 @@ class AutomaticFlow:
     def run(self) -> Ending:
         while True:
             contest, scale, status = self._decide()
+            if not self._scales:
+                self._scales = [self._on_coarsest(contest, scale)]
             mesh = self._meshes[len(self._scales)]
             logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
-            if self._scales and (
-                mesh is self._meshes[-1] or self._mesh_error(scale) <= self._tolerance(scale)
-            ):
+            if mesh is self._meshes[-1] or self._mesh_error(scale, _USUAL_ORDER) <= self._tolerance(scale):
                 return self._finish(contest, scale, status)
             self._scales.append(scale)
-            self._background = self._new_background()
+            self._background = self._new_background(len(self._scales))
 
-    def _new_background(self) -> Background:
-        index = len(self._scales)
-        mesh = self._meshes[index]
-        # The first two meshes are always needed, so they share their propagators.
-        reach = needed_reach(self._model, self._meshes[max(index, 1)], self._bonds)
+    def _on_coarsest(self, contest: Contest, scale: float) -> float:
+        lowest = max(self._floor(), _DEEPEST_ON_COARSEST * scale)
+        return Contest(self._track(self._new_background(0)), contest.peaks).crossing(lowest) or lowest
+
+    def _new_background(self, index: int) -> Background:
+        model, mesh = self._model, self._meshes[index]
+        reach = needed_reach(model, mesh, self._bonds)
         if self._green is None or (2 * reach >= self._green.box.extent).any():
-            self._green = NearGreen(self._model, reach, self._method.symmetry)
-        return Background(self._model, self._method, self._flow, mesh, self._bonds, self._green, self._keep)
+            self._green = NearGreen(model, reach, self._method.symmetry)
+        return Background(
+            model, self._method, self._flow, mesh, self._bonds, self._green, self._keep, longer=index > 0
+        )
 
     def _keep(self) -> None:
         def notes() -> Notes:
@@ -92,34 +102,35 @@ class AutomaticFlow:
         state, level = self._background.state, self._found.level if self._found else 0
         self._pause(state, notes, (len(self._scales), state.steps, level))
 
-    def _track(self) -> Track:
-        background, step = self._background, riders_step(self._flow)
-        flowing = self._method.channels
+    def _track(self, background: Background) -> Track:
+        flowing, step = self._method.channels, riders_step(self._flow)
         return Track(
             self._model, self._flow, flowing, background.tape.kept, background.values, self._loops, step
         )
 
     def _decide(self) -> tuple[Contest, float, str]:
         """The contest on the present mesh, the scale at which it ends, and why."""
-        searched = self._found is None or bool(self._found.followed)
+        inherited = bool(self._scales and self._found and not self._found.followed)
         contest = self._contest()
-        if not searched and self._scales and any(not peak.last_scale for peak in self._peaks_found()):
-            previous = self._scales[-1]
-            crossed = contest.crossing(max(self._floor(), previous * np.exp(-_MOVED)))
-            if crossed > previous * np.exp(_MOVED) if crossed else previous * np.exp(-_MOVED) > self._floor():
-                self._found = None
-                contest = self._contest()
+        if inherited and self._peaks_have_moved(contest):
+            self._found = None
+            contest = self._contest()
         if crossed := contest.crossing(self._floor()):
             return contest, contest.prefer_pinned(crossed), "diverged"
         return contest, self._floor(), "stop" if self._floor() == self._stop else "mesh limit"
 
-    def _peaks_found(self) -> list:
+    def _peaks_have_moved(self, contest: Contest) -> bool:
+        """Whether the peaks were located for another scale than the one at which this mesh ends."""
         assert self._found
-        return self._found.peaks()
+        if all(peak.last_scale for peak in self._found.peaks()):
+            return False
+        located = max(self._found.ceiling, self._floor())
+        lowest = max(self._floor(), located * exp(-2 * _MOVED))
+        return abs(log((contest.crossing(lowest) or lowest) / located)) > _MOVED
 
     def _contest(self) -> Contest:
         """Among the peaks, which are searched for if they are not known."""
-        track, floor = self._track(), 0.0
+        track, floor = self._track(self._background), 0.0
         if self._model.dimension == 3 and self._model.orbitals > 1:
             floor = _FLOOR_IN_3D * self._unit
         search = Search(track, self._background.solver.group, self._stop, floor, _PRECISION)
@@ -134,9 +145,9 @@ class AutomaticFlow:
         assert self._found
         return _FLOOR_IN_3D * self._unit if self._found.cut_short else self._stop
 
-    def _mesh_error(self, scale: float) -> float:
-        """From the last two meshes. The slowest convergence, with flat pieces of Fermi surface, is like 1/side."""
-        coarse, fine = (max(mesh.shape) for mesh in self._meshes[len(self._scales) - 1 :][:2])
+    def _mesh_error(self, scale: float, order: int) -> float:
+        """The error left in ln Λc, from the last two meshes, if it falls like this power of their side."""
+        coarse, fine = (max(mesh.shape) ** order for mesh in self._meshes[len(self._scales) - 1 :][:2])
         return abs(log(scale / self._scales[-1])) * coarse / (fine - coarse)
 
     def _tolerance(self, scale: float) -> float:
@@ -172,7 +183,7 @@ class AutomaticFlow:
         rivals = [
             peak for peak, strength in zip(contest.peaks, strengths) if strength >= _RIVAL * max(strengths)
         ]
-        trust.errors["mesh"] = self._mesh_error(scale)
+        trust.errors["mesh"] = self._mesh_error(scale, _SLOWEST_ORDER)
         if scale < background.lowest:
             still = Contest(replace(track, values=background.tape.at), rivals)
             trust.errors["crosstalk"] = _DRIFT_SHARE * shift(still, scale)

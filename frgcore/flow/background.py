@@ -17,10 +17,12 @@ from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops
+from frgcore.solvers.tufrg.fft_projection import FourierProjection
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
-_STRETCH = 0.7  # in ln Λ: the flow goes on by such stretches, as far as it is asked for
+_STRETCH = 1.0  # in ln Λ: the flow goes on by such stretches, as far as it is asked for
 _STRETCHES_KEPT = 4
+_LONGEST_STEP = 0.71  # in ln Λ; its loops cost no more at low scales
 _OVERSHOOT = 2.0  # of diverge_at: the riders at the true peak are to get there first
 _LOOSER = 5.0  # its tolerance may be looser than the flow's, since only sums over its momenta are used
 
@@ -37,6 +39,7 @@ class Background:
         bonds: Bonds,
         green: NearGreen,
         pause: Callable[[], None],
+        longer: bool,
     ) -> None:
         assert flow.start and flow.diverge_at
         self._start, self._pause, self.lowest = flow.start, pause, min(green.lowest, flow.start / 2)
@@ -49,9 +52,11 @@ class Background:
         )
         group = Group.of(model, mesh, method.symmetry).keeping(bonds)
         loops = SmoothedLoops(model, bonds, group, green, world().share(len(group.irreducible)))
-        self.solver = ChannelSolver(model, bonds, group, method.channels, self._flow, loops.sharp, loops)
+        self.solver = ChannelSolver(
+            model, bonds, group, method.channels, self._flow, loops.sharp, loops, FourierProjection
+        )
         self.state = State(self.solver.initial(), flow.start)
-        self.tape = Tape(self.solver, self.state.rows)
+        self.tape = Tape(self.solver, self.state.rows, longer)
         self._earlier: list[State] = []
 
     @property
@@ -59,17 +64,19 @@ class Background:
         assert self._flow.diverge_at
         return self.state.steps > 0 and self.state.history["vertex_max"][-1] > 0.999 * self._flow.diverge_at
 
-    def values(self, scale: float) -> NDArray:
+    def values(self, scale: float, count: int) -> NDArray:
         """The tape's values. Below `lowest` they drift on to their limit, which is linear in Λ."""
         self.reach(scale)
-        return self.tape.at(scale, drift=not self.diverged)
+        return self.tape.at(scale, count, drift=not self.diverged)
 
     def reach(self, scale: float) -> None:
         """Flow on until the tape holds this scale."""
         while not self.diverged and (not self.tape.scales or self.tape.scales[-1] > max(scale, self.lowest)):
             self._earlier = [*self._earlier[1 - _STRETCHES_KEPT :], _copy(self.state)]
             until = self.state.scale * exp(-_STRETCH)
-            integrate_adaptive(self.solver, self._flow, self.state, self._pause, self.tape.record, until)
+            integrate_adaptive(
+                self.solver, self._flow, self.state, self._pause, self.tape.record, until, _LONGEST_STEP
+            )
 
     def state_at(self, scale: float) -> State:
         """The state at a scale, or where the flow ended above it."""
@@ -78,7 +85,7 @@ class Background:
         state = _copy(above[-1]) if above else State(self.solver.initial(), self._start)
         if state.scale > max(scale, self.state.scale):
             flow = self._flow.model_copy(update={"stop": max(scale, self.lowest)})
-            integrate_adaptive(self.solver, flow, state, self._pause)
+            integrate_adaptive(self.solver, flow, state, self._pause, longest=_LONGEST_STEP)
         return _copy(state)  # lets go of the integrator's workspace
 
 

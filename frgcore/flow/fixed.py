@@ -78,7 +78,7 @@ def _tape(solver: Solver, method: Method, flow: Flow, state: State) -> Tape | No
         return None
     if solver.model.dimension and method.bond_length == "all":  # those bonds wrap around the torus
         return None
-    tape = Tape(solver, state.rows)
+    tape = Tape(solver, state.rows, longer=True, aliased=bool(solver.model.dimension))
     if state.steps:
         tape.restore(state.notes["tape"])
     return tape

@@ -14,13 +14,14 @@ from frgcore.flow.variants import bond_error, shift
 from frgcore.solvers.continuum.branches import flowing_branches
 from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, same_order
 from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.loops import PointLoops
+from frgcore.solvers.continuum.loops import TOLERANCE, PointLoops
 from frgcore.solvers.continuum.riders import Track, riders_step
 from frgcore.solvers.continuum.search import Peak, Search
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
 _PRECISION = 0.01  # of Λc, from the position of a peak
+_LOOP_TOLERANCE = 5 * TOLERANCE
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
 _DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
 _FIX = "Use method.mesh: auto."
@@ -37,7 +38,7 @@ def check_mesh(
 ) -> Trust:
     """Riders on the mesh are compared with riders off it, so that the error of the flow's own loops cancels."""
     model, group, scale = solver.model, solver.group, state.scale
-    loops = PointLoops(model, solver.bonds)
+    loops = PointLoops(model, solver.bonds, _LOOP_TOLERANCE)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check or not model.dimension)
     on_mesh = Contest(track, _mesh_peaks(solver, method, state), cooper=False)
@@ -90,11 +91,13 @@ def _errors(on_mesh: Contest, tape: Tape, scale: float, own_scale: float | None)
         return {"loops": -log(_DEEPEST)}
     track, leader = on_mesh.track, [on_mesh.leader(own_scale).peak]
     errors = {"loops": abs(log(own_scale / scale)), "bonds": np.nan}
-    if track.model.dimension:
+    if tape.aliased is not None:
         errors["mesh"] = shift(
             Contest(replace(track, crosstalk=tape.aliased), leader, cooper=False), own_scale
         )
     if tape.longer is not None:
-        longer = replace(track, crosstalk=tape.longer, loops=PointLoops(track.model, tape.longer.bonds))
+        longer = replace(
+            track, crosstalk=tape.longer, loops=PointLoops(track.model, tape.longer.bonds, _LOOP_TOLERANCE)
+        )
         errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale)
     return errors

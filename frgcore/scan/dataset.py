@@ -17,14 +17,15 @@ from frgcore.scan.table import write_table
 from frgcore.scan.verdicts import Verdict, Verdicts, order_of
 from frgcore.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Each variable's value where there is no verdict, and its meaning.
 VARIABLES: dict[str, tuple[Any, str]] = {
     "state": ("missing", "computed, filled by boundary refinement, failed or missing"),
     "label": ("", "the order"),
     "critical_scale": (np.nan, "the scale of the divergence; NaN without one"),
-    "resolved": (False, "whether the mesh resolves the final scale"),
+    "scale_error": (np.nan, "its estimated relative error within the one-loop flow"),
+    "resolved": (False, "whether the discretisation supports the verdict"),
     "diverged": (False, "whether the flow diverged"),
     "kind": ("", "SDW, CDW, SC or none"),
     "irrep": ("", "the order's irreducible representation"),
@@ -34,12 +35,19 @@ VARIABLES: dict[str, tuple[Any, str]] = {
     "final_scale": (np.nan, "the scale at which the flow ended"),
     "resolved_scale": (np.nan, "the lowest scale that the mesh resolves"),
     "status": ("", "why the flow ended"),
+    "doubts": ("", "why the point is not resolved, and the setting to change"),
+    "q_checked": (False, "whether momenta off the mesh were tried"),
+    "longest_bond": (np.nan, "the length of the longest bond that TUFRG kept"),
+    "tendency": ("", "without a divergence, the pairing that would come first"),
+    "tendency_irrep": ("", "its irreducible representation"),
+    "tendency_eigenvalue": (np.nan, "its dimensionless coupling at the final scale"),
+    "tendency_scale": (np.nan, "the scale at which it would diverge"),
     "chemical_potential": (np.nan, "mu, as given or as found from the filling"),
     "hash": ("", "the flow's folder in results/flows"),
 }
 
 # What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.
-_FILLED = ("label", "resolved", "diverged", "kind", "irrep", "degeneracy")
+_FILLED = ("label", "resolved", "diverged", "kind", "irrep", "degeneracy", "tendency", "tendency_irrep")
 
 
 def collect(verdicts: Verdicts) -> xr.Dataset:

@@ -1,7 +1,6 @@
 """Which of a few peaks diverges first, and in what order."""
 
 from dataclasses import dataclass, replace
-from math import exp
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,6 @@ from frgcore.solvers.continuum.search import Peak
 PINNED_WITHIN = 1e-3  # of Λc: a pinned momentum that comes this close to the best is reported in its place
 
 _LOWER_THRESHOLD = 2 / 3
-_DESCENT = 2  # steps that all peaks take together, so that none goes far below another's divergence
 _NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
 _SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
 
@@ -43,12 +41,11 @@ class Contest:
 
     def crossing(self, down_to: float, share: float = 1.0) -> float | None:
         """The scale, if any above `down_to`, at which the first peak reaches this share of the threshold."""
-        flow, descents = self.track.flow, 0
+        flow = self.track.flow
         assert flow.start and flow.diverge_at
         scale = flow.start
-        while scale > down_to:
-            descents += 1
-            scale = max(down_to, flow.start * exp(-self.track.step * (_DESCENT * descents)))
+        while scale > down_to:  # all go together, so that none goes far below another's divergence
+            scale = max(down_to, self.track.next_scale(scale))
             crossed = [
                 self._riders_of(peak).crossing(share * flow.diverge_at, max(scale, peak.last_scale))
                 for peak in self.peaks

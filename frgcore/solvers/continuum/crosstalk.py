@@ -33,6 +33,11 @@ class Crosstalk:
     places: NDArray
     phases: NDArray
 
+    @cached_property
+    def count(self) -> int:
+        """How many of a tape's values it needs."""
+        return int(self.places.max(initial=-1)) + 1
+
     def waves(self, q: NDArray) -> NDArray:
         """exp(i q·T) for reduced momenta (batch, d), as `matrices` takes it."""
         return np.exp(2j * np.pi * (self._cells[0] @ q.T))
@@ -92,37 +97,44 @@ def _scatter(
 class Tape:
     """The crosstalk of a solver's flow at each of its steps, the same on all ranks.
 
-    Beside what the flow itself uses, `kept`, there are two variants from which errors are estimated:
+    Beside what the flow itself uses, `kept`, it can hold two variants from which errors are estimated:
     `longer` reaches bonds that the flow does not keep, and `aliased` adds the elements half a torus away,
     as a mesh with half the points would. Both take what they add from the shortest bonds alone.
     """
 
-    def __init__(self, solver: ChannelSolver, rows: Rows) -> None:
-        bonds, mesh, gather = solver.bonds, solver.group.mesh, solver.projection.gather
-        self._gather, self.kept = (
-            gather,
-            Crosstalk(bonds, solver.projection.written, gather.orbit, gather.phases),
-        )
+    def __init__(self, solver: ChannelSolver, rows: Rows, longer: bool, aliased: bool = False) -> None:
+        self._solver, self._rows, gather = solver, rows, solver.projection.gather
+        self.kept = Crosstalk(solver.bonds, solver.projection.written, gather.orbit, gather.phases)
         self.scales: list[float] = []
         self._records: list[NDArray] = []  # (value or slope by ln Λ, places)
+        self._places, self._gathers = self.kept.count, list[Gather]()
+        self._core = core_bonds(solver.model, solver.bonds)
+        wider = longer_bonds(solver.model, solver.bonds) if longer else None
+        self.longer = None if wider is None else self._reaching(wider)
+        self.aliased = self._with_aliases() if aliased else None
 
-        core, longer = core_bonds(solver.model, bonds), longer_bonds(solver.model, bonds)
-        wider = bonds if longer is None else longer
-        self._core = bonds.find(core.start, core.end, core.cells)
-        written, read = shared_elements(wider, core, solver.equations.projected, None)
-        in_kept = bonds.find(wider.start, wider.end, wider.cells)
-        inside = (in_kept[written.left] >= 0) & (in_kept[written.right] >= 0)
-        beyond = ~inside & (2 * np.abs(read.cells) <= mesh.extent).all(axis=1)
-        far = read._replace(cells=read.cells + mesh.extent // 2)
-        wanted = Elements.joined([read.where(beyond), far.where(inside)])
-        self._extra = Gather(wanted, core, solver.group, rows, rows.local.dtype)
+    def _reaching(self, wider: Bonds) -> Crosstalk:
+        solver = self._solver
+        written, read = shared_elements(wider, self._core, solver.equations.projected, None)
+        is_kept = solver.bonds.find(wider.start, wider.end, wider.cells) >= 0
+        on_torus = (2 * np.abs(read.cells) <= solver.group.mesh.extent).all(axis=1)
+        new = ~(is_kept[written.left] & is_kept[written.right]) & on_torus
+        return self._adding(wider, written.where(new), read.where(new))
 
-        places = np.split(self._extra.orbit + gather.orbit.max() + 1, [beyond.sum()])
-        phases = np.split(self._extra.phases, [beyond.sum()])
-        added = Crosstalk(wider, written.where(beyond), places[0], phases[0])
-        self.longer = None if longer is None else self.kept.with_more(added)
-        near = written._replace(left=in_kept[written.left], right=in_kept[written.right]).where(inside)
-        self.aliased = self.kept.with_more(Crosstalk(bonds, near, places[1], phases[1]))
+    def _with_aliases(self) -> Crosstalk:
+        solver = self._solver
+        written, read = shared_elements(solver.bonds, self._core, solver.equations.projected, None)
+        return self._adding(
+            solver.bonds, written, read._replace(cells=read.cells + solver.group.mesh.extent // 2)
+        )
+
+    def _adding(self, bonds: Bonds, written: Elements, read: Elements) -> Crosstalk:
+        """`kept` with further elements, which are recorded from now on."""
+        gather = Gather(read, self._core, self._solver.group, self._rows, self._rows.local.dtype)
+        added = Crosstalk(bonds, written, gather.orbit + self._places, gather.phases)
+        self._gathers.append(gather)
+        self._places = max(self._places, added.count)
+        return self.kept.with_more(added)
 
     def record(self, scale: float, phi: NDArray, slope: NDArray) -> None:
         """Collective. A scale that is on the tape already is passed over."""
@@ -130,17 +142,29 @@ class Tape:
             self.scales.append(scale)
             self._records.append(np.stack([self._read(phi), scale * self._read(slope)]))
 
-    def at(self, scale: float, drift: bool = False) -> NDArray:
-        """The values, by Hermite's cubic in ln Λ. Below the last record they stand still, or `drift` on linearly."""
+    def at(self, scale: float, count: int, drift: bool = False) -> NDArray:
+        """The first `count` values, by Hermite's cubic in ln Λ.
+
+        Below the last record they stand still, or `drift` on linearly in Λ.
+        """
         if scale <= self.scales[-1]:
-            value, slope = self._records[-1]
+            value, slope = self._records[-1][:, :count]
             return value + slope * (scale / self.scales[-1] - 1) if drift else value
         lower = max(1, bisect_left(self.scales, -scale, key=lambda each: -each))
         step = log(self.scales[lower] / self.scales[lower - 1])
         x = log(scale / self.scales[lower - 1]) / step
-        upper_weights = [(1 + 2 * x) * (1 - x) ** 2, step * x * (1 - x) ** 2]
-        lower_weights = [x**2 * (3 - 2 * x), step * x**2 * (x - 1)]
-        return np.dot(upper_weights, self._records[lower - 1]) + np.dot(lower_weights, self._records[lower])
+        weights = [
+            (1 + 2 * x) * (1 - x) ** 2,
+            step * x * (1 - x) ** 2,
+            x**2 * (3 - 2 * x),
+            step * x**2 * (x - 1),
+        ]
+        return _weighted(
+            self._records[lower - 1].view(float),
+            self._records[lower].view(float),
+            np.array(weights),
+            2 * count,
+        ).view(complex)
 
     def arrays(self) -> dict[str, NDArray]:
         """For a checkpoint."""
@@ -150,5 +174,16 @@ class Tape:
         self.scales, self._records = arrays["scales"].tolist(), list(arrays["records"])
 
     def _read(self, phi: NDArray) -> NDArray:
-        core = np.ascontiguousarray(phi[:, :, self._core[:, None], self._core])
-        return np.concatenate([self._gather(phi), self._extra(core)]).astype(complex, copy=False)
+        core = self._solver.bonds.find(self._core.start, self._core.end, self._core.cells)
+        short = np.ascontiguousarray(phi[:, :, core[:, None], core])
+        values = [self._solver.projection.gather(phi), *(gather(short) for gather in self._gathers)]
+        return np.concatenate(values).astype(complex, copy=False)
+
+
+@kernel
+def _weighted(upper: NDArray, lower: NDArray, weights: NDArray, size: int) -> NDArray:
+    out = np.empty(size)
+    for x in range(uint(size)):
+        out[x] = weights[0] * upper[0, x] + weights[1] * upper[1, x]
+        out[x] += weights[2] * lower[0, x] + weights[3] * lower[1, x]
+    return out

@@ -1,7 +1,5 @@
 """From the riders of a finished contest to what a result keeps of them."""
 
-from math import exp, log
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,8 +27,9 @@ def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, 
     momenta = list(dict.fromkeys([rest, *(peak.q for peak in [*first_of_branch, *peaks])]))[:_MOST_PEAKS]
 
     mirrored = Contraction(track.model.spinful, track.flowing).mirrored
-    size, steps = len(track.crosstalk.bonds), np.arange(1, log(track.flow.start / scale) / track.step)
-    scales = np.array([*(track.flow.start * exp(-track.step * step) for step in steps), scale])
+    size, scales = len(track.crosstalk.bonds), [max(scale, track.next_scale(track.flow.start))]
+    while scales[-1] > scale:
+        scales.append(max(scale, track.next_scale(scales[-1])))
     own, whole = np.zeros((2, len(momenta), 3, size, size), complex)
     bare, maxima = np.zeros((len(momenta), 2, size, size), complex), np.zeros((len(scales), 3))
     for row, q in enumerate(momenta):
@@ -49,6 +48,6 @@ def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, 
                 )
     if mirrored:
         own[:, D], whole[:, D], maxima[:, D] = -own[:, C], -whole[:, C], maxima[:, C]
-    columns = {"scale": scales, "vertex_max": maxima.max(axis=1)}
+    columns = {"scale": np.array(scales), "vertex_max": maxima.max(axis=1)}
     columns |= {f"{name}_max": maxima[:, channel] for channel, name in enumerate(CHANNELS)}
     return Peaks(np.array(momenta), own, whole, bare, cooper), columns

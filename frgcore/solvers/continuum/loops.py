@@ -22,7 +22,8 @@ from frgcore.solvers.continuum.zone import ZoneIntegral
 SPACING = 0.6
 
 # Of one panel's estimated error in ω S, in units of 1/bandwidth. The true error lies far below the estimate.
-_TOLERANCE = 1e-3
+TOLERANCE = 2e-3
+_FLOPS_OF_PANEL = 2e5  # for each orbital cubed, roughly
 
 
 class Transfer(NamedTuple):
@@ -41,10 +42,10 @@ class _Known:
 class PointLoops:
     """Collective: the ranks share the momenta, and all get every result."""
 
-    def __init__(self, model: Model, bonds: Bonds) -> None:
+    def __init__(self, model: Model, bonds: Bonds, tolerance: float = TOLERANCE) -> None:
         self.bonds, self._model, n = bonds, model, model.orbitals
         low, high = model.band_edges()
-        self._tolerance = _TOLERANCE / (high - low or 1.0)
+        self._tolerance = tolerance / (high - low or 1.0)
         self._known: dict[Transfer, _Known] = {}
 
         # A finite cluster is a line along which nothing hops.
@@ -83,7 +84,7 @@ class PointLoops:
             terms = self._inverse_propagators(own[part], frequency)
             return list(zip(*self._integral(terms, edges, self._tolerance / frequency)))
 
-        flops = 1e3 * self._model.orbitals**3 * sum(len(self._known[each].edges) for each in own) * 1e3
+        flops = _FLOPS_OF_PANEL * self._model.orbitals**3 * sum(len(self._known[each].edges) for each in own)
         parts = ranks.each(integrate, ranks.split(len(own), flops)) if own else []
         results = [result for shares in ranks.gather(parts) for part in shares for result in part]
         for transfer, (values, edges) in zip(transfers, results, strict=True):

@@ -4,13 +4,16 @@ With the crosstalk W held fixed, the flow of X = Φ + W over a step is the sum o
 
     X → (1 − X Δ)⁻¹ X,        Δ = ∫ L(q, Λ) dΛ
 
-So a step takes W at its middle and is exact otherwise, at any depth and right up to a pole.
+This is exact at any depth, and right up to a pole. A step sums two such ladders, over its two halves. Their
+W lie a third of the step before and after its middle, on the straight line through W at Gauss's nodes. Such a
+staircase has too large a variance, which δW Δ δW / 16 between the two takes back. The error is then of fourth
+order in the step.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from math import exp, floor, log, sqrt
+from functools import cached_property, lru_cache
+from math import exp, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,10 +26,14 @@ from frgcore.solvers.continuum.crosstalk import Crosstalk
 from frgcore.solvers.continuum.loops import SPACING, PointLoops, Transfer
 from frgcore.solvers.ladders import Ladder
 
-_STEP, _TOLERANCE_OF_STEP, _SHORTEST_STEP = 0.25, 1e-4, 0.05
+_STEP, _TOLERANCE_OF_STEP, _SHORTEST_STEP = 0.5, 1e-4, 0.1
+_LONGEST_STEP, _GRID_END = 1.0, 1e-4  # in ln Λ; of `stop`
 _MOST_GROWTH = 0.6  # of the way to a pole, in one step
 _GAUSS = (0.5 - sqrt(3) / 6, 0.5 + sqrt(3) / 6)
-_CROSSING_TOLERANCE = 1e-9
+_BEYOND_GAUSS = (1 / 3 - sqrt(3) / 6) / (sqrt(3) / 3)  # in units of the distance between the two nodes
+_CROSSING_TOLERANCE = 1e-7
+
+Rule = Callable[[NDArray, NDArray], tuple[NDArray, float]]  # from X and Δ to the change of X, and its growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +44,27 @@ class Track:
     flow: Flow
     flowing: str
     crosstalk: Crosstalk
-    values: Callable[[float], NDArray]
+    values: Callable[[float, int], NDArray]
     loops: PointLoops
     step: float
 
+    def next_scale(self, scale: float) -> float:
+        """The next lower point of a grid that all riders share, so that they share its weights too."""
+        return next(each for each in self._grid if each < scale)
+
+    @cached_property
+    def _grid(self) -> list[float]:
+        """Far above the bands little happens, and steps are longer."""
+        assert self.flow.start and self.flow.stop
+        scales, energy = [self.flow.start], np.abs(self.model.band_edges()).max()
+        while scales[-1] > _GRID_END * self.flow.stop:
+            longer = np.clip(scales[-1] / energy, 1, _LONGEST_STEP / self.step) if energy else 1
+            scales.append(scales[-1] * exp(-self.step * longer))
+        return [*scales, 0.0]
+
 
 def riders_step(flow: Flow) -> float:
-    """In ln Λ. The error of Λc falls as its square, and is about 0.1% at the default tolerance."""
+    """In ln Λ. The error of Λc falls as its fourth power."""
     return max(_STEP * (flow.tolerance / _TOLERANCE_OF_STEP) ** 0.25, _SHORTEST_STEP)
 
 
@@ -93,10 +114,9 @@ class Riders:
         return self._summed(*_merged([sharp(frequency) for frequency in frequencies], weights))
 
     def _advance(self, down_to: float) -> None:
-        """One step, on a grid in ln Λ that all riders share, or part of one."""
-        (upper, phi, _), start, step = self._trail[-1], self._track.flow.start, self._track.step
-        assert start
-        lower = max(down_to, start * exp(-step * (floor(log(start / upper) / step + 1e-9) + 1)))
+        """One step of the grid, or part of one."""
+        upper, phi, _ = self._trail[-1]
+        lower = max(down_to, self._track.next_scale(upper))
         while True:
             after, growth = self._step(phi, upper, lower)
             if (growth := world().max(growth)) <= _MOST_GROWTH:
@@ -122,20 +142,35 @@ class Riders:
 
     def _step(self, phi: NDArray, upper: float, lower: float) -> tuple[NDArray, float]:
         """Φ at the lower scale, and a bound on the eigenvalues of X Δ: one that reaches 1 is a pole."""
-        track, channels = self._track, self._channels
-        delta = self._summed(*_integrated(self._ladder, upper, lower))[:, None]
-        whole = phi + self._crosstalk(sqrt(upper * lower))
-        flows = np.array([CHANNELS[channel] in track.flowing for channel in channels])
-        if track.model.spinful:
-            change, growth = _ladder_change(whole, delta * _SPINFUL_FACTORS[channels, None, None])
+        early, late = (self._crosstalk(upper * (lower / upper) ** x) for x in _GAUSS)
+        beyond, middle = (late - early) * _BEYOND_GAUSS, sqrt(upper * lower)
+        early, late = early - beyond, late + beyond
+        first, second = (
+            self._summed(*_integrated(self._ladder, *half))[:, None]
+            for half in ((upper, middle), (middle, lower))
+        )
+        change, first_growth = self._change(_ladder_change, phi + early, first)
+        if first_growth >= 1:
+            return phi, first_growth
+        phi = phi + change - self._change(_first_order_change, late - early, first + second)[0] / 16
+        change, second_growth = self._change(_ladder_change, phi + late, second)
+        return phi + change, max(first_growth, second_growth)
+
+    def _change(self, rule: Rule, whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
+        """The change of each channel, from a rule for that of one ladder."""
+        channels = self._channels
+        flows = np.array([CHANNELS[channel] in self._track.flowing for channel in channels])
+        if self._track.model.spinful:
+            change, growth = rule(whole, delta * _SPINFUL_FACTORS[channels, None, None])
         elif channels != [C, D]:
-            change, growth = _ladder_change(whole, delta)
+            change, growth = rule(whole, delta)
         else:
-            change, growth = _spin_and_charge_change(whole, delta, spin_flows=flows[0])
-        return phi + change * flows[:, None, None], growth
+            change, growth = _spin_and_charge_change(rule, whole, delta, spin_flows=flows[0])
+        return change if flows.all() else change * flows[:, None, None], growth
 
     def _crosstalk(self, scale: float) -> NDArray:
-        return self._track.crosstalk.matrices(self._track.values(scale), self._waves, self._channels)
+        crosstalk = self._track.crosstalk
+        return crosstalk.matrices(self._track.values(scale, crosstalk.count), self._waves, self._channels)
 
     def _summed(self, rungs: NDArray, weights: NDArray) -> NDArray:
         """Σ weights · L(rungs). Rungs are computed from the top down, and few are held as matrices."""
@@ -162,15 +197,17 @@ def _ladder_change(whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
     return np.linalg.solve(np.eye(whole.shape[-1]) - product, whole) - whole, growth
 
 
-def _spin_and_charge_change(whole: NDArray, delta: NDArray, spin_flows: bool) -> tuple[NDArray, float]:
+def _first_order_change(whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
+    return whole @ delta @ whole, 0.0
+
+
+def _spin_and_charge_change(
+    rule: Rule, whole: NDArray, delta: NDArray, spin_flows: bool
+) -> tuple[NDArray, float]:
     """With SU(2) symmetry, C and C − 2D are ladders. Where C is held fixed, C L C remains as a source."""
     spin, charge = whole[:, :1], whole[:, :1] - 2 * whole[:, 1:]
-    if spin_flows:
-        spin_change, spin_growth = _ladder_change(spin, delta)
-    else:
-        spin_change, spin_growth = spin @ delta @ spin, 0.0
-        charge = charge - spin_change / 2
-    charge_change, charge_growth = _ladder_change(charge, delta)
+    spin_change, spin_growth = (rule if spin_flows else _first_order_change)(spin, delta)
+    charge_change, charge_growth = rule(charge if spin_flows else charge - spin_change / 2, delta)
     change = np.concatenate([spin_change, (spin_change - charge_change) / 2], axis=1)
     return change, max(spin_growth, charge_growth)
 

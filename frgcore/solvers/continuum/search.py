@@ -6,7 +6,7 @@ that it cannot reach the threshold. When one has reached it, only the spacing sh
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import log, log2
 
 import numpy as np
@@ -24,6 +24,7 @@ from frgcore.solvers.continuum.riders import Riders, Track
 from frgcore.solvers.continuum.velocities import speeds
 
 _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
+_LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _FOLLOWED = 5, 4  # peaks of each branch
 _PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
 _SAFETY = 2.0  # on the growth that a peak has left
@@ -85,7 +86,11 @@ class Search:
     def __init__(self, track: Track, group: Group, end: float, floor: float, precision: float) -> None:
         assert track.flow.diverge_at
         model, self._threshold = track.model, track.flow.diverge_at
-        self._track, self._group, self._precision = track, group, precision
+        self._track, self._group, self._precision = (
+            replace(track, step=_LONGER_STEPS * track.step),
+            group,
+            precision,
+        )
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spinful, track.flowing)
         self._spacing = float((2 * np.pi * speeds(model) / group.mesh.extent).max())  # as an energy

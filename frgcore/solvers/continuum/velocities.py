@@ -18,12 +18,9 @@ from frgcore.model.model import Model
 _ISOTROPIC_SHARE = 0.02  # keeps C invertible where nothing hops along some direction
 
 # The meshes that mesh: auto tries, by their side along the fastest axis, and what the other sides divide by.
-_SIDES = {1: (24, 48, 96, 192, 384, 768), 2: (12, 18, 24, 36, 48, 72), 3: (6, 8, 12, 16, 24)}
+_SIDES = {1: (48, 96, 192, 384, 768), 2: (12, 18, 24, 36, 48, 72), 3: (6, 8, 12, 16, 24)}
 _MULTIPLE = {1: 6, 2: 6, 3: 2}
 _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
-_FEW_BONDS = (
-    60  # up to here a flow is cheap enough to skip the first mesh, and start its search from a finer one
-)
 _MOST_ELEMENTS = 5e6  # points × bonds², for any mesh after the second
 
 
@@ -63,8 +60,6 @@ def background_meshes(model: Model, bonds: Bonds) -> list[Mesh]:
     )
     smallest = (least / shares)[least > 1].min(initial=0)
     sides = [side for side in _SIDES[d] if side >= smallest] or [ceil(smallest)]
-    if sides[0] == _SIDES[d][0] and len(bonds) <= _FEW_BONDS and d < 3:
-        sides = sides[1:]
     if len(sides) == 1:
         sides.append(ceil(1.5 * sides[0]))
     # A side that the bonds have raised must grow too, or the comparison of two meshes would not test it.

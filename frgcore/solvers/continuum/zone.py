@@ -17,7 +17,10 @@ from frgcore.jit import kernel
 from frgcore.solvers.continuum.lines import along_lines
 
 _GAUSS_ORDER = 7
-_FEWEST_PANELS = 4
+_FEWEST_PANELS = (
+    2,
+    8,
+)  # an inner axis inherits none from a higher frequency, so it needs more for small pockets
 _NARROWEST = 2.0**-44  # below this a panel's nodes differ by little more than rounding
 _CHUNK = 2**21  # numbers that one batch of lines may return
 
@@ -73,8 +76,7 @@ class ZoneIntegral:
     def first_edges(self, axis: int = 0) -> NDArray:
         """Even panels, short enough for the fastest plane wave."""
         reach = self._reach[axis] if self._reach else 0
-        # Inner axes inherit no panels from a higher frequency, so they need more to find small pockets.
-        return np.linspace(0, 1, 1 + max(_FEWEST_PANELS * (1 + axis), reach // 2))
+        return np.linspace(0, 1, 1 + max(_FEWEST_PANELS[axis], reach // 2))
 
     def __call__(
         self, terms: NDArray, edges: list[NDArray], tolerance: float, axis: int = 0

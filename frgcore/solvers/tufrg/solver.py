@@ -19,6 +19,7 @@ from frgcore.solvers.loop_table import LoopTable
 from frgcore.solvers.resolution import LoopResolution, Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
+from frgcore.solvers.tufrg.fft_projection import FourierProjection
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.projection import Projection
 from frgcore.solvers.tufrg.vertex import BondVertex
@@ -39,6 +40,7 @@ class ChannelSolver:
         flow: Flow,
         sharp: Callable[[float, int], NDArray],
         resolution: LoopResolution,
+        projection: type[Projection | FourierProjection] = Projection,
     ) -> None:
         self.model, self.bonds, self.group, self.resolution = model, bonds, group, resolution
         self.equations = Contraction(model.spinful, channels)
@@ -47,7 +49,7 @@ class ChannelSolver:
         self._sharp_loops, self._loops = sharp, LoopTable(self._sharp, resolution, flow)
 
         bare = self.initial()
-        self.projection = Projection(bonds, group, self.equations.projected, bare, bare.local.dtype)
+        self.projection = projection(bonds, group, self.equations.projected, bare, bare.local.dtype)
         self._projected = np.empty_like(bare.local)
         self._half = np.empty_like(bare.local[:, 0])
 

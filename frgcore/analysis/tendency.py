@@ -1,0 +1,69 @@
+"""The pairing that would diverge first below the end of a flow that found no instability.
+
+Far below every band feature only the Cooper loop at q = 0 still grows, by the same ρ = Λ L_pp in each e-fold.
+An eigenvalue λ of V ρ then flows like λ / (1 − λ ln(Λ_stop / Λ)), and diverges at Λ_stop exp(−1/λ).
+"""
+
+from dataclasses import dataclass
+from math import exp, nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.analysis.kinds import Kinds, hermitian
+from frgcore.analysis.labels import label_of
+from frgcore.analysis.mode import Classifier
+from frgcore.flow.result import Result
+from frgcore.solvers.tufrg.loops import BondLoops
+
+_METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
+_NOISE = 1e-7  # of the largest eigenvalue in size
+_DEGENERATE = 1e-3  # partners of an irrep are split this little by the loops' error
+
+
+@dataclass(frozen=True)
+class Tendency:
+    """Not an order: the flow did not diverge."""
+
+    label: str  # "d-wave SC", …
+    irrep: str
+    eigenvalue: float  # λ, dimensionless
+    scale: float  # where it would diverge; 0 if that is below the smallest number
+
+
+def pairing_tendency(result: Result, kinds: Kinds, refine: int) -> Tendency | None:
+    """None unless the flow reached `stop`, resolved, with a Fermi surface and some attraction on it."""
+    if result.status != "stop" or not result.resolved or not kinds.model.dimension:
+        return None
+    density, higher = _densities_of_states(kinds, result.final_scale, refine)
+    if density.trace().real < _METALLIC * higher.trace().real:
+        return None
+    weights, states = np.linalg.eigh(density)
+    root = states * np.sqrt(weights.clip(0))
+    vertex = kinds.whole["SC"][kinds.cooper_row]
+    values, vectors = np.linalg.eigh(root.conj().T @ vertex @ root)
+    if values[-1] <= _NOISE * abs(values).max():
+        return None
+    gaps = vertex @ root @ vectors[:, values >= (1 - _DEGENERATE) * values[-1]]
+    mode = Classifier(kinds, "SC", kinds.momentum(kinds.cooper_row))(np.linalg.qr(gaps)[0].T)
+    eigenvalue = float(values[-1])
+    return Tendency(label_of(kinds, mode), mode.irrep, eigenvalue, result.final_scale * exp(-1 / eigenvalue))
+
+
+def tendency_variables(tendency: Tendency | None) -> dict[str, Any]:
+    found = tendency or Tendency("", "", nan, nan)
+    return {
+        "tendency": found.label,
+        "tendency_irrep": found.irrep,
+        "tendency_eigenvalue": found.eigenvalue,
+        "tendency_scale": found.scale,
+    }
+
+
+def _densities_of_states(kinds: Kinds, scale: float, refine: int) -> NDArray:
+    """ρ between bonds at the scale and at twice that, (2, M, M)."""
+    if kinds.peaks:
+        return hermitian(kinds.reduced("P", kinds.peaks.cooper_loop))
+    loops = BondLoops(kinds.model, kinds.mesh, kinds.bonds, kinds.q[:1], kinds.group)
+    return hermitian(np.array([each * loops.sharp(each, refine)[0, 0] for each in (scale, 2 * scale)]))
