@@ -62,10 +62,13 @@ def check_mesh(
         return trust
     crossed = anywhere.prefer_pinned(crossed)
     leader = anywhere.leader(crossed)
+    steps = np.array(leader.peak.q) * group.mesh.extent
+    if own_scale and np.allclose(steps, np.rint(steps)):  # the mesh has tried this momentum itself
+        return trust
     q = ", ".join(f"{each - (each > 0.5):.3g}" for each in leader.peak.q)
     finding = f"method.mesh: the {leader.branch.name} vertex diverges at q = ({q}) and Λ = {crossed:.3g}"
     if diverged:
-        trust.errors["q"] = log(crossed / end)
+        trust.errors["q"] = abs(log(crossed / end))
     if not own_scale:
         if crossed > (1 + _MOST_RISE) * scale:
             trust.q_doubts.append(f"{finding}, which this flow misses. {_FIX}")

@@ -3,14 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
 from frgcore.plot.coordinate import Coordinate
-from frgcore.plot.marks import SIZE, Key, order_mark, state_mark
+from frgcore.plot.marks import SIZE, Key, order_mark, state_mark, tendency_mark
 from frgcore.plot.points import Points
 from frgcore.plot.style import GREY, INK, Options
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
+TENDENCY_ROOM = 2.0  # the factor in Λ kept free under a point for its tendency
 MAX_SERIES = 2 * len(_DASHES)
 
 
@@ -39,6 +41,7 @@ def draw_curves(
         height = np.where(points.ordered, points.critical_scale, np.fmax(points.floor, 1.15 * limits[0]))
         _error_bars(axes, at, points, key)
         draw_markers(axes, at, height, points, size, key)
+        _tendencies(axes, at, height, points, size, key)
         if len(points) == 1 and points.ordered[0] and len(series) == 1:
             text = rf"$\Lambda_\mathrm{{c}}$ = {points.critical_scale[0]:.3g}"
             axes.annotate(text, (at[0], height[0]), (8, 0), textcoords="offset points", va="center")
@@ -68,7 +71,21 @@ def draw_markers(axes: Axes, x: NDArray, y: NDArray, points: Points, size: float
             key.state(state)
 
 
+def _tendencies(axes: Axes, x: NDArray, y: NDArray, points: Points, size: float, key: Key) -> None:
+    """Just under the mark for no instability. Their own scales can lie hundreds of decades lower."""
+    under = offset_copy(axes.transData, axes.figure, y=-1.3 * size, units="points")
+    for label in np.unique(points.tendency[points.tendency != ""]):
+        chosen = (points.state == "computed") & (points.tendency == label)
+        axes.plot(x[chosen], y[chosen], transform=under, **tendency_mark(label, size))
+        key.tendency(label, Line2D([], [], **tendency_mark(label)))
+
+
 def _error_bars(axes: Axes, at: NDArray, points: Points, key: Key) -> None:
+    """The flow's own estimate as a broad bar, and the spread of a convergence check as a thin one with caps."""
+    if (chosen := points.ordered & (points.scale_error > 0)).any():
+        low, high = points.error_bar
+        axes.vlines(at[chosen], low[chosen], high[chosen], color=GREY, lw=1.4, zorder=1.8)
+        key.entries["estimated error"] = Line2D([], [], ls="none", marker="|", ms=9, mew=1.4, color=GREY)
     chosen = points.ordered & (points.critical_scale > 0) & (points.highest > 0)
     if chosen.any():
         scale = points.critical_scale[chosen]

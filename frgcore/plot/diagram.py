@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from frgcore.config.plot import Plot
 from frgcore.plot import style
 from frgcore.plot.coordinate import CRITICAL_SCALE, fixed_text, typeset, wrapped
-from frgcore.plot.curves import draw_curves
+from frgcore.plot.curves import TENDENCY_ROOM, draw_curves
 from frgcore.plot.maps import draw_map, draw_shading
 from frgcore.plot.marks import Key
 from frgcore.plot.panels import Panel, together
@@ -114,9 +114,11 @@ def _width(settings: Plot, columns: int) -> float:
 
 
 def _heights(points: Points) -> NDArray:
-    return np.concatenate(
-        [np.where(points.stable, points.floor, points.critical_scale), points.lowest, points.highest]
-    )
+    """The bar of an unresolved point may be far longer than the rest of the figure, and is cut."""
+    bars = [end[points.resolved] for end in points.error_bar]
+    marks = np.where(points.stable, points.floor, points.critical_scale)
+    tendencies = points.floor[points.tendency != ""] / TENDENCY_ROOM
+    return np.concatenate([marks, points.lowest, points.highest, *bars, tendencies])
 
 
 def _limits(scales: list, margin: float) -> tuple[float, float]:

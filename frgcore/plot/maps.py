@@ -1,6 +1,7 @@
 """A map of orders over two axes: the hue tells the order, and its strength Λc."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,13 +16,15 @@ from scipy.spatial import QhullError
 
 from frgcore.plot.coordinate import CRITICAL_SCALE, Coordinate
 from frgcore.plot.curves import draw_markers
-from frgcore.plot.marks import NEUTRAL, SIZE, Key, state_mark
+from frgcore.plot.marks import NEUTRAL, SIZE, UNCERTAIN, Key, state_mark
 from frgcore.plot.points import Points
-from frgcore.plot.style import INK, Options, look
+from frgcore.plot.style import GREY, INK, Options, look
 
 _PALEST = 0.22
 _STABLE = to_rgb("#ececec")
 _HATCH: Options = {"facecolor": "none", "linewidth": 0, "hatch": "/////"}
+_DOTS: Options = {"facecolor": "none", "linewidth": 0, "hatch": "....."}
+_UNCERTAIN = 1.0  # a map has no room for bars, so it marks the points whose error is above this
 _MOST_VECTOR_CELLS = 5000
 
 
@@ -66,6 +69,9 @@ def draw_map(
     crowded = size < 2 and not (points.state == "filled").any()
     marked = points.competing | ~points.label_held if crowded else np.ones(len(points), dtype=bool)
     draw_markers(axes, at[0, marked], at[1, marked], points.take(marked), size, key)
+    if (uncertain := points.ordered & points.resolved & (points.scale_error > _UNCERTAIN)).any():
+        axes.plot(*at[:, uncertain], **state_mark(UNCERTAIN, max(size, 2)))
+        key.state(UNCERTAIN)
     for state in ("failed", "missing"):
         if (chosen := points.state == state).any():
             axes.plot(*at[:, chosen], **state_mark(state, max(size, 2)))
@@ -98,23 +104,33 @@ def _cells(
 
     known = present & points.known[cells]
     right, up = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
-    # An order that may be invented is the louder warning.
-    for kind, colour in ((points.stable, "#bbbbbb"), (points.ordered, "#555555")):
-        row, column = np.nonzero(present & (kind & ~points.resolved)[cells])
+
+    def hatch(chosen: NDArray, **options: Any) -> bool:
+        row, column = np.nonzero(present & chosen[cells])
         if len(row):
             corners = np.stack([x[column[:, None] + right], y[row[:, None] + up]], axis=-1)
-            outline = Path.make_compound_path_from_polys(corners)
-            axes.add_artist(PathPatch(outline, zorder=1.5, edgecolor=colour, **_HATCH))
+            axes.add_artist(PathPatch(Path.make_compound_path_from_polys(corners), zorder=1.5, **options))
+        return bool(len(row))
+
+    for label in np.unique(points.tendency[points.tendency != ""]):
+        dots: Options = _DOTS | {"edgecolor": look(label).colour}
+        hatch(points.tendency == label, **dots)
+        key.tendency(label, Patch(**dots | {"facecolor": _STABLE}))
+    # An order that may be invented is the louder warning.
+    for kind, colour in ((points.stable, "#bbbbbb"), (points.ordered, "#555555")):
+        if hatch(kind & ~points.resolved, edgecolor=colour, **_HATCH):
             key.entries["unresolved"] = Patch(edgecolor=colour, **_HATCH)
 
-    label = points.label[cells]
+    _borders(axes, points.label[cells], known, x, y, colors=INK, linewidths=0.7)
+    _borders(axes, points.tendency[cells], known & points.stable[cells], x, y, colors=GREY, linewidths=0.5)
+
+
+def _borders(axes: Axes, label: NDArray, known: NDArray, x: NDArray, y: NDArray, **options: Any) -> None:
     across = np.argwhere((label[:, 1:] != label[:, :-1]) & known[:, 1:] & known[:, :-1])
     along = np.argwhere((label[1:] != label[:-1]) & known[1:] & known[:-1])
     borders = [[(x[j + 1], y[i]), (x[j + 1], y[i + 1])] for i, j in across]
     borders += [[(x[j], y[i + 1]), (x[j + 1], y[i + 1])] for i, j in along]
-    axes.add_collection(
-        LineCollection(borders, colors=INK, linewidths=0.7, capstyle="projecting", zorder=2), autolim=False
-    )
+    axes.add_collection(LineCollection(borders, capstyle="projecting", zorder=2, **options), autolim=False)
 
 
 def _interpolated(points: Points, slots: NDArray) -> NDArray:

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from frgcore.plot.style import GREY, INK, ORDERS, Options, literal, look
 
 STABLE = "no instability"
+UNCERTAIN = "error above a factor 2"
 SIZE = 5.0
 NEUTRAL: Options = {
     "linestyle": "none",
@@ -28,6 +29,7 @@ _STATES = {
         "markerfacecolor": "none",
         "markeredgewidth": 0.6,
     },
+    UNCERTAIN: {"marker": "|", "markersize": 2.4, "markeredgewidth": 0.9},
     "failed": {"marker": "x", "markersize": 1.1, "markeredgewidth": 1.2, "markeredgecolor": "black"},
     "missing": {"marker": "$?$", "markersize": 1.3, "markeredgewidth": 0.0, "markerfacecolor": INK},
 }
@@ -46,6 +48,12 @@ def order_mark(label: str, resolved: bool = True, size: float = SIZE) -> Options
         "markeredgewidth": max(0.25, size * (0.07 if resolved else 0.2)),
         "zorder": 3,
     }
+
+
+def tendency_mark(label: str, size: float = SIZE) -> Options:
+    """An order's marker, pale and without an edge, so that it is not taken for the order."""
+    pale: Options = {"markeredgewidth": 0.0, "alpha": 0.45}
+    return order_mark(label, size=size) | pale
 
 
 def state_mark(state: str, size: float = SIZE) -> Options:
@@ -73,6 +81,9 @@ class Key:
         marker = Line2D([], [], **order_mark(label, size=SIZE if fill is None else 4))
         entry = marker if fill is None else (Patch(facecolor=fill, linewidth=0), marker)
         self.entries[_named(label)] = entry
+
+    def tendency(self, label: str, entry: Artist) -> None:
+        self.entries[f"tendency to {literal(label)}"] = entry
 
     def lists(self, label: str) -> bool:
         return _named(label) in self.entries

@@ -28,6 +28,8 @@ class Points:
     state: NDArray
     label: NDArray
     critical_scale: NDArray
+    scale_error: NDArray  # relative; NaN without an estimate
+    tendency: NDArray  # the pairing that a flow with no instability tends to, or ""
     floor: NDArray  # a flow that did not diverge vouches for the scales above this
     resolved: NDArray
     competing: NDArray
@@ -49,6 +51,11 @@ class Points:
     @property
     def stable(self) -> NDArray:
         return self.known & (self.label == "none")
+
+    @property
+    def error_bar(self) -> tuple[NDArray, NDArray]:
+        """Its ends, a factor 1 + `scale_error` to either side."""
+        return self.critical_scale / (1 + self.scale_error), self.critical_scale * (1 + self.scale_error)
 
     def varying(self) -> list[str]:
         return [name for name, values in self.coordinates.items() if len(set(values.tolist())) > 1]
@@ -96,6 +103,8 @@ def read_points(path: str | os.PathLike) -> Points:
         state=column("state", "computed").astype(str),
         label=column("label").astype(str),
         critical_scale=column("critical_scale"),
+        scale_error=column("scale_error"),
+        tendency=column("tendency", "").astype(str),
         floor=np.fmax(column("final_scale"), column("resolved_scale")),
         resolved=flag("resolved", True),
         competing=flag("competing", False),

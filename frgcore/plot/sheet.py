@@ -39,8 +39,14 @@ def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike])
 def _headline(data: xr.Dataset) -> str:
     if data.diverged:
         parts = [f"{data.label.item()} at $\\Lambda_c$ = {data.critical_scale.item():.3g}"]
+        if "scale_error" in data and data.scale_error > 0:
+            parts[0] += f" ± {data.scale_error.item():.1%}"
     else:
         parts = [f"No instability above $\\Lambda$ = {data.final_scale.item():.3g}"]
+        if "tendency" in data and data.tendency.item():
+            parts.append(
+                f"tendency to {data.tendency.item()}, $\\lambda$ = {data.tendency_eigenvalue.item():.2g}"
+            )
     if data.kind != "none" and data.q.size:
         parts.append(f"$q$ = ({', '.join(f'{each:.3g}' for each in data.q.values)})")
         parts += [f"irrep {data.irrep.item()}"] * bool(data.irrep.item())
@@ -48,6 +54,7 @@ def _headline(data: xr.Dataset) -> str:
     flags = {
         "competing": data.competing,
         "analyses disagree": data.disagreement,
+        "q not checked": not data.get("q_checked", False),
         "UNRESOLVED": ~data.resolved,
     }
     raised = ", ".join(name for name, flag in flags.items() if flag)
@@ -139,13 +146,13 @@ def _gap_values(axes: Axes, data: xr.Dataset) -> str:
 
 def _eigenvalues(axes: Axes, data: xr.Dataset) -> str:
     """The numbers that decided the kind."""
-    name = "growth_rate" if "growth_rate" in data else "eigenvalue"
+    name = next(each for each in ("growth_rate", "peak_eigenvalue", "eigenvalue") if each in data)
     tops = [data[name].sel(order=kind).max().item() for kind in _NAMES]
     bars = axes.bar(list(_NAMES.values()), tops, 0.6, color=list(_COLOURS.values()))
     axes.bar_label(
         bars, fmt=lambda top: f"{top:.3g}" if abs(top) < 1e3 else f"{top:.0f}", fontsize=8, padding=2
     )
-    axes.set_ylabel("leading eigenvalue" if name == "eigenvalue" else r"growth $-d\lambda / d \ln \Lambda$")
+    axes.set_ylabel("leading eigenvalue" if name != "growth_rate" else r"growth $-d\lambda / d \ln \Lambda$")
     axes.tick_params(top=False, bottom=False)
     axes.margins(y=0.15)
     return "vertex"

@@ -63,7 +63,7 @@ def collect(verdicts: Verdicts) -> xr.Dataset:
         else:
             extra = {"state": "computed", "hash": entry.hash, "chemical_potential": verdict["mu"]}
             rows[entry.index] = verdict | extra
-    labels = {index: order_of(row) if "label" in row else None for index, row in rows.items()}
+    labels = {entry.index: order_of(verdict, entry) for entry, verdict in zip(entries, verdicts.of(entries))}
     for index, source in points.grid.fill(labels).items():
         if "label" in rows[source]:
             rows[index] = {name: rows[source][name] for name in _FILLED} | {"state": "filled"}

@@ -1,4 +1,4 @@
-"""A scan's dataset as points.csv, and in one line for the end of a run."""
+"""A scan's dataset as points.csv, and in a few lines for the end of a run."""
 
 import csv
 import json
@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from frgcore.files import atomic
+
+_DOUBTS_SHOWN = 2
 
 
 def write_table(dataset: xr.Dataset, path: Path) -> None:
@@ -41,6 +43,12 @@ def summary(dataset: xr.Dataset) -> str:
     }
     if "label_held" in dataset:
         counts["changed label in the convergence check"] = computed & ~dataset["label_held"].values
+    counts["with q not checked"] = computed & ~dataset["q_checked"].values
     notes = [f"{mask.sum()} {name}" for name, mask in counts.items() if mask.any() or name == "unresolved"]
     found = ", ".join(f"{count} {label}" for label, count in orders.most_common())
-    return f"{dataset.attrs['scan']}: {computed.sum()} computed ({found or 'no orders'}); {', '.join(notes)}"
+    line = f"{dataset.attrs['scan']}: {computed.sum()} computed ({found or 'no orders'}); {', '.join(notes)}"
+    doubts = dataset["doubts"].values[counts["unresolved"]].tolist()
+    shown = [f"  unresolved: {doubt}" for doubt in list(dict.fromkeys(doubts))[:_DOUBTS_SHOWN]]
+    if len(set(doubts)) > _DOUBTS_SHOWN:
+        shown.append("  … points.csv gives the reason for each")
+    return "\n".join([line, *shown])

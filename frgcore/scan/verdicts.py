@@ -34,9 +34,13 @@ def analyse(folder: FlowFolder, settings: Analysis) -> None:
         log.write_text(f"{details}frgcore: error: analysis: {error}\n", encoding="utf-8")
 
 
-def order_of(verdict: Verdict | None) -> str | None:
-    """The label that refinement may rely on."""
-    return verdict["label"] if verdict and verdict["resolved"] else None
+def order_of(verdict: Verdict | None, entry: Entry) -> str | None:
+    """The label that refinement may rely on. With mesh: auto it tells tendencies apart too."""
+    if not (verdict and verdict["resolved"]):
+        return None
+    if entry.point.method.mesh == "auto" and verdict["tendency"]:
+        return f"{verdict['tendency']} tendency"
+    return verdict["label"]
 
 
 class Verdicts:
@@ -66,10 +70,11 @@ class Verdicts:
         points, indices, new = self.points, list(self.points.start), self.points.start
         labels: dict[Index, str | None] = {}
         while new and steps != 0 and points.grid.rounds:
-            verdicts = self.of(points.entries(new, checks=False))
+            entries = list(points.entries(new, checks=False))
+            verdicts = self.of(entries)
             if None in verdicts:
                 break
-            labels.update(zip(new, map(order_of, verdicts)))
+            labels.update(zip(new, map(order_of, verdicts, entries)))
             new = points.grid.wanted(labels)
             indices += new
             steps = steps and steps - 1

@@ -16,6 +16,7 @@ from frgcore.solvers.continuum.search import Peak
 PINNED_WITHIN = 1e-3  # of Λc: a pinned momentum that comes this close to the best is reported in its place
 
 _LOWER_THRESHOLD = 2 / 3
+_FAR_BEYOND = 10  # of the threshold
 _NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
 _SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
 
@@ -56,10 +57,7 @@ class Contest:
 
     def strengths(self, scale: float) -> list[float]:
         """Of each peak, at a scale that `crossing` has reached."""
-        strengths = [
-            float(self.branches[peak.branch].strengths(self._own(peak, scale))) for peak in self.peaks
-        ]
-        return world().gather(strengths)[0]
+        return [self._strength(peak, scale) for peak in self.peaks]
 
     def leader(self, scale: float) -> Leader:
         peak = self.peaks[int(np.argmax(self.strengths(scale)))]
@@ -68,7 +66,7 @@ class Contest:
         return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
 
     def prefer_pinned(self, scale: float) -> float:
-        """Put a pinned momentum in the leader's place if it diverges about as early; return the new Λc."""
+        """Put a pinned momentum in the leader's place if it is as strong a little lower; return the new Λc."""
         threshold, leader = self.track.flow.diverge_at, self.leader(scale).peak
         pinned = pinned_momenta(self.track.model.lattice)
         distances = _distances(pinned, np.array(leader.q))
@@ -76,21 +74,24 @@ class Contest:
             return scale
         assert threshold
         rival = replace(leader, q=tuple(pinned[distances.argmin()].tolist()), last_scale=0.0)
-        crossed = self._riders_of(rival).crossing(threshold, scale * (1 - PINNED_WITHIN))
-        if crossed is None:
+        lower = scale * (1 - PINNED_WITHIN)
+        lower = self._riders_of(rival).crossing(_FAR_BEYOND * threshold, lower) or lower
+        if self._strength(rival, lower) < self._strength(leader, scale):
             return scale
-        others = [
-            peak
-            for peak in self.peaks
-            if peak.branch != rival.branch or _distances(np.array(peak.q), np.array(rival.q)) >= _SAME_PEAK
+        near = [peak for peak in self.peaks if _distances(np.array(peak.q), np.array(rival.q)) < _SAME_PEAK]
+        self.peaks = [
+            rival,
+            *(peak for peak in self.peaks if peak.branch != rival.branch or peak not in near),
         ]
-        self.peaks = [rival, *others]
-        return self.crossing(crossed * (1 - PINNED_WITHIN)) or crossed
+        return self.crossing(scale / 2) or scale
 
     def flips_with_threshold(self, scale: float, group: Group) -> bool:
         """Whether another order leads when the vertex is at two thirds of the threshold."""
         earlier = self.crossing(scale, _LOWER_THRESHOLD) or scale
         return not same_order(self.leader(scale), self.leader(earlier), self.track, group)
+
+    def _strength(self, peak: Peak, scale: float) -> float:
+        return world().gather(float(self.branches[peak.branch].strengths(self._own(peak, scale))))[0]
 
     def _own(self, peak: Peak, scale: float) -> NDArray:
         return self._riders_of(peak).own(max(scale, peak.last_scale))[0]
