@@ -40,6 +40,8 @@ def _bands(options: argparse.Namespace) -> None:
     models = {title: build_model(spec) for title, spec in specs.items()}
     for title, model in models.items():
         print(f"{title}\n{_summary(specs[title], model)}")
+        for message in model.warnings:
+            print(f"  warning: {message}")
     provenance = {title: spec.model_dump(mode="json") for title, spec in specs.items()}
     style.save(model_sheet.draw(models), [options.output], {"models": provenance})
     print(f"wrote {options.output}")
@@ -101,12 +103,20 @@ def _summary(spec: "ModelSpec", model: "Model") -> str:
     from frgcore.model.frame import Frame
     from frgcore.model.spectrum import filling_of
     from frgcore.model.symmetry import find_symmetry
+    from frgcore.model.wannier90.crystal import fermi_energy
 
     low, high = model.band_edges()
+    filling = filling_of(model)
     lines = [
         f"{model.dimension} dimensions, {model.sites} sites, {'spinful' if model.spinful else 'SU(2)'}",
-        f"mu {model.mu:.6g}, filling {filling_of(model):.3f}, bands from {low:.4g} to {high:.4g} around mu",
+        f"mu {model.mu:.6g}, filling {filling:.3f}, bands from {low:.4g} to {high:.4g} around mu",
+        f"{2 * model.sites * filling:.3f} electrons in a cell",
+        *model.notes,
     ]
+    if model.names:
+        lines.append(f"sites: {', '.join(model.names)}")
+    if spec.name == "wannier90" and spec.mu != "fermi_energy" and (level := fermi_energy(spec)) is not None:
+        lines.append(f"the .win file has fermi_energy = {level:g}; mu: fermi_energy takes it")
     if spec.name == "wannier90" and spec.missing_geometry():
         lines.append(f"drawn on a unit cube; a flow needs {spec.missing_geometry()}")
     else:

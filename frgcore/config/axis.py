@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from frgcore.config.base import Section
-from frgcore.config.text import as_number
+from frgcore.config.text import as_number_or_fraction
 
 MAX_POINTS = 200_000
 
@@ -52,7 +52,7 @@ def _listed(value: Any) -> Any:
 
 
 def _unquoted(value: Any) -> Any:
-    number = as_number(value) if isinstance(value, str) else None
+    number = as_number_or_fraction(value) if isinstance(value, str) else None
     return value if number is None else number
 
 

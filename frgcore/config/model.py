@@ -1,18 +1,27 @@
 """The `model` section: one class for each `name`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from frgcore.config.atoms import Atoms, site_names
 from frgcore.config.expression import evaluate, evaluate_complex
-from frgcore.config.model_base import ModelSection, Vector
-from frgcore.config.terms import MAX_SITES, Hopping, Index, ListedDensity, ListedHopping
+from frgcore.config.model_base import Coordinates, ModelSection, Vector
+from frgcore.config.terms import (
+    MAX_SITES,
+    Hopping,
+    Index,
+    ListedDensity,
+    ListedHopping,
+    SlaterKoster,
+    SymmetricHopping,
+)
+from frgcore.config.wannier90 import Wannier90
 
 Distances = tuple[tuple[Annotated[float, Field(ge=0)], ...], ...]
-Coordinates = Literal["cartesian", "reduced"]
 
 
 class BuiltIn(ModelSection):
@@ -22,11 +31,39 @@ class BuiltIn(ModelSection):
     def energy_unit(self) -> float | None:
         return abs(self.t) or None
 
+    def is_planar(self) -> bool:
+        return True
+
 
 class OneOrbital(BuiltIn):
     """Hoppings −t and −t′ (graphene: +t and +t′) on a lattice with lattice constant 1."""
 
     name: Literal["hubbard", "graphene", "triangular", "kagome", "cubic", "chain"]
+
+    def is_planar(self) -> bool:
+        return self.name not in ("cubic", "chain") or self.layer_normal is not None
+
+
+class Lieb(BuiltIn):
+    """The square lattice with a site on each edge: −t from corner to edge, and −t′ between edges."""
+
+    name: Literal["lieb"]
+    edge_energy: float = Field(default=0.0, description="The energy of the edge sites above the corners.")
+
+
+class Emery(BuiltIn):
+    """The CuO₂ plane for electrons: d, px and py, with t = t_pd and t′ = t_pp."""
+
+    name: Literal["emery"]
+    charge_transfer: float = Field(default=0.0, description="The energy of d above px and py.")
+    U_p: float | None = Field(default=None, description="Hubbard's interaction on oxygen; U.")
+
+
+class Bilayer(BuiltIn):
+    """Two square lattices with −t and −t′, one lattice constant apart."""
+
+    name: Literal["bilayer"]
+    t_perp: float = Field(default=1.0, description="The hopping −t_perp between the layers.")
 
 
 class Rashba(BuiltIn):
@@ -46,6 +83,9 @@ class T2g(BuiltIn):
     crystal_field: float = Field(default=0.0, description="The energy of xy above yz and xz.")
     spin_orbit: float = Field(default=0.0, description="λ of λ L·S; needs spinful: true.")
 
+    def is_planar(self) -> bool:
+        return self.dimension == 2 or self.layer_normal is not None
+
     @model_validator(mode="after")
     def _spin_orbit_needs_spin(self) -> Self:
         if self.spin_orbit and not self.spinful:
@@ -63,6 +103,9 @@ class Written(ModelSection):
     )
     coordinates: Coordinates = Field(default="cartesian", description="The basis of positions.")
     distances: Distances | None = Field(default=None, description="A finite cluster's own distance matrix.")
+
+    def is_planar(self) -> bool:
+        return len(self.lattice) == 2 or self.layer_normal is not None
 
 
 class Custom(Written):
@@ -105,11 +148,35 @@ class TightBinding(Written):
     """Hoppings by shell or by bond, with their conjugates added."""
 
     name: Literal["tight_binding"]
-    hoppings: tuple[Hopping, ...] = Field(min_length=1, description="The terms, all added.")
+    atoms: tuple[Atoms, ...] = Field(
+        default=(), description="In place of positions: atoms with named orbitals."
+    )
+    hoppings: tuple[Hopping, ...] = Field(default=(), description="The terms, all added.")
+    symmetric_hoppings: tuple[SymmetricHopping, ...] = Field(
+        default=(), description="Bonds that each stand for all that the point group makes of them."
+    )
+    slater_koster: tuple[SlaterKoster, ...] = Field(default=(), description="Two-centre integrals, by shell.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.hoppings or self.symmetric_hoppings or self.slater_koster):
+            raise ValueError("the model has no hopping; give hoppings, symmetric_hoppings or slater_koster")
+        if self.atoms and self.positions != Written.model_fields["positions"].default:
+            raise ValueError("give atoms or positions, not both")
+        if self.slater_koster and not self.atoms:
+            raise ValueError("slater_koster needs the orbitals' characters; give atoms in place of positions")
+        if self.symmetric_hoppings and not self.lattice:
+            raise ValueError("symmetric_hoppings needs a lattice; list a cluster's bonds under hoppings")
+        names = site_names(self.atoms)
+        if len(names) > MAX_SITES:
+            raise ValueError(f"atoms: {len(names)} orbitals are more than the limit of {MAX_SITES}")
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise ValueError(f"atoms: two orbitals are called {twice[0]}; tell them apart with names")
+        return self
 
     @model_validator(mode="after")
     def _spin_terms_need_spin(self) -> Self:
-        if not self.spinful and any(term.spin for term in self.hoppings):
+        if not self.spinful and any(term.spin for term in self.hoppings + self.symmetric_hoppings):
             raise ValueError("a hopping with spin needs spinful: true")
         return self
 
@@ -152,50 +219,7 @@ class Python(ModelSection):
         return set()
 
 
-class Wannier90(ModelSection):
-    """Wannier90's output, in eV and Å."""
-
-    _default_mu: ClassVar[bool] = False
-
-    name: Literal["wannier90"]
-    hr_file: Path = Field(description="seedname_hr.dat.")
-    wsvec_file: Path | None = Field(default=None, description="seedname_wsvec.dat.")
-    win_file: Path | None = Field(default=None, description="seedname.win, for the lattice and the atoms.")
-    centres_file: Path | None = Field(default=None, description="seedname_centres.xyz, for the positions.")
-    lattice: tuple[Vector, Vector, Vector] | None = Field(default=None, description="In place of win_file.")
-    positions: tuple[Vector, ...] | None = Field(
-        default=None, max_length=MAX_SITES, description="One for each site, in place of centres_file."
-    )
-    coordinates: Coordinates = Field(default="cartesian", description="The basis of positions.")
-    atom_radius: float = Field(default=0.3, ge=0, description="Centres this close form one atom, in Å.")
-    spinors: Literal["blocked", "interleaved"] | None = Field(
-        default=None, description="The order of a file with spin: all up then all down, or alternating."
-    )
-    stacking_axis: Literal[1, 2, 3] | None = Field(
-        default=None, description="The lattice vector to remove, which leaves a model in 2D."
-    )
-    interlayer: Literal["sum", "drop"] = Field(
-        default="sum", description="Hoppings along that vector: summed (the plane k = 0), or dropped."
-    )
-
-    @model_validator(mode="after")
-    def _one_geometry(self) -> Self:
-        if self.positions is not None and self.centres_file is not None:
-            raise ValueError("give positions or centres_file, not both")
-        if self.lattice is not None and self.win_file is not None:
-            raise ValueError("give lattice or win_file, not both")
-        if self.interlayer == "drop" and self.stacking_axis is None:
-            raise ValueError("interlayer needs stacking_axis")
-        return self
-
-    def missing_geometry(self) -> str | None:
-        """What must be added before distances mean anything."""
-        missing = ["win_file or lattice"] * (self.lattice is None and self.win_file is None)
-        missing += ["centres_file or positions"] * (self.positions is None and self.centres_file is None)
-        return ", and ".join(missing) or None
-
-
 ModelSpec = Annotated[
-    OneOrbital | Rashba | T2g | Custom | TightBinding | Graph | Python | Wannier90,
+    OneOrbital | Rashba | T2g | Lieb | Emery | Bilayer | Custom | TightBinding | Graph | Python | Wannier90,
     Field(discriminator="name"),
 ]

@@ -5,16 +5,18 @@ from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from frgcore.config.base import Section
 from frgcore.config.expression import Real, evaluate, names_in
-from frgcore.config.terms import MAX_SITES, InteractionTerm
+from frgcore.config.terms import INTEGRALS, MAX_SITES, InteractionTerm
 
 Vector = Annotated[tuple[Real, ...], Field(min_length=1, max_length=3)]
 Boundary = Literal["infinite", "open", "periodic"]
+Coordinates = Literal["cartesian", "reduced"]
 Repeat = Annotated[int, Field(ge=-MAX_SITES, le=MAX_SITES)]
 
+_LEVELS = ("mu", "filling", "electrons")
 _RESERVED = ("name", "mu", "filling", "seed", "disorder", "pi")
 
 
@@ -34,6 +36,9 @@ class ModelSection(Section):
 
     mu: float | Literal["van_hove"] | None = Field(default=None, description="The Fermi level; 0.")
     filling: float | None = Field(default=None, description="The occupied share of all states, 0 to 1.")
+    electrons: float | None = Field(
+        default=None, ge=0, description="In place of filling: electrons in a cell."
+    )
     U: float = Field(default=0.0, description="Hubbard's interaction on every site.")
     V: float = Field(default=0.0, description="The density interaction of nearest neighbours.")
     J: float = Field(default=0.0, description="Hund's coupling between the orbitals of an atom.")
@@ -42,8 +47,11 @@ class ModelSection(Section):
     interactions: tuple[InteractionTerm, ...] = Field(default=(), description="Further terms, all added.")
     parameters: dict[str, float] = Field(default={}, description="Named numbers for expressions and axes.")
     spinful: bool = Field(default=False, description="Keep spin as an index in place of using SU(2).")
-    symmetrize: float | None = Field(
-        default=None, gt=0, description="Impose every symmetry that the hoppings obey to within this energy."
+    symmetrize: Annotated[float, Field(gt=0)] | Literal["auto"] | StrictBool | None = Field(
+        default=None, description="Impose every symmetry that the hoppings obey to within this energy."
+    )
+    layer_normal: Literal["auto"] | tuple[float, float, float] | None = Field(
+        default=None, description="Keep one layer of a crystal: its Cartesian normal, or auto."
     )
     supercell: tuple[Repeat, ...] | tuple[tuple[Repeat, ...], ...] | None = Field(
         default=None, description="Cells along each lattice vector, or new vectors as rows of integers."
@@ -63,6 +71,29 @@ class ModelSection(Section):
         """The unit of the flow's default scales, where it is known without the bands."""
         return None
 
+    def inter_orbital(self) -> float | None:
+        """U′, or None for Kanamori's U − 2J."""
+        return self.U_prime
+
+    def has_level(self) -> bool:
+        return any(getattr(self, key) is not None for key in _LEVELS)
+
+    def is_planar(self) -> bool:
+        """Whether the lattice is known to have two vectors, before any sample is cut from it."""
+        return self.layer_normal is not None
+
+    @field_validator("symmetrize")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return {True: "auto", False: None}[value] if isinstance(value, bool) else value
+
+    @field_validator("layer_normal")
+    @classmethod
+    def _a_direction(cls, value: Any) -> Any:
+        if isinstance(value, tuple) and not any(value):
+            raise ValueError("the zero vector is no direction; give one such as [0, 0, 1], or auto")
+        return value
+
     @field_validator("interactions", "parameters", mode="before")
     @classmethod
     def _empty(cls, value: Any, info: ValidationInfo) -> Any:
@@ -72,22 +103,19 @@ class ModelSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _mu_defaults_to_zero(cls, data: Any) -> Any:
-        if (
-            cls._default_mu
-            and isinstance(data, dict)
-            and data.get("mu") is None
-            and data.get("filling") is None
-        ):
+        if cls._default_mu and isinstance(data, dict) and all(data.get(key) is None for key in _LEVELS):
             return data | {"mu": 0.0}
         return data
 
     @model_validator(mode="after")
     def _one_fermi_level(self) -> Self:
-        if self.mu is not None and self.filling is not None:
-            raise ValueError("both mu and filling are given, as a key or as an axis; remove one")
+        given = [key for key in _LEVELS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"both {given[0]} and {given[1]} are given, as a key or as an axis; remove one")
         if self.filling is not None and not 0 <= self.filling <= 1:
             raise ValueError(
-                f"filling must lie between 0 and 1, with 0.5 at half filling, not {self.filling:g}"
+                f"filling must lie between 0 and 1, with 0.5 at half filling, not {self.filling:g}; "
+                "for the number of electrons in a cell, give electrons"
             )
         return self
 
@@ -135,5 +163,6 @@ def _expressions(value: Any) -> Iterator[str]:
 
 _WITH_EXPRESSIONS = {
     *("lattice", "positions", "hoppings", "density", "interactions", "flake", "centre"),
+    *("atoms", "symmetric_hoppings", "slater_koster", *INTEGRALS),
     *("t", "U", "V", "J", "U_prime", "J_pair", "screening_length"),
 }

@@ -12,8 +12,9 @@ from pydantic import Field
 from frgcore.config.base import Section
 from frgcore.config.flow import Flow
 from frgcore.config.method import Method, Tufrg
-from frgcore.config.model import ModelSpec, Wannier90
+from frgcore.config.model import ModelSpec
 from frgcore.config.validate import dotted, match_name, suggest, validate
+from frgcore.config.wannier90 import Wannier90
 from frgcore.config.yaml_file import read_yaml
 from frgcore.errors import InputError
 
@@ -25,6 +26,7 @@ _MODEL_KEYS = {
     for kind in get_args(get_args(ModelSpec)[0])
     for name in get_args(kind.model_fields["name"].annotation)
 }
+ANY_MODEL_KEY = {key for keys in _MODEL_KEYS.values() for key in keys}
 _METHOD_KEYS = {key for kind in get_args(get_args(Method)[0]) for key in kind.model_fields}
 
 
@@ -44,12 +46,15 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     """Check a raw point. File names become absolute, relative to `base`."""
     point = validate(Point, data, source, prefix)
     place = f"{source}: {dotted((*prefix, 'model'))}"
-    model, flow = _without_implied(_with_files(point.model, base, place)), point.flow
+    model, flow = _without_implied(_with_files(_with_symmetry(point.model), base, place)), point.flow
     if isinstance(model, Wannier90):
         if missing := model.missing_geometry():
             raise InputError(f"{place}: a flow needs the geometry; give {missing}")
-        if model.mu is None and model.filling is None:
-            raise InputError(f"{place}: a flow needs the Fermi level; give mu, in eV, or filling")
+        if not model.has_level():
+            offer = ", or mu: fermi_energy for that of the .win file" if model.win_file else ""
+            raise InputError(
+                f"{place}: a flow needs the Fermi level; give mu, in eV, filling or electrons{offer}"
+            )
     if unit := model.energy_unit():
         try:
             flow = flow.in_units(unit)
@@ -57,14 +62,18 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
             raise InputError(
                 f"{source}: {dotted((*prefix, 'flow'))}: stop must lie below start; give both of them"
             ) from None
-    return point.model_copy(update={"model": model, "flow": flow})
+    return point.model_copy(
+        update={"model": model, "method": _with_planar_mesh(point.method, model), "flow": flow}
+    )
 
 
 def parse_model(
-    data: Any, source: object = "model", base: Path = Path("."), prefix: Prefix = ()
+    data: Any, source: object = "model", base: Path = Path("."), prefix: Prefix = (), as_written: bool = False
 ) -> ModelSpec:
-    """Check a raw model section alone."""
+    """Check a raw model section alone. It is what a flow would run, unless `as_written`."""
     model = validate(_ModelOnly, {"model": data}, source, prefix).model
+    if not as_written:
+        model = _with_symmetry(model)
     return _with_files(model, base, f"{source}: {dotted((*prefix, 'model'))}")
 
 
@@ -73,8 +82,29 @@ def read_point(path: str | os.PathLike) -> Point:
     return parse_point(read_yaml(path), path, Path(path).parent)
 
 
+def _with_symmetry(model: ModelSpec) -> ModelSpec:
+    """`seedname`, and `layer_normal` on Wannier90's files, make `symmetrize: auto` the default."""
+    implied = isinstance(model, Wannier90) and (model.seedname or model.layer_normal)
+    if implied and "symmetrize" not in model.model_fields_set:
+        return model.model_copy(update={"symmetrize": "auto"})
+    return model
+
+
+def _with_planar_mesh(method: Method, model: ModelSpec) -> Method:
+    """A layer's mesh may be written as DFT codes want it, with a 1 for the direction that is gone."""
+    if not (isinstance(method.mesh, tuple) and len(method.mesh) == 3 and model.is_planar()):
+        return method
+    stacking_axis = model.stacking_axis if isinstance(model, Wannier90) else None
+    for gone in ((stacking_axis or 3) - 1, 2):
+        if method.mesh[gone] == 1:
+            return method.model_copy(update={"mesh": method.mesh[:gone] + method.mesh[gone + 1 :]})
+    return method
+
+
 def _without_implied(model: ModelSpec) -> ModelSpec:
     """Kanamori's U′ and pair hopping, if spelled out at their defaults, are the same point as if left out."""
+    if isinstance(model, Wannier90) and (model.ur_file or model.jr_file):
+        return model  # beside these files U′ has another default
     implied = {"U_prime": model.U - 2 * model.J, "J_pair": model.J}
     given = {key: getattr(model, key) for key in implied}
     same = [
@@ -91,9 +121,13 @@ def _with_files(model: ModelSpec, base: Path, place: str) -> ModelSpec:
         for key, name in model.input_files().items()
     }
     for key, path in files.items():
-        if not os.path.isfile(path):
+        if key != "seedname" and not os.path.isfile(path):
             raise InputError(f"{place}.{key}: there is no file {path}")
-    return model.model_copy(update=files) if files else model
+    model = model.model_copy(update=files) if files else model
+    try:
+        return model.with_files_found() if isinstance(model, Wannier90) else model
+    except InputError as error:
+        raise InputError(f"{place}.seedname: {error}") from None
 
 
 def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:

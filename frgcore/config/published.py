@@ -23,7 +23,9 @@ def read_published(path: str | os.PathLike, axes: Iterable[str]) -> list[Value]:
     axes = list(axes)
     known = {name.casefold(): name for name in (*_COLUMNS, *axes)} | {name: name for name in axes}
     values = []
-    for number, cells in enumerate(read_table(path, optional=_COLUMNS, text=_COLUMNS[1:]), 1):
+    for number, cells in enumerate(
+        read_table(path, optional=_COLUMNS, text=_COLUMNS[1:], keys=[axis.lower() for axis in axes]), 1
+    ):
         row = {}
         for column, cell in cells.items():
             if not (name := known.get(column) or known.get(column.casefold())):

@@ -7,7 +7,14 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from frgcore.config.text import as_number, has_decimal_comma, parse_number, plain, read_text
+from frgcore.config.text import (
+    as_number,
+    as_number_or_fraction,
+    has_decimal_comma,
+    parse_number,
+    plain,
+    read_text,
+)
 from frgcore.errors import InputError
 
 MAX_ROWS = 100_000
@@ -19,16 +26,23 @@ Row = tuple[int, list[str]]  # the line number and the cells
 _QUOTED_OR_COMMENT = re.compile(r'("[^"\n]*")|(?:^| )#(?![A-Z/0]+[!?]|N/A).*|# .*', re.MULTILINE)
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _WORD = re.compile(r"[^\W\d].*|\.*/.*|.*\.[a-z]{2,4}")
+_REMARKS = re.compile(
+    r"(remark|comment|note|description|source|ref|reference|label|material)s?", re.IGNORECASE
+)
 _NOT_FINITE = {"nan", "inf", "infinity", "n/a", "na", "null", "none"}
 
 
 def read_table(
-    path: str | os.PathLike, optional: Collection[str] = (), text: Collection[str] = ()
+    path: str | os.PathLike,
+    optional: Collection[str] = (),
+    text: Collection[str] = (),
+    keys: Collection[str] = (),
 ) -> list[dict[str, Any]]:
     """One dict for each row below the header. Cells are numbers, booleans or words such as van_hove.
 
     A cell of an `optional` column may be empty, which gives None; one of a `text` column stays as it is.
-    Both name columns in lower case.
+    Columns of remarks are left out, which these two kinds and the `keys` never are. All three name columns
+    in lower case.
     """
     content = _QUOTED_OR_COMMENT.sub(lambda found: found[1] or "", plain(read_text(path)))
     if declared := re.match(r'"?sep=(.)"?\n', content, re.IGNORECASE):
@@ -38,12 +52,15 @@ def read_table(
     if len(rows) < 2:
         raise InputError(f"{path}: the table needs a header row of names, and a row for each point")
     names, table = _header(path, rows[0]), []
+    remarks = _remark_columns(names, rows[1:], {*optional, *text, *keys})
     for line, cells in rows[1:]:
         if any(cell and (n >= len(names) or not names[n]) for n, cell in enumerate(cells)):
             hint = "; a decimal comma must be a point" if delimiter == "," else ""
             raise InputError(f"{path}, line {line}: a value stands in a column that has no name{hint}")
         row: dict[str, Any] = {}
         for name, cell in zip(names, cells + [""] * len(names)):
+            if name in remarks:
+                continue
             try:
                 if not cell and name.lower() in optional:
                     row[name] = None
@@ -56,9 +73,29 @@ def read_table(
 
 
 def _delimiter(content: str) -> str:
-    """A mark other than the comma counts if it is in the last row, which a title or header cannot fake."""
-    last = re.sub(r'"[^"]*"', "x", content.rstrip().rpartition("\n")[2]).strip()
-    return next((mark for mark in ";\t|" if mark in last and f",{mark}" not in last), ",")
+    """A mark other than the comma counts if the last row and a header have it: a title or remark fakes one."""
+    lines = [line.strip() for line in re.sub(r'"[^"]*"', "x", content).rstrip().split("\n")]
+    for mark in ";\t|":
+        if mark in lines[-1] and f",{mark}" not in lines[-1]:
+            first = next(line for line in lines if mark in line)
+            if "," not in first or all(as_number(cell) is None for cell in first.split(",")):
+                return mark
+    return ","
+
+
+def _remark_columns(names: list[str], rows: list[Row], known: Collection[str]) -> set[str]:
+    """Columns that are headed as remarks or hold phrases. Others may be misspelled keys, and must stay."""
+    remarks = set()
+    for n, name in enumerate(names):
+        if name.lower() in known or "." in name.rstrip("."):
+            continue
+        cells = [cells[n] if n < len(cells) else "" for _, cells in rows]
+        numbers = [as_number_or_fraction(cell.replace(",", ".")) is not None for cell in cells]
+        headed = _REMARKS.fullmatch(name.rstrip(".")) and not all(numbers)
+        phrases = not any(numbers) and any(re.search(r"[^\W\d]{2} +\w", cell) for cell in cells)
+        if name and (headed or phrases):
+            remarks.add(name)
+    return remarks
 
 
 def _rows(path: object, content: str, delimiter: str) -> list[Row]:

@@ -11,6 +11,7 @@ MAX_SITES = 4096
 MAX_SHELL = 50
 
 Index = Annotated[int, Field(ge=0, lt=2 * MAX_SITES)]
+Site = Index | str  # a number, or the name of an orbital
 Cell = Annotated[tuple[Annotated[int, Field(ge=-1000, le=1000)], ...], Field(max_length=3)]
 
 
@@ -39,8 +40,10 @@ class OnBonds(Section):
         default=None, ge=0, le=MAX_SHELL, description="0 within an atom, 1 for nearest neighbours, and so on."
     )
     R: Cell | None = Field(default=None, description="One bond, from site i in cell 0 to site j in cell R.")
-    i: Index | None = Field(default=None, description="A site. With shell, keeps only the bonds at it.")
-    j: Index | None = Field(default=None, description="The site at the other end.")
+    i: Site | None = Field(
+        default=None, description="A site, by number or name. With shell, keeps only the bonds at it."
+    )
+    j: Site | None = Field(default=None, description="The site at the other end.")
 
     @model_validator(mode="after")
     def _shell_or_bond(self) -> Self:
@@ -60,6 +63,49 @@ class Hopping(OnBonds):
 
     t: Complex = Field(description="The matrix element, with its sign: a number, or [real, imaginary].")
     spin: Literal["x", "y", "z"] | None = Field(default=None, description="The Pauli matrix σ, if any.")
+
+
+class SymmetricHopping(Hopping):
+    """One bond, which stands for all that the point group makes of it."""
+
+    @model_validator(mode="after")
+    def _one_bond(self) -> Self:
+        if self.shell is not None:
+            raise ValueError("give one bond R, i, j in place of the shell; the point group adds the others")
+        return self
+
+
+class SlaterKoster(Section):
+    """The two-centre integrals of one neighbour shell."""
+
+    shell: int = Field(ge=1, le=MAX_SHELL, description="1 for nearest neighbours, and so on.")
+    elements: tuple[str, str] | None = Field(
+        default=None,
+        description="Only between these: the first letter of an integral is the first's orbital.",
+    )
+    ss_sigma: Real | None = Field(default=None, description="(ssσ).")
+    sp_sigma: Real | None = Field(default=None, description="(spσ).")
+    sd_sigma: Real | None = Field(default=None, description="(sdσ).")
+    pp_sigma: Real | None = Field(default=None, description="(ppσ).")
+    pp_pi: Real | None = Field(default=None, description="(ppπ).")
+    pd_sigma: Real | None = Field(default=None, description="(pdσ).")
+    pd_pi: Real | None = Field(default=None, description="(pdπ).")
+    dd_sigma: Real | None = Field(default=None, description="(ddσ).")
+    dd_pi: Real | None = Field(default=None, description="(ddπ).")
+    dd_delta: Real | None = Field(default=None, description="(ddδ).")
+
+    def integrals(self) -> dict[str, float | str]:
+        """Those that are given."""
+        return {key: value for key, value in self if key in INTEGRALS and value is not None}
+
+    @model_validator(mode="after")
+    def _some_integral(self) -> Self:
+        if not self.integrals():
+            raise ValueError("give an integral, such as pd_sigma")
+        return self
+
+
+INTEGRALS = [key for key in SlaterKoster.model_fields if key not in ("shell", "elements")]
 
 
 class Density(OnBonds):
@@ -84,7 +130,7 @@ class Kanamori(Section):
     J: Real = Field(default=0.0, description="Hund's coupling.")
     U_prime: Real | None = Field(default=None, description="Between orbitals; U − 2J.")
     J_pair: Real | None = Field(default=None, description="Pair hopping; J.")
-    sites: tuple[Index, ...] | None = Field(
+    sites: tuple[Site, ...] | None = Field(
         default=None, min_length=1, description="The correlated sites; all."
     )
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_
 
 from pydantic import BaseModel, ValidationError
 
-from frgcore.config.text import as_number, has_decimal_comma
+from frgcore.config.text import as_number, as_number_or_fraction, has_decimal_comma
 from frgcore.errors import InputError
 
 Checked = TypeVar("Checked", bound=BaseModel)
@@ -114,7 +114,8 @@ class _Tidier:
             value = value.tolist()
         numeric = float in shape.types or int in shape.types
         if isinstance(value, str):
-            number = as_number(value) if numeric else None
+            read = as_number if str in shape.types else as_number_or_fraction
+            number = read(value) if numeric else None
             return match_name(value, shape.words) if number is None else number
         if isinstance(value, bool) and numeric and bool not in shape.types:
             self.faults[place] = f"expected a number, not {str(value).lower()}"

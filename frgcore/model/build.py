@@ -1,5 +1,6 @@
-"""From a `model` section to a Model: hoppings, interactions, symmetry, the sample, the Fermi level."""
+"""From a `model` section to a Model: hoppings, the layer, interactions, symmetry, the sample, the Fermi level."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,64 +10,108 @@ from numpy.typing import ArrayLike, NDArray
 
 from frgcore.config import model as sections
 from frgcore.config.point import parse_model
-from frgcore.errors import InputError
-from frgcore.model import builtin, hoppings, sample
-from frgcore.model.filling import level_at
+from frgcore.config.wannier90 import Wannier90
+from frgcore.errors import InputError, InputWarning
+from frgcore.model import builtin, cache, hoppings, layer, sample
+from frgcore.model.auto_symmetry import with_crystal_symmetry
 from frgcore.model.frame import vectors
-from frgcore.model.interactions import with_interactions
+from frgcore.model.interactions import scaled, with_interactions, with_listed_density
+from frgcore.model.level import outside_the_bands, with_level
 from frgcore.model.model import Model
 from frgcore.model.python_file import section_from
-from frgcore.model.symmetrize import with_symmetric_geometry, with_symmetric_hoppings
-from frgcore.model.van_hove import van_hove_level
-from frgcore.model.wannier90 import wannier90
+from frgcore.model.symmetrize import (
+    with_interaction_averaged,
+    with_symmetric_geometry,
+    with_symmetric_hoppings,
+    without_interaction,
+)
+from frgcore.model.tight_binding import tight_binding
+from frgcore.model.wannier90.crystal import unread_files, wannier90
+from frgcore.model.wannier90.screened import doubled_terms
 
 _BUILDERS: dict[type, Callable[[Any], Model]] = {
     sections.OneOrbital: builtin.one_orbital,
     sections.Rashba: builtin.rashba,
     sections.T2g: builtin.t2g,
-    sections.Custom: hoppings.custom,
-    sections.TightBinding: hoppings.tight_binding,
+    sections.Lieb: builtin.lieb,
+    sections.Emery: builtin.emery,
+    sections.Bilayer: builtin.bilayer,
+    sections.Custom: lambda spec: with_listed_density(hoppings.custom(spec), spec),
+    sections.TightBinding: tight_binding,
     sections.Graph: hoppings.graph,
-    sections.Wannier90: wannier90,
 }
 
 
 def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
     """Without `solve_mu`, a filling or van_hove leaves μ at 0, which is enough for checks and estimates."""
-    layers = [section_from(spec), spec] if isinstance(spec, sections.Python) else [spec]
-    for key in ("U", "V", "J") if len(layers) == 2 else ():
-        if all(getattr(layer, key) for layer in layers):
+    model = _built(spec, solve_mu)
+    return model.warned(*outside_the_bands(model, spec))
+
+
+def _built(spec: sections.ModelSpec, solve_mu: bool) -> Model:
+    """A Python function's section comes first, and the section that names the function on top of it."""
+    first = section_from(spec) if isinstance(spec, sections.Python) else spec
+    for key in ("U", "V", "J") if first is not spec else ():
+        if getattr(first, key) and getattr(spec, key):
             raise InputError(
                 f"model.{key}: the function returns a {key} too, and the two would add. Remove one, or scan "
                 f"the function's own as parameters.{key}"
             )
-    level = next((layer for layer in layers[::-1] if layer.mu is not None or layer.filling is not None), spec)
     with hoppings.at_key("model"):
-        model = bulk = _BUILDERS[type(layers[0])](layers[0])
-        for layer in layers:
-            whole = _interacting(model, layer)
-            bulk, model = whole if model is bulk else bulk, _sample(whole, layer)
-        if level.mu == "van_hove" and bulk.dimension < 2:
-            raise InputError("mu: van_hove needs a lattice in 2D or 3D; give a number or filling")
-        if not solve_mu or (level.filling is None and level.mu != "van_hove"):
-            return replace(model, mu=level.mu if isinstance(level.mu, float) else 0.0)
-        if level.filling is None:
-            mu = van_hove_level(bulk)
-        else:
-            same_bands = model.dimension == bulk.dimension and not any(layer.disorder for layer in layers)
-            mu = level_at(bulk if same_bands else model, level.filling)
-    # Rounding keeps levels such as 0 and 4t′ exact, and the last bits of LAPACK out of the result.
-    digits = 12 - int(np.floor(np.log10(np.abs(bulk.hoppings).max() or 1)))
-    return replace(model, mu=round(mu, digits) + 0.0)
+        bulk = _interacting(_crystal(first), first)
+        model = _sample(bulk, first)
+        if first is not spec:
+            whole = _interacting(_reduced(model, spec), spec)
+            bulk, model = whole if model is bulk else bulk, _sample(whole, spec)
+        same_bands = model.dimension == bulk.dimension and not (first.disorder or spec.disorder)
+        return with_level(model, bulk, spec if spec.has_level() else first, same_bands, solve_mu)
+
+
+def _crystal(spec: sections.ModelSpec) -> Model:
+    """The periodic model, before the section's interactions."""
+    if not isinstance(spec, Wannier90):
+        return _reduced(_BUILDERS[type(spec)](spec), spec)
+    model = cache.kept(spec, _from_files).warned(*unread_files(spec), *doubled_terms(spec))
+    if spec.interaction_scale is None:
+        return model
+    return replace(model, interaction=scaled(model.interaction, spec.interaction_scale))
+
+
+def _from_files(spec: Wannier90) -> Model:
+    model, missing = wannier90(spec), spec.missing_geometry()
+    if spec.layer_normal and missing and (model.sites > 1 or "lattice" in missing):
+        raise InputError(f"layer_normal needs the geometry; give {missing}")
+    if spec.stacking_axis:
+        with hoppings.at_key("stacking_axis"):
+            model = layer.by_axis(model, spec.stacking_axis - 1, spec.interlayer == "sum", not missing)
+    return _reduced(model, spec)
+
+
+def _reduced(model: Model, spec: sections.ModelSpec) -> Model:
+    """One layer, and with the symmetry that needs no tolerance, where the section asks for these."""
+    if spec.layer_normal:
+        with hoppings.at_key("layer_normal"):
+            summed = isinstance(spec, Wannier90) and spec.interlayer == "sum"
+            model = layer.by_normal(model, spec.layer_normal, summed)
+    return with_crystal_symmetry(model) if spec.symmetrize == "auto" else model
 
 
 def _interacting(model: Model, spec: sections.ModelSpec) -> Model:
-    if spec.symmetrize:
-        # Distances set the interaction, and the interaction restricts the group.
-        model = with_symmetric_geometry(model, spec.symmetrize)
-        model = with_symmetric_hoppings(with_interactions(model, spec), spec.symmetrize)
-    else:
+    tolerance = spec.symmetrize if isinstance(spec.symmetrize, float) else None
+    # Distances set the interaction, and the interaction restricts the group.
+    if tolerance and isinstance(spec, Wannier90):
+        bare = with_symmetric_geometry(without_interaction(model), tolerance)
+        model = with_interaction_averaged(bare, model.interaction, tolerance)
+    elif tolerance:
+        model = with_symmetric_geometry(model, tolerance)
+    try:
         model = with_interactions(model, spec)
+    except InputError as error:  # how the sites were read is often the cause
+        raise InputError(
+            ". Also, ".join([str(error), *(each.rstrip(".") for each in model.warnings)])
+        ) from None
+    if tolerance:
+        model = with_symmetric_hoppings(model, tolerance)
     return hoppings.with_spin(model) if spec.spinful else model
 
 
@@ -85,7 +130,9 @@ def bands(model: Mapping[str, Any], k: ArrayLike) -> NDArray:
     >>> bands({"name": "hubbard", "mu": -1.0}, [[0, 0], [0.5, 0.5]]).tolist()
     [[-3.0], [5.0]]
     """
-    built = build_model(parse_model(model, "bands"))
+    built = _built(parse_model(model, "bands", as_written=True), solve_mu=True)
+    for message in built.warnings:
+        warnings.warn(message, InputWarning, stacklevel=2)
     try:
         momenta = np.asarray(k, dtype=float)
     except (TypeError, ValueError):

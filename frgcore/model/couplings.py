@@ -37,15 +37,35 @@ class Couplings:
             raise InputError(f"a hopping or interaction exceeds {_LARGEST:g}; use other units")
         kept = values != 0
         kept[0] = True
-        cells = np.concatenate([cells[kept], -cells[kept]])
-        digits = (2 * cells.max(initial=0) + 1) ** np.arange(self.dimension)[::-1]
-        _, first, inverse = np.unique(cells @ digits, return_index=True, return_inverse=True)
-        cells = cells[first]
+        cells, inverse = _distinct(np.concatenate([cells[kept], -cells[kept]]))
         check_size(len(cells) * self.size**2)
         matrices = np.zeros((len(cells), self.size, self.size), dtype=values.dtype)
         index = (inverse[: kept.sum()], rows[kept].astype(int), columns[kept].astype(int))
         np.add.at(matrices, index, values[kept])
         return cells, matrices
+
+
+def row_codes(rows: NDArray) -> NDArray:
+    """An integer for each row of integers, equal for equal rows and ascending in their order."""
+    shifted = rows - rows.min(axis=0)
+    extent = shifted.max(axis=0) + 1
+    if np.prod(extent, dtype=float) > np.iinfo(np.int64).max / 2:
+        return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    return (
+        np.ravel_multi_index(tuple(shifted.T), tuple(extent)) if rows.shape[1] else np.zeros(len(rows), int)
+    )
+
+
+def _distinct(rows: NDArray) -> tuple[NDArray, NDArray]:
+    """The distinct rows in ascending order, and the index among them of each."""
+    codes = row_codes(rows)
+    if codes.max() > len(codes):
+        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        return rows[first], inverse
+    # Many entries in few cells, as from Wannier90: a table of the codes saves sorting them.
+    holder = np.full(codes.max() + 1, -1)
+    holder[codes] = np.arange(len(codes))
+    return rows[holder[holder >= 0]], (np.cumsum(holder >= 0) - 1)[codes]
 
 
 def adjoint(matrices: NDArray) -> NDArray:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from frgcore.config.expression import evaluate
 from frgcore.config.terms import OnBonds
+from frgcore.config.validate import suggest
 from frgcore.errors import InputError
 from frgcore.model.couplings import box, check_size
 
@@ -40,6 +41,7 @@ class Frame:
     lattice: NDArray
     positions: NDArray
     distances: NDArray | None = None
+    names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.lattice) and np.linalg.matrix_rank(self.lattice, rtol=1e-6) < len(self.lattice):
@@ -106,29 +108,38 @@ class Frame:
 
     def select(self, term: OnBonds) -> Pairs:
         """The pairs that a term names, in both directions. A single bond comes first as it was written."""
-        self.check_sites([site for site in (term.i, term.j) if site is not None])
+        i, j = (None if site is None else self.site(site) for site in (term.i, term.j))
         if term.shell is None:
-            return self._bond(term)
+            return self._bond(term.R, i, j)
         pairs = self.shell(term.shell)
-        if term.i is not None:
-            forward = (pairs.i == term.i) & (term.j is None or pairs.j == term.j)
-            backward = (pairs.j == term.i) & (term.j is None or pairs.i == term.j)
+        if i is not None:
+            forward = (pairs.i == i) & (j is None or pairs.j == j)
+            backward = (pairs.j == i) & (j is None or pairs.i == j)
             pairs = pairs.where(forward | backward)
         if not len(pairs.i):
             raise InputError(f"shell {term.shell} has no bond between these sites; shells count all atoms")
         return pairs
 
-    def check_sites(self, sites: Sequence[int]) -> None:
-        if max(sites, default=0) >= self.sites:
-            raise InputError(f"site {max(sites)} does not exist; they run from 0 to {self.sites - 1}")
+    def site(self, written: int | str) -> int:
+        """The number of a site that is given by its number or name."""
+        if isinstance(written, int):
+            if written >= self.sites:
+                raise InputError(f"site {written} does not exist; they run from 0 to {self.sites - 1}")
+            return written
+        if written not in self.names:
+            hint = (
+                suggest(written, self.names) if self.names else "the sites have no names, so give its number"
+            )
+            raise InputError(f"there is no site {written!r}; {hint}")
+        return self.names.index(written)
 
-    def _bond(self, term: OnBonds) -> Pairs:
-        written = (0,) * self.dimension if term.R is None else term.R
+    def _bond(self, R: tuple[int, ...] | None, i: int | None, j: int | None) -> Pairs:
+        written = (0,) * self.dimension if R is None else R
         if len(written) < self.dimension or any(written[self.dimension :]):
             raise InputError(f"R needs one integer for each of the {self.dimension} lattice vectors")
-        if term.i is None and self.sites > 1:
+        if i is None and self.sites > 1:
             raise InputError("with several sites, a bond needs i and j")
-        cell, i, j = np.array(written[: self.dimension], dtype=np.int64), term.i or 0, term.j or 0
+        cell, i, j = np.array(written[: self.dimension], dtype=np.int64), i or 0, j or 0
         length = np.linalg.norm(cell @ self.lattice + self.positions[j] - self.positions[i])
         both = Pairs(np.array([cell, -cell]), np.array([i, j]), np.array([j, i]), np.full(2, length))
         return both.where(np.array([True, not both.on_site[0]]))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.expression import evaluate_complex
-from frgcore.config.model import Custom, Graph, TightBinding, Written
+from frgcore.config.model import Custom, Graph, Written
 from frgcore.config.terms import MAX_SITES, Hopping
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
@@ -39,7 +39,17 @@ def free_model(frame: Frame, spinful: bool, couplings: Couplings) -> Model:
     none = np.zeros((1, frame.sites, frame.sites))
     interaction = Interaction(np.zeros((1, frame.dimension), dtype=np.int64), none, none, none)
     hoppings = (hoppings + adjoint(hoppings)).astype(complex) / 2
-    return Model(frame.lattice, frame.positions, spinful, cells, hoppings, interaction, 0.0, frame.distances)
+    return Model(
+        frame.lattice,
+        frame.positions,
+        spinful,
+        cells,
+        hoppings,
+        interaction,
+        0.0,
+        frame.distances,
+        names=frame.names,
+    )
 
 
 def with_spin(model: Model) -> Model:
@@ -58,13 +68,19 @@ def with_site_energies(model: Model, energies: NDArray) -> Model:
 def from_terms(
     frame: Frame, terms: Sequence[Hopping], spinful: bool, parameters: Mapping[str, float]
 ) -> Model:
+    return free_model(frame, spinful, listed_couplings(frame, terms, spinful, parameters))
+
+
+def listed_couplings(
+    frame: Frame, terms: Sequence[Hopping], spinful: bool, parameters: Mapping[str, float]
+) -> Couplings:
     spins = 1 + spinful
     couplings = Couplings(frame.dimension, frame.sites * spins)
     written: set[tuple[Any, ...]] = set()
     for n, term in enumerate(terms):
         with at_key(f"hoppings.{n}"):
             pairs = frame.select(term)
-            values = _amplitudes(term, pairs, evaluate_complex(term.t, parameters))
+            values = _amplitudes(frame, term, pairs, evaluate_complex(term.t, parameters))
             if term.shell is not None and term.j is None:
                 like = frame.orbital_number[pairs.i] == frame.orbital_number[pairs.j]
                 pairs, values = pairs.where(like), values[like]
@@ -80,26 +96,23 @@ def from_terms(
             couplings.add(
                 pairs.cells, spins * pairs.i + row, spins * pairs.j + column, values * matrix[row, column]
             )
-    return free_model(frame, spinful, couplings)
+    return couplings
 
 
-def _amplitudes(term: Hopping, pairs: Pairs, t: complex) -> NDArray:
+def _amplitudes(frame: Frame, term: Hopping, pairs: Pairs, t: complex) -> NDArray:
     """t along the direction that the term names, and its conjugate on the way back."""
     if t.imag and pairs.on_site.any():
         raise InputError("an on-site energy must be real, or H is not Hermitian")
     if term.shell is None:
         return np.array([t, t.conjugate()])[: len(pairs.i)]
-    if t.imag and (term.j is None or term.i == term.j):
+    i, j = (None if site is None else frame.site(site) for site in (term.i, term.j))
+    if t.imag and (j is None or i == j):
         raise InputError("a complex hopping needs a direction; give bonds R, i, j in place of the shell")
-    return np.where(pairs.i == term.i, t, t.conjugate())
-
-
-def tight_binding(spec: TightBinding) -> Model:
-    return from_terms(_frame(spec), spec.hoppings, spec.spinful, spec.parameters)
+    return np.where(pairs.i == i, t, t.conjugate())
 
 
 def custom(spec: Custom) -> Model:
-    frame = _frame(spec)
+    frame = written_frame(spec, spec.positions)
     couplings = Couplings(frame.dimension, frame.sites * (1 + spec.spinful))
     couplings.add(
         [term.R[: frame.dimension] for term in spec.hoppings],
@@ -110,9 +123,9 @@ def custom(spec: Custom) -> Model:
     return free_model(frame, spec.spinful, couplings)
 
 
-def _frame(spec: Written) -> Frame:
+def written_frame(spec: Written, places: Sequence[Sequence[Any]]) -> Frame:
     lattice = vectors(spec.lattice, spec.parameters)
-    positions = cartesian(vectors(spec.positions, spec.parameters), lattice, spec.coordinates)
+    positions = cartesian(vectors(places, spec.parameters), lattice, spec.coordinates)
     return Frame(lattice, positions, None if spec.distances is None else _matrix(spec.distances))
 
 

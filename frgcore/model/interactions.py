@@ -1,6 +1,6 @@
 """The interaction terms of a config, as the density, exchange and pair parts of `Interaction`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,18 +33,35 @@ def _spread(own: NDArray, matrices: NDArray, cells: NDArray) -> NDArray:
     return spread
 
 
+def scaled(terms: Interaction, factor: float) -> Interaction:
+    return replace(terms, **{name: factor * getattr(terms, name) for name in PARTS})
+
+
+def with_terms(model: Model, listed: Sequence[InteractionTerm]) -> Model:
+    terms = _Terms(model, {})
+    for term in listed:
+        terms.add(term)
+    return replace(model, interaction=gather(terms.parts))
+
+
+def with_listed_density(model: Model, spec: Custom) -> Model:
+    terms = _Terms(model, spec.parameters)
+    terms.parts["density"].add(
+        [term.R[: model.dimension] for term in spec.density],
+        [term.i for term in spec.density],
+        [term.j for term in spec.density],
+        [evaluate(term.V, spec.parameters) for term in spec.density],
+    )
+    return replace(model, interaction=gather(terms.parts))
+
+
 def with_interactions(model: Model, spec: ModelSection) -> Model:
     """Add the section's U, V, J and listed terms to the model's interaction."""
     terms = _Terms(model, spec.parameters)
-    if isinstance(spec, Custom):
-        terms.parts["density"].add(
-            [term.R[: model.dimension] for term in spec.density],
-            [term.i for term in spec.density],
-            [term.j for term in spec.density],
-            [evaluate(term.V, spec.parameters) for term in spec.density],
-        )
     if spec.U or spec.J or spec.U_prime or spec.J_pair:
-        terms.add(Kanamori(type="kanamori", U=spec.U, J=spec.J, U_prime=spec.U_prime, J_pair=spec.J_pair))
+        terms.add(
+            Kanamori(type="kanamori", U=spec.U, J=spec.J, U_prime=spec.inter_orbital(), J_pair=spec.J_pair)
+        )
     if spec.V:
         with at_key("V"):
             terms.add(Density(type="density", shell=1, V=spec.V))
@@ -56,7 +73,7 @@ def with_interactions(model: Model, spec: ModelSection) -> Model:
 
 class _Terms:
     def __init__(self, model: Model, parameters: Mapping[str, float]) -> None:
-        self.frame = Frame(model.lattice, model.positions, model.distances)
+        self.frame = Frame(model.lattice, model.positions, model.distances, model.names)
         self.parameters = parameters
         self.parts = {name: Couplings(model.dimension, model.sites) for name in PARTS}
         for name, part in self.parts.items():
@@ -93,8 +110,8 @@ class _Terms:
         J_pair = J if term.J_pair is None else self._number(term.J_pair)
         atom = self.frame.shell(0)
         if term.sites is not None:
-            self.frame.check_sites(term.sites)
-            atom = atom.where(np.isin(atom.i, term.sites) & np.isin(atom.j, term.sites))
+            sites = [self.frame.site(site) for site in term.sites]
+            atom = atom.where(np.isin(atom.i, sites) & np.isin(atom.j, sites))
         if atom.on_site.all() and (J or J_pair or (U_prime and term.U_prime is not None)):
             raise InputError(
                 "J, U_prime and J_pair act between the orbitals of an atom, but no sites share a position. "

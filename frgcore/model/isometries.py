@@ -85,6 +85,11 @@ def site_maps(model: Model, linear: NDArray, kinds: NDArray) -> Iterator[tuple[N
                 yield lands & kinds, cells
 
 
+def nearest_unitary(matrix: NDArray) -> NDArray:
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
 def spin_rotation(cartesian: NDArray) -> NDArray:
     """The SU(2) matrix S with S (σ·v) S† = σ·(R v), for the proper part R of an orthogonal matrix."""
     proper = np.eye(4)

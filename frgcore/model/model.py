@@ -1,6 +1,6 @@
 """The one model type that every solver takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,8 @@ class Model:
     mu: float = 0.0
     distances: NDArray | None = None  # (sites, sites): a finite cluster's own measure, if not Euclidean
     warnings: tuple[str, ...] = ()  # what the user should know of how the input was read
+    notes: tuple[str, ...] = ()  # what was done to it, where that is as it should be
+    names: tuple[str, ...] = ()  # of the sites, if they have any
 
     @property
     def dimension(self) -> int:
@@ -56,6 +58,22 @@ class Model:
     @property
     def orbitals(self) -> int:
         return self.sites * self.spins
+
+    def warned(self, *messages: str) -> "Model":
+        return replace(self, warnings=(*self.warnings, *messages))
+
+    def noted(self, *messages: str) -> "Model":
+        return replace(self, notes=(*self.notes, *messages))
+
+    def site_weights(self) -> NDArray:
+        """|t|² summed over the spins at both ends, (cells, sites, sites)."""
+        by_site = self.hoppings.reshape(-1, self.sites, self.spins, self.sites, self.spins)
+        return (abs(by_site) ** 2).sum(axis=(2, 4))
+
+    def largest_hopping(self) -> float:
+        """The largest |t| that is not an orbital's own energy."""
+        own = np.logical_and.outer(~self.cells.any(axis=1), np.eye(self.orbitals, dtype=bool))
+        return float(abs(self.hoppings[~own]).max(initial=0))
 
     def hamiltonian(self, k: NDArray) -> NDArray:
         """H(k) − μ at reduced momenta (m, d), shape (m, orbitals, orbitals)."""

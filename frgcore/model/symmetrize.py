@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
 from frgcore.model.hoppings import PAULI, with_site_energies
-from frgcore.model.model import Model
+from frgcore.model.interactions import PARTS, gather
+from frgcore.model.model import Interaction, Model
 from frgcore.model.operation import Operation
 from frgcore.model.symmetry import find_symmetry
 
 _EXACT = 3e-14
+_NOISY_INTERACTION = 0.01  # of its largest element: what constrained RPA does to the point group
 
 
 def with_symmetric_geometry(model: Model, tolerance: float) -> Model:
@@ -20,13 +22,11 @@ def with_symmetric_geometry(model: Model, tolerance: float) -> Model:
     if not model.dimension:
         raise InputError("symmetrize needs a lattice; a finite cluster's symmetry is not used")
     metric = model.lattice @ model.lattice.T
-    mean = np.mean(
-        [g.rotation.T @ metric @ g.rotation for g in _group(_centred(model)[0], tolerance)], axis=0
-    )
+    mean = np.mean([g.rotation.T @ metric @ g.rotation for g in approximate_group(model, tolerance)], axis=0)
     lattice = np.linalg.cholesky(mean) @ np.linalg.solve(np.linalg.cholesky(metric), model.lattice)
     positions = model.positions + model.positions @ np.linalg.pinv(model.lattice) @ (lattice - model.lattice)
     model = replace(model, lattice=lattice, positions=positions)
-    group = _group(_centred(model)[0], tolerance)
+    group = approximate_group(model, tolerance)
     for _ in range(20):  # the operations close only up to symmetries that fix the lattice
         positions = np.mean([_sources(positions, lattice, g, model.spins) for g in group], axis=0)
     return replace(model, positions=positions)
@@ -38,9 +38,60 @@ def with_symmetric_hoppings(model: Model, tolerance: float) -> Model:
     for share in (1, 1 / 4, 1 / 16):
         limit = share * tolerance
         averaged = _averaged(_decoupled(_time_reversal_imposed(centred, limit), limit), limit)
-        if averaged is not None and _distance(averaged, centred) <= tolerance:
+        if averaged is not None and largest_change(averaged, centred) <= tolerance:
             return with_site_energies(averaged, np.full(model.sites, offset))
     raise InputError(f"symmetrize: no exact symmetry lies within {tolerance:g}; try another tolerance")
+
+
+def without_interaction(model: Model) -> Model:
+    return replace(model, interaction=gather(dict.fromkeys(PARTS, Couplings(model.dimension, model.sites))))
+
+
+def with_interaction_averaged(bare: Model, terms: Interaction, tolerance: float) -> Model:
+    """`bare` with `terms`, averaged over those of its operations that permute the sites and that they nearly obey."""
+    largest = max(abs(getattr(terms, name)).max() for name in PARTS)
+    if not largest:
+        return bare
+    images = []
+    for operation in approximate_group(bare, tolerance):
+        image = _permuted(terms, operation, bare.spins)
+        difference = _weighted_sum([image, terms], [1, -1])
+        if (
+            image is not terms
+            and max(abs(getattr(difference, name)).max() for name in PARTS) <= _NOISY_INTERACTION * largest
+        ):
+            images.append(image)
+    return replace(bare, interaction=_weighted_sum(images, [1 / len(images)] * len(images)))
+
+
+def _permuted(terms: Interaction, operation: Operation, spins: int) -> Interaction:
+    """Each site goes to that which holds most of its image. An operation that mixes sites does nothing."""
+    sites = len(operation.unitary) // spins
+    weights = (abs(operation.unitary) ** 2).reshape(sites, spins, sites, spins).sum(axis=(1, 3)) / spins
+    if weights.max(axis=0).min() < 1 - _NOISY_INTERACTION:
+        return terms
+    target, shifts = weights.argmax(axis=0), operation.shifts[::spins]
+    parts = {name: Couplings(terms.cells.shape[1], sites) for name in PARTS}
+    for name, part in parts.items():
+        cell, i, j = np.nonzero(matrices := getattr(terms, name))
+        cells = terms.cells[cell] @ operation.rotation.T + shifts[j] - shifts[i]
+        part.add(cells, target[i], target[j], matrices[cell, i, j])
+    return gather(parts)
+
+
+def _weighted_sum(interactions: list[Interaction], weights: list[float]) -> Interaction:
+    parts = {
+        name: Couplings(interactions[0].cells.shape[1], interactions[0].density.shape[1]) for name in PARTS
+    }
+    for terms, weight in zip(interactions, weights):
+        for name, part in parts.items():
+            part.add_matrices(terms.cells, weight * getattr(terms, name))
+    return gather(parts)
+
+
+def approximate_group(model: Model, tolerance: float) -> list[Operation]:
+    """The operations that the model obeys to within this energy."""
+    return _group(_centred(model)[0], tolerance)
 
 
 def _centred(model: Model) -> tuple[Model, float]:
@@ -75,7 +126,7 @@ def _averaged(model: Model, tolerance: float) -> Model | None:
         change = np.inf
         while change > exact:
             before, model = model, _mean_hoppings(model, group)
-            last, change = change, _distance(model, before)
+            last, change = change, largest_change(model, before)
             if change > 0.7 * last:
                 break
         for loose in (exact, min(1000 * change, tolerance), tolerance):
@@ -107,7 +158,7 @@ def _sources(positions: NDArray, lattice: NDArray, operation: Operation, spins: 
     return sources + (positions - sources).mean(axis=0)
 
 
-def _distance(first: Model, second: Model) -> float:
+def largest_change(first: Model, second: Model) -> float:
     difference = Couplings(first.dimension, first.orbitals)
     difference.add_matrices(first.cells, first.hoppings)
     difference.add_matrices(second.cells, -second.hoppings)

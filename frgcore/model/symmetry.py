@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.model.invariance import Invariance, fourier, spin_independent
-from frgcore.model.isometries import PAULI, embeddings, lattice_rotations, site_maps, spin_rotation
+from frgcore.model.isometries import (
+    PAULI,
+    embeddings,
+    lattice_rotations,
+    nearest_unitary,
+    site_maps,
+    spin_rotation,
+)
 from frgcore.model.model import Model
 from frgcore.model.operation import Operation
 
@@ -46,8 +53,7 @@ class _Search:
         self.spin_independent = spin_independent(model)
         self.blocks = self._blocks(self.test.h[0])
         self.tree = _spanning_tree((abs(self.blocks) ** 2).sum(axis=(2, 3)))
-        by_site = model.hoppings.reshape(-1, model.sites, model.spins, model.sites, model.spins)
-        self.weights = (abs(by_site) ** 2).sum(axis=(2, 4)) / (abs(model.hoppings).max() ** 2 or 1)
+        self.weights = model.site_weights() / (abs(model.hoppings).max() ** 2 or 1)
         self.links = self._links(self.test.k[0])
         # The weight of all hoppings from an atom does not depend on the basis of its orbitals.
         atoms, _ = next(site_maps(model, np.eye(3), np.ones((model.sites,) * 2, dtype=bool)))
@@ -62,7 +68,7 @@ class _Search:
             return None
         for solve in (self._monomial, self._general):
             for linear in embeddings(self.model, rotation):
-                cartesian = _nearest_unitary(linear)
+                cartesian = nearest_unitary(linear)
                 maps = islice(site_maps(self.model, linear, self.kinds), _TRIES)
                 for (lands, cells), spin in ((each, s) for each in maps for s in self._spins(cartesian)):
                     for shifts, unitary in solve(k, image, lands, cells, spin):
@@ -137,7 +143,7 @@ class _Search:
         for guess in (np.kron(noise[::spins, ::spins], spin), noise):
             unitary = np.zeros((n, n), dtype=complex)
             unitary[b, a] = null.conj().T @ (null @ guess[b, a])
-            unitary = _clean(_nearest_unitary(unitary), max(1e-14, self.test.tolerance / 10))
+            unitary = _clean(nearest_unitary(unitary), max(1e-14, self.test.tolerance / 10))
             yield cells[np.arange(n) // spins, abs(unitary).argmax(axis=0) // spins], unitary
 
     @cached_property
@@ -185,11 +191,6 @@ def _spanning_tree(weights: NDArray) -> list[tuple[int, int]]:
         parent[weights[child] > best] = child
         best = np.maximum(best, weights[child])
     return tree
-
-
-def _nearest_unitary(matrix: NDArray) -> NDArray:
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right
 
 
 def _clean(values: NDArray, below: float = 1e-14) -> NDArray:

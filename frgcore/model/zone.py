@@ -1,6 +1,8 @@
-"""The Brillouin zone as it is drawn: a path for the bands, and the outline of a plane."""
+"""The Brillouin zone as it is drawn: its named points, a path for the bands, and plane sections."""
 
-from itertools import product
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,66 +12,160 @@ from frgcore.model.isometries import lattice_rotations, short_basis
 
 Path = list[tuple[str, NDArray]]
 
+_ROUNDED = 2e-3  # the relative error up to which a typed lattice counts as a more symmetric one
+_ON_A_FACE = 1e-9
+
 
 def band_path(lattice: NDArray) -> Path:
-    """Named points in reduced momenta: the usual path for the common lattices, else the zone's edges."""
+    """Named points of the first zone in reduced momenta, the same whatever cell the lattice is written in."""
     reciprocal = np.linalg.pinv(lattice).T
     short = short_basis(reciprocal) @ reciprocal
-    order = len(lattice_rotations(lattice))
     if len(lattice) == 1:
         path = [("Γ", 0 * short[0]), ("X", short[0] / 2)]
-    elif len(lattice) == 2:
-        path = _planar(short, order)
     else:
-        path = _cubic(short) if order == 48 else _stacked(short)
-    reduced = [(name, k @ lattice.T) for name, k in path]
-    return [(name or f"({', '.join(f'{x + 0:.2g}' for x in k.round(3))})", k) for name, k in reduced]
+        path = (len(lattice) == 2 and _planar(short, len(lattice_rotations(lattice)))) or _standard(lattice)
+    return [(name, k @ lattice.T) for name, k in path]
 
 
 def _planar(basis: NDArray, order: int) -> Path:
+    """The customary paths of the hexagonal, square and rectangular lattices; empty for the others."""
     first, second = basis
     if order == 12:
         corner = (first + np.sign(first @ second) * second) / 3
         return [("Γ", 0 * first), ("K", corner), ("M", first / 2), ("Γ", 0 * first)]
     if order == 8:
         return [("Γ", 0 * first), ("X", first / 2), ("M", (first + second) / 2), ("Γ", 0 * first)]
-    corner = (first - np.sign(first @ second - 1e-9 * first @ first) * second) / 2
-    return [("Γ", 0 * first), ("X", first / 2), ("S", corner), ("Y", corner - first / 2), ("Γ", 0 * first)]
+    if abs(first @ second) > _ROUNDED * np.linalg.norm(first) * np.linalg.norm(second):
+        return []
+    return [
+        ("Γ", 0 * first),
+        ("X", first / 2),
+        ("S", (first + second) / 2),
+        ("Y", second / 2),
+        ("Γ", 0 * first),
+    ]
 
 
-def _cubic(basis: NDArray) -> Path:
-    vectors = box([-2] * 3, [2] * 3) @ basis
-    lengths = np.linalg.norm(vectors, axis=1) / np.linalg.norm(basis, axis=1).min()
-    nearest = (abs(lengths - 1) < 0.02).sum()
-    axes = vectors[abs(lengths - {6: 1, 8: 2 / np.sqrt(3), 12: np.sqrt(2)}[nearest]) < 0.02][::-1][:3]
-    points = {
-        6: {"Γ": "000", "X": "400", "M": "440", "R": "444"},
-        8: {"Γ": "000", "X": "400", "W": "420", "K": "330", "L": "222"},
-        12: {"Γ": "000", "H": "400", "N": "220", "P": "222"},
-    }[nearest]
-    names = {6: "ΓXMΓR", 8: "LΓXWKΓ", 12: "ΓHNΓP"}[nearest]
-    return [(name, np.array([int(eighths) for eighths in points[name]]) @ axes / 8) for name in names]
+def _standard(lattice: NDArray) -> Path:
+    """The path of Setyawan and Curtarolo up to its first jump, in Cartesian momenta over 2π."""
+    from ase.cell import Cell  # slow to import, and the common planar lattices do without
+    from ase.dft.kpoints import parse_path_string
+
+    d = len(lattice)
+    short = short_basis(lattice) @ lattice
+    short = short[np.argsort(np.linalg.norm(short, axis=1).round(9), kind="stable")]
+    # ASE wants a plane lattice in the xy plane, and its tolerance is a length.
+    cell = np.zeros((3, 3))
+    cell[:d, :d] = np.linalg.cholesky(short @ short.T) / np.linalg.norm(short[0])
+    reciprocal = np.linalg.pinv(short).T
+    try:
+        found = Cell(cell).bandpath(npoints=0, pbc=[True, True, d == 3], eps=_ROUNDED)
+    except (RuntimeError, ValueError):  # on the border between two kinds of lattice
+        return _to_the_faces(reciprocal, lattice)
+    names = parse_path_string(found.path)[0]
+    return [(name.replace("G", "Γ"), found.special_points[name][:d] @ reciprocal) for name in names]
 
 
-def _stacked(basis: NDArray) -> Path:
-    """The most symmetric plane that is normal to the third vector, and then along that vector."""
-    unit = basis / np.linalg.norm(basis, axis=1)[:, None]
-    normal = [n for n in (2, 1, 0) if np.abs(np.delete(unit @ unit[n], n)).max() < 1e-3]
-    if not normal:
-        return [
-            ("Γ" if not any(w) else "", np.array(w) @ basis / 2)
-            for w in ((0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 0, 0), (0, 0, 1))
-        ]
-    order, axis = max((len(lattice_rotations(np.delete(basis, n, 0))), n) for n in normal)
-    return [*_planar(np.delete(basis, axis, 0), order), ("A" if order == 12 else "Z", basis[axis] / 2)]
+def _to_the_faces(reciprocal: NDArray, lattice: NDArray) -> Path:
+    """From Γ to the centres of the nearest faces, which are named by their reduced momenta."""
+    faces = short_basis(reciprocal) @ reciprocal / 2
+    named = [(f"({', '.join(f'{x + 0:g}' for x in (k @ lattice.T).round(3))})", k) for k in faces]
+    return [("Γ", 0 * faces[0]), *named, ("Γ", 0 * faces[0])]
 
 
-def zone_outline(basis: NDArray) -> NDArray:
-    """The corners, in order, of the Wigner-Seitz cell of two reciprocal vectors (2, 2)."""
-    short = short_basis(basis) @ basis
-    around = np.array([w for w in product((-1, 0, 1), repeat=2) if any(w)]) @ short
-    limits = (around**2).sum(axis=1) / 2
-    pairs = [[i, j] for i in range(8) for j in range(i) if i + j != 7]
-    corners = np.array([np.linalg.solve(around[pair], limits[pair]) for pair in pairs])
-    corners = corners[(corners @ around.T <= limits * (1 + 1e-9)).all(axis=1)]
-    return corners[np.unique(np.arctan2(corners[:, 1], corners[:, 0]).round(6), return_index=True)[1]]
+def zone_outline(reciprocal: NDArray, plane: NDArray | None = None, origin: NDArray | None = None) -> NDArray:
+    """The corners, in order, of the first zone's section with the plane origin + (x, y) @ plane: (corners, 2).
+
+    By default the rows of `reciprocal` have two components, and the plane is their own.
+    """
+    plane = np.eye(2) if plane is None else plane
+    around = _neighbours(reciprocal)
+    limits = (around**2).sum(axis=1) / 2 - (0 if origin is None else around @ origin)
+    normals, size = around @ plane.T, abs(around).max() ** 2
+    pairs = np.array(list(combinations(range(len(around)), 2)))
+    pairs = pairs[abs(np.linalg.det(normals[pairs])) > _ON_A_FACE * size]
+    corners = np.linalg.solve(normals[pairs], limits[pairs][..., None])[..., 0]
+    corners = corners[(corners @ normals.T <= limits + _ON_A_FACE * size).all(axis=1)]
+    x, y = (corners - corners.mean(axis=0)).T
+    return corners[np.unique(np.arctan2(y, x).round(6), return_index=True)[1]]
+
+
+def _neighbours(reciprocal: NDArray) -> NDArray:
+    """The reciprocal vectors that can bound the first zone."""
+    steps = box([-1] * len(reciprocal), [1] * len(reciprocal))
+    return steps[steps.any(axis=1)] @ short_basis(reciprocal) @ reciprocal
+
+
+@dataclass(frozen=True, eq=False)
+class ZonePlane:
+    """The plane in which a zone is drawn: a layer's own, or in 3D that normal to the main axis.
+
+    Momenta are Cartesian here, with the factor 2π.
+    """
+
+    lattice: NDArray
+
+    @cached_property
+    def reciprocal(self) -> NDArray:
+        return 2 * np.pi * np.linalg.pinv(self.lattice).T
+
+    @cached_property
+    def normal(self) -> NDArray:
+        """The axis of the highest rotation, nearest to z among equals; without one, the widest-spaced planes'."""
+        if len(self.lattice) == 2:
+            axes = np.cross(*self.lattice)[None]
+        else:
+            turns = np.array(
+                [each for each in lattice_rotations(self.lattice)[1:] if np.linalg.det(each) > 0]
+            )
+            if len(turns):
+                traces = np.trace(turns, axis1=1, axis2=2)  # 1 + 2 cos(angle)
+                axes = np.linalg.svd(turns[traces == traces.max()] - np.eye(3))[2][:, -1] @ self.lattice
+            else:
+                axes = _neighbours(self.reciprocal)
+                axes = axes[[np.linalg.norm(axes, axis=1).argmin()]]
+        axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        axis = axes[abs(axes[:, 2]).argmax()]
+        return axis * np.sign(axis[abs(axis).argmax()])
+
+    @property
+    def upright(self) -> bool:
+        """Whether this is the plane of x and y."""
+        return bool(abs(self.normal[:2]).max() < _ROUNDED)
+
+    @cached_property
+    def axes(self) -> NDArray:
+        """Two orthonormal rows that span the plane."""
+        first = np.eye(3)[0 if abs(self.normal[0]) < 0.9 else 1]
+        first = first - (first @ self.normal) * self.normal
+        first /= np.linalg.norm(first)
+        return np.array([first, np.cross(self.normal, first)])
+
+    def outline(self, height: float = 0.0) -> NDArray:
+        return zone_outline(self.reciprocal, self.axes, height * self.normal)
+
+    def reduced(self, points: NDArray, height: float = 0.0) -> NDArray:
+        """Reduced momenta (..., d) of points (..., 2) of the plane, at `height` along its normal."""
+        return (points @ self.axes + height * self.normal) @ self.lattice.T / (2 * np.pi)
+
+    def height_of(self, reduced: NDArray) -> float:
+        """Of a momentum's image in the first zone; on the zone's surface, of that nearest to the plane of Γ."""
+        short = short_basis(self.reciprocal) @ self.reciprocal
+        k = reduced @ self.reciprocal
+        k = k - np.rint(k @ np.linalg.pinv(short)) @ short
+        images = k + np.vstack([0 * k, _neighbours(self.reciprocal)])
+        lengths = np.linalg.norm(images, axis=1)
+        heights = images[lengths <= lengths.min() * (1 + _ON_A_FACE)] @ self.normal
+        return float(heights[np.lexsort([-heights, abs(heights).round(9)])[0]])
+
+    def named_points(self) -> dict[str, NDArray]:
+        """The band path's points that have an equivalent in the plane of Γ, in the plane's coordinates."""
+        rotations, found = np.array(lattice_rotations(self.lattice)), {}
+        noise = _ROUNDED * abs(self.reciprocal).max()
+        for name, reduced in band_path(self.lattice):
+            star = reduced @ rotations @ self.reciprocal
+            star = star[abs(star @ self.normal) < noise] @ self.axes.T
+            if len(star):
+                angles = (np.arctan2(star[:, 1], star[:, 0]) + _ROUNDED) % (2 * np.pi)
+                found[name] = star[angles.argmin()]
+        return found

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
 
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.spectrum import density_of_states
-from frgcore.model.zone import band_path, zone_outline
+from frgcore.model.zone import band_path
 from frgcore.plot import style
+from frgcore.plot.zone_axes import ZoneAxes, point_name
 
 _ENERGY = r"$\varepsilon - \mu$"
 _FERMI_LINE = {"color": style.GREY, "linewidth": 0.6, "linestyle": "--"}
@@ -49,7 +49,7 @@ def draw_bands(axes: Axes, model: Model) -> None:
     axes.plot(along, model.energies(k), color=style.PALETTE[0], linewidth=1.1 if model.orbitals < 12 else 0.5)
     for tick in ticks[1:-1]:
         axes.axvline(tick, color=style.GREY, linewidth=0.4)
-    axes.set_xticks(ticks, names, rotation=30 * any(len(name) > 1 for name in names))
+    axes.set_xticks(ticks, list(map(point_name, names)), rotation=30 * any(len(name) > 2 for name in names))
     axes.set_xlim(0, ticks[-1])
 
 
@@ -64,26 +64,21 @@ def draw_density_of_states(axes: Axes, model: Model) -> None:
 
 
 def draw_fermi_surface(axes: Axes, model: Model) -> None:
-    """In the first zone, one colour for each band. In 3D, the plane of the first two reciprocal vectors."""
-    reciprocal = 2 * np.pi * np.linalg.pinv(model.lattice).T[:2]
-    upright = np.abs(reciprocal[:, 2]).max() < 1e-9 * np.abs(reciprocal).max()
-    plane = np.eye(3)[:2] if upright else np.linalg.qr(reciprocal.T)[0].T
-    outline = zone_outline(reciprocal @ plane.T)
-    x, y = (np.linspace(-end, end, 161 if model.orbitals < 20 else 41) for end in 1.02 * outline.max(axis=0))
-    rows = (np.stack([x, np.full_like(x, height)], axis=1) @ plane @ model.lattice.T for height in y)
-    energies = np.array([model.energies(row / (2 * np.pi)) for row in rows])
-    zone = axes.add_patch(Polygon(outline, fill=False, edgecolor=style.INK, linewidth=0.6))
+    """In the first zone, one colour for each band. In 3D, the section through Γ normal to the main axis."""
+    view = ZoneAxes(axes, model, "k", 161 if model.orbitals < 20 else 41)
+    x, y = np.moveaxis(view.grid, -1, 0)
+    energies = np.array([model.energies(view.plane.reduced(row)) for row in view.grid])
     noise = 1e-9 * np.ptp(energies)
     crossing = np.flatnonzero((energies.min(axis=(0, 1)) < -noise) & (energies.max(axis=(0, 1)) > noise))
     for n, band in enumerate(crossing):
         colour = style.PALETTE[n % len(style.PALETTE)]
-        axes.contour(x, y, energies[..., band], [0], colors=colour, linewidths=1.0).set_clip_path(zone)
-    if not len(crossing):
+        axes.contour(x, y, energies[..., band], [0], colors=colour, linewidths=1.0).set_clip_path(view.zone)
+    if len(crossing):
+        view.name_points()
+    else:
         axes.text(0, 0, "no band crosses $\\mu$", ha="center", va="center", color=style.GREY)
-    axes.set(xlim=(1.05 * x[0], 1.05 * x[-1]), ylim=(1.05 * y[0], 1.05 * y[-1]), aspect="equal")
-    axes.set(xlabel="$k_x$" if upright else r"$k_\parallel$", ylabel="$k_y$" if upright else r"$k_\perp$")
     if model.dimension == 3:
-        axes.set_title("plane $k_3 = 0$")
+        axes.set_title(f"plane {view.where}")
 
 
 def draw_sites(axes: Axes, model: Model) -> None:

@@ -6,56 +6,41 @@ from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.patches import Polygon
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from frgcore.analysis.gap import in_momentum_space
 from frgcore.analysis.mode import in_phase
 from frgcore.model.couplings import box
 from frgcore.model.isometries import PAULI, short_basis
 from frgcore.model.model import Model
-from frgcore.model.zone import zone_outline
+from frgcore.model.zone import ZonePlane
 from frgcore.plot import style
-
-
-class _Plane:
-    """Axes that show the zone of the first two reciprocal vectors."""
-
-    def __init__(self, axes: Axes, model: Model, letter: str, pixels: int) -> None:
-        reciprocal = 2 * np.pi * np.linalg.pinv(model.lattice).T[:2]
-        upright = abs(reciprocal[:, 2]).max() < 1e-9 * abs(reciprocal).max()
-        frame = np.eye(3)[:2] if upright else np.linalg.qr(reciprocal.T)[0].T
-        self.basis, self.to_reduced = reciprocal @ frame.T, frame @ model.lattice.T / (2 * np.pi)
-        outline = zone_outline(self.basis)
-        self.zone = axes.add_patch(Polygon(outline, fill=False, edgecolor=style.INK, linewidth=0.6, zorder=3))
-        x, y = self.corner = 1.02 * outline.max(axis=0)
-        self.grid = np.stack(np.meshgrid(np.linspace(-x, x, pixels), np.linspace(-y, y, pixels)), axis=-1)
-        names = ("x", "y") if upright else (r"\parallel", r"\perp")
-        axes.set(xlabel=f"${letter}_{names[0]}$", ylabel=f"${letter}_{names[1]}$", aspect="equal")
-        axes.set(xlim=(-1.05 * x, 1.05 * x), ylim=(-1.05 * y, 1.05 * y))
+from frgcore.plot.zone_axes import ZoneAxes
 
 
 def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> None:
-    """Values on the mesh, not interpolated. In 3D, the plane of constant q₃ that holds the largest."""
+    """Values on the mesh, not interpolated. In 3D, the section normal to the main axis that holds the largest."""
     if model.dimension == 1:
         steps = np.arange(-(len(values) // 2), len(values) // 2 + 1)
         axes.plot(steps / len(values), values[steps], ".-", color=colour, markersize=3)
         axes.set(xlabel="$q / G$", xlim=(-0.52, 0.52))
         return
-    plane = _Plane(axes, model, "q", 240)
-    if model.dimension == 3:
-        layer = np.nan_to_num(values).max(axis=(0, 1)).argmax()
-        axes.set_xlabel(f"{axes.get_xlabel()}  (at $q_3$ = {layer / values.shape[2]:.3g})")
-        values = values[..., layer]
-    points = (np.indices(values.shape).reshape(2, -1).T / values.shape) @ plane.basis
-    short = short_basis(plane.basis) @ plane.basis
-    points -= np.rint(points @ np.linalg.inv(short)) @ short
-    copies = (box([-1, -1], [1, 1]) @ short)[:, None] + points
-    nearest = KDTree(copies.reshape(-1, 2)).query(plane.grid)[1] % values.size
-    x, y = plane.corner
-    image = axes.imshow(values.ravel()[nearest], origin="lower", extent=(-x, x, -y, y), cmap="viridis")
-    image.set_clip_path(plane.zone)
+    plane, shape = ZonePlane(model.lattice), np.array(values.shape)
+    peak = np.array(np.unravel_index(np.nan_to_num(values).argmax(), values.shape)) / shape
+    view = ZoneAxes(axes, model, "q", 240, plane.height_of(peak) if model.dimension == 3 else 0.0)
+    # The mesh is a lattice, and the nearest of its points is next to the rounded one in a basis of short steps.
+    steps = short_basis(plane.reciprocal / shape[:, None]) / shape
+    wanted = plane.reduced(view.grid, view.height)[:, :, None]
+    candidates = (np.rint(wanted @ np.linalg.inv(steps)) + box([-1] * len(shape), [1] * len(shape))) @ steps
+    best = np.linalg.norm((candidates - wanted) @ plane.reciprocal, axis=-1).round(9).argmin(axis=-1)
+    nearest = np.take_along_axis(candidates, best[..., None, None], axis=2)[:, :, 0]
+    shown = values[tuple(np.moveaxis(np.rint(nearest * shape).astype(int) % shape, -1, 0))]
+    x, y = view.corner
+    image = axes.imshow(shown, origin="lower", extent=(-x, x, -y, y), cmap="viridis")
+    if model.dimension == 3:  # not clipped: at the top of the zone its section may shrink to a point
+        axes.set_xlabel(f"{axes.get_xlabel()}  (at {view.where})")
+    else:
+        image.set_clip_path(view.zone)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 
 
@@ -74,17 +59,17 @@ def draw_gap(axes: Axes, model: Model, data: xr.Dataset, field: NDArray) -> None
             xlabel="$k / G$ (dots: Fermi points)", ylabel=r"$\Delta$", xlim=(-0.5, 0.5), ylim=(-1.1, 1.1)
         )
         return
-    plane = _Plane(axes, model, "k", 120 if model.orbitals < 20 else 40)
-    energies = np.array([model.energies(row @ plane.to_reduced) for row in plane.grid])
+    view = ZoneAxes(axes, model, "k", 120 if model.orbitals < 20 else 40)
+    energies = np.array([model.energies(view.plane.reduced(row)) for row in view.grid])
     segments, parts = [], []
     for band in np.flatnonzero(
         (energies.min(axis=(0, 1)) < -1e-9) & (energies.max(axis=(0, 1)) > 1e-9)
     ).tolist():
-        for line in contour_generator(plane.grid[..., 0], plane.grid[..., 1], energies[..., band]).lines(0):
+        for line in contour_generator(view.grid[..., 0], view.grid[..., 1], energies[..., band]).lines(0):
             points = np.asarray(line)
             segments += list(np.stack([points[:-1], points[1:]], axis=1))
             parts.append(
-                _in_band(model, data, field, (points[:-1] + points[1:]) / 2 @ plane.to_reduced, band)
+                _in_band(model, data, field, view.plane.reduced((points[:-1] + points[1:]) / 2), band)
             )
     if not segments:
         axes.text(0, 0, "no Fermi surface", ha="center", va="center", color=style.GREY)
@@ -93,7 +78,7 @@ def draw_gap(axes: Axes, model: Model, data: xr.Dataset, field: NDArray) -> None
     over = LineCollection(segments, cmap="RdBu_r", norm=Normalize(-1, 1), linewidths=2.2, capstyle="round")
     over.set_array(_scaled(np.concatenate(parts)))
     for lines in (under, over):
-        axes.add_collection(lines, autolim=False).set_clip_path(plane.zone)
+        axes.add_collection(lines, autolim=False).set_clip_path(view.zone)
     axes.figure.colorbar(over, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 
 

@@ -1,31 +1,17 @@
 """The hash under which a flow is stored: of all that determines it, and of nothing else."""
 
-import hashlib
-import json
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from frgcore import version
 from frgcore.config.axis import denoise
 from frgcore.config.base import Section
+from frgcore.config.digest import digest, file_digest
 from frgcore.config.point import Point
 
-
-def digest(data: Any, length: int = 20) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:length]
-
-
-def file_digest(path: Path) -> str:
-    status = path.stat()
-    return _file_digest(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
-@lru_cache(maxsize=4096)
-def _file_digest(path: Path, _stamp: tuple[int, ...]) -> str:
-    with path.open("rb") as handle:
-        return hashlib.file_digest(handle, "sha256").hexdigest()
+__all__ = ["digest", "file_digest", "point_hash"]
 
 
 def point_hash(point: Point) -> str:

@@ -12,8 +12,9 @@ from pathlib import Path
 
 from frgcore.config.analysis import Analysis
 from frgcore.errors import FlowError
+from frgcore.model.cache import FOLDER_VARIABLE
 from frgcore.scan.identity import file_digest
-from frgcore.scan.request import Request
+from frgcore.scan.request import Request, models_folder
 from frgcore.scan.status import last_error
 from frgcore.scan.store import FlowFolder
 from frgcore.scan.verdicts import analyse
@@ -48,7 +49,10 @@ def _compute(folder: FlowFolder, request: Request, launcher: str, cores: int) ->
         command = [*_launcher(launcher), "-n", str(ranks), *command]
     _refuse_changed_inputs(folder, request, discard=False)
     print(shlex.join(command), flush=True)
-    status = _supervise(command, os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    variables = dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {
+        FOLDER_VARIABLE: str(models_folder(folder).absolute())
+    }
+    status = _supervise(command, os.environ | variables)
     _refuse_changed_inputs(folder, request, discard=True)
     if not folder.flow.exists():
         raise FlowError(last_error(folder.log) or _cause(folder, status))

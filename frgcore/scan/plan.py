@@ -8,11 +8,13 @@ from typing import Any
 from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
 from frgcore.config.validate import validate
+from frgcore.config.wannier90 import Wannier90
 from frgcore.config.workflow import Config
 from frgcore.errors import InputError
+from frgcore.model import cache
 from frgcore.scan.estimate import Estimator
 from frgcore.scan.points import Entry, Points
-from frgcore.scan.request import Request
+from frgcore.scan.request import Request, models_folder
 from frgcore.scan.store import Store, write_if_changed
 
 _FAULTS_SHOWN = 5
@@ -80,6 +82,8 @@ class Plan:
             folder = self.store.folder(hash_)
             write_if_changed(folder.point, json.dumps(entry.point.model_dump(mode="json"), indent=1) + "\n")
             self.requests[hash_].write(folder)
+            if isinstance(entry.point.model, Wannier90):
+                cache.store(entry.point.model, models_folder(folder))
 
     def _check_names(self, source: str) -> None:
         axes = {name: [*points.axes, *points.columns] for name, points in self.scans.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 from frgcore import version
 from frgcore.config.axis import MAX_POINTS, denoise
-from frgcore.config.point import Point, parse_point, set_key
+from frgcore.config.point import ANY_MODEL_KEY, Point, parse_point, set_key
 from frgcore.config.scan import Scan
 from frgcore.config.table import read_table
 from frgcore.errors import InputError
@@ -132,7 +132,7 @@ def _rows(scan: Scan, base: Path, place: str) -> list[dict[str, Any]]:
     path = base / scan.points
     if not path.is_file():
         raise InputError(f"{place}.points: there is no file {path}")
-    rows = read_table(path)
+    rows = read_table(path, keys=[key.lower() for key in ANY_MODEL_KEY])
     if not 0 < len(rows) * (1 + len(scan.convergence)) <= MAX_POINTS:
         raise InputError(f"{path}: {len(rows)} rows; a scan needs from 1 to {MAX_POINTS} points")
     return [{key: denoise(v) if isinstance(v, float) else v for key, v in row.items()} for row in rows]

@@ -2,12 +2,18 @@
 
 from dataclasses import asdict, dataclass
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 from frgcore.scan.store import FlowFolder, read_record, write_record
 
 # Estimated seconds below which a single-core flow shares a cluster job with others.
 _SHORT_SECONDS = 60
+
+
+def models_folder(folder: FlowFolder) -> Path:
+    """results/models/, where the plan leaves the crystals that it read from files."""
+    return folder.path.parent.with_name("models")
 
 
 @dataclass

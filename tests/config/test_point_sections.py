@@ -61,7 +61,6 @@ def point(model=None, **changes):
         (point() | {"method": METHOD | {"mesh": [10**9, 10**9]}}, "mesh has more than"),
         (point() | {"flow": {"stop": 80}}, "flow: stop must lie below start"),
         (point() | {"flwo": {}}, "did you mean 'flow'"),
-        ({"model": {"name": "hubbard"}}, "method: this key is required"),
         ([], "expected keys and values"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

@@ -1,0 +1,69 @@
+"""The Fermi level that a section asks for, and warnings where it leaves nothing to flow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from frgcore.config.model import ModelSpec
+from frgcore.config.wannier90 import Wannier90
+from frgcore.errors import InputError
+from frgcore.model.filling import level_at
+from frgcore.model.model import Model
+from frgcore.model.van_hove import van_hove_level
+from frgcore.model.wannier90.crystal import fermi_energy
+
+_DIGITS = 12
+_BEYOND_THE_EDGE = 0.02  # of the bandwidth, which a small mesh may miss
+
+
+def with_level(model: Model, bulk: Model, spec: ModelSpec, same_bands: bool, solve: bool) -> Model:
+    """`model` is a sample of `bulk`, whose cell `electrons` refers to. Without `solve`, no μ is searched."""
+    filling = _filling(spec, bulk)
+    if spec.filling == 1:
+        model = model.warned(
+            "filling: 1 fills every band, which leaves nothing to order. Half filling is 0.5; for one electron "
+            "in a cell write electrons: 1."
+        )
+    if spec.mu == "van_hove" and bulk.dimension < 2:
+        raise InputError("mu: van_hove needs a lattice in 2D or 3D; give a number or filling")
+    if filling is None and spec.mu != "van_hove":
+        return replace(model, mu=_given(spec))
+    if not solve:
+        return replace(model, mu=0.0)
+    mu = van_hove_level(bulk) if filling is None else level_at(bulk if same_bands else model, filling)
+    # Rounding keeps levels such as 0 and 4t′ exact, and the last bits of LAPACK out of the result.
+    digits = _DIGITS - int(np.floor(np.log10(np.abs(bulk.hoppings).max() or 1)))
+    return replace(model, mu=round(mu, digits) + 0.0)
+
+
+def _filling(spec: ModelSpec, bulk: Model) -> float | None:
+    if spec.electrons is None:
+        return spec.filling
+    if spec.electrons > 2 * bulk.sites:
+        raise InputError(
+            f"electrons: the cell's {bulk.sites} sites hold {2 * bulk.sites} at most, not {spec.electrons:g}; "
+            "count only those in the model's bands"
+        )
+    return spec.electrons / (2 * bulk.sites)
+
+
+def _given(spec: ModelSpec) -> float:
+    if not (isinstance(spec, Wannier90) and spec.mu == "fermi_energy"):
+        return spec.mu if isinstance(spec.mu, float) else 0.0
+    if (level := fermi_energy(spec)) is None:
+        cause = f"{spec.win_file} does not set it" if spec.win_file else "it is read from win_file"
+        raise InputError(f"mu: fermi_energy: {cause}; give mu in eV, filling or electrons")
+    return float(level)
+
+
+def outside_the_bands(model: Model, spec: ModelSpec) -> list[str]:
+    """DFT codes put the zero of energy anywhere, so a μ meant as the Fermi level may miss the bands."""
+    if not isinstance(spec, Wannier90) or spec.mu in (None, "van_hove"):
+        return []
+    low, high = model.band_edges()
+    if max(low, -high) <= _BEYOND_THE_EDGE * (high - low):
+        return []
+    return [
+        f"mu = {model.mu:g} eV lies outside the bands, which run from {low + model.mu:.4g} to {high + model.mu:.4g} eV. "
+        "Give it on the scale of the file's energies, or give electrons."
+    ]

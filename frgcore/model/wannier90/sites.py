@@ -1,0 +1,109 @@
+"""From Wannier centres to sites, which share a position if they are the orbitals of an atom."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.wannier90 import Wannier90
+from frgcore.errors import InputError
+from frgcore.model.frame import SAME_PLACE, Frame, cartesian, vectors
+from frgcore.model.isometries import short_basis
+from frgcore.model.model import Model
+from frgcore.model.wannier90.calculation import Calculation
+
+_SHORTEST_BOND = 1.0  # Å: no two atoms of a solid are closer
+_SHORTEST_BOND_IN_CELLS = 0.3  # the same as a share of the shortest lattice vector, for made-up units
+_ON_A_BOND = 1.5  # a centre belongs to no atom if the second nearest is within this factor of the nearest
+_CENTRED = 0.1  # of a lattice vector: how well the neighbours' centre of weight must match it
+_COUPLED = 1e-2  # of the largest hopping
+
+
+def site_positions(files: Calculation, order: NDArray, spins: int) -> NDArray:
+    """(sites, 3), for functions in the given `order`. Bands need none, so all at 0 stand in for missing ones."""
+    spec, lattice, sites = files.spec, files.lattice, len(order) // spins
+    Frame(lattice, np.zeros((1, 3)))  # refuses a flat cell
+    if files.centres is not None:
+        centres = files.centres[order].reshape(sites, spins, 3).mean(axis=1)
+        return _on_atoms(centres, files.atoms, lattice, spec.atom_radius)
+    if spec.missing_geometry():
+        return np.zeros((sites, 3))
+    positions = cartesian(vectors(spec.positions or (), spec.parameters), lattice, spec.coordinates)
+    if len(positions) != sites:
+        hint = "; if its functions carry spin, set spinors" if 2 * len(positions) == len(order) else ""
+        raise InputError(f"positions: {files.hoppings_file} needs {sites}, one for each site{hint}")
+    near = Frame(lattice, positions).within(spec.atom_radius).lengths
+    if near.max() > SAME_PLACE:
+        raise InputError(
+            f"positions: two lie {near.max():.2g} Å apart, so U′ and J would not act between them. Give "
+            "the orbitals of an atom one position, or lower atom_radius"
+        )
+    return positions
+
+
+def _apart(points: NDArray, places: NDArray, lattice: NDArray) -> NDArray:
+    """From the nearest image of each place to each point, (points, places, 3), where that is near."""
+    short = short_basis(lattice) @ lattice
+    apart = points[:, None] - places
+    return apart - np.round(apart @ np.linalg.inv(short)) @ short
+
+
+def _on_atoms(centres: NDArray, atoms: NDArray, lattice: NDArray, radius: float) -> NDArray:
+    """Move each centre onto the nearest atom within `radius`, or else to the mean of the centres that close."""
+    apart = _apart(centres, np.concatenate([atoms, centres]), lattice)
+    lengths = np.linalg.norm(apart, axis=-1)
+    anchor = (lengths <= radius).argmax(axis=1)
+    if len(atoms):
+        anchor = np.where(anchor < len(atoms), lengths[:, : len(atoms)].argmin(axis=1), anchor)
+    offsets = apart[np.arange(len(centres)), anchor]
+    moved = centres - offsets
+    for group in np.unique(anchor[anchor >= len(atoms)]):
+        moved[anchor == group] += offsets[anchor == group].mean(axis=0)
+    return moved
+
+
+def split_atoms(spec: Wannier90, lattice: NDArray, positions: NDArray, atoms: NDArray) -> list[str]:
+    """A warning if two sites seem to be orbitals of one atom, but do not share a position."""
+    shortest = np.linalg.norm(short_basis(lattice) @ lattice, axis=1).min()
+    reach = min(_SHORTEST_BOND, _SHORTEST_BOND_IN_CELLS * shortest)
+    between = np.linalg.norm(_apart(positions, positions, lattice), axis=-1)
+    suspect, needed = between < reach, between
+    if len(atoms):
+        lengths = np.linalg.norm(_apart(positions, atoms, lattice), axis=-1)
+        atom, nearest = lengths.argmin(axis=1), lengths.min(axis=1)
+        other_atom = np.linalg.norm(_apart(atoms, atoms, lattice), axis=-1)[atom] > spec.atom_radius
+        second = np.where(other_atom, lengths, np.inf).min(axis=1)
+        belongs = (nearest < reach) & (second > _ON_A_BOND * nearest)
+        share_one = (atom[:, None] == atom) & belongs[:, None] & belongs
+        suspect, needed = (
+            suspect | share_one,
+            np.where(share_one, np.maximum.outer(nearest, nearest), between),
+        )
+    suspect &= between > SAME_PLACE
+    if not suspect.any():
+        return []
+    i, j = np.argwhere(suspect)[0]
+    fix = f"raise atom_radius from {spec.atom_radius:g} to {np.ceil(20 * needed[suspect].max() + 0.1) / 20:g}"
+    if spec.positions is not None:
+        fix = "give them one position; atom_radius moves only centres from a file"
+    return [
+        f"the sites {i} and {j} lie {between[i, j]:.2g} Å apart and count as two atoms, so U′ and J do not act "
+        f"between them. If they are orbitals of one atom, {fix}."
+    ]
+
+
+def misplaced_site(model: Model) -> list[str]:
+    """A warning if a site's neighbours, weighted by |t|², surround one of its images and not itself."""
+    weights = model.site_weights() * ~np.eye(model.sites, dtype=bool)
+    total = weights.sum(axis=(0, 2))
+    outward = weights.sum(axis=2).T @ model.cells @ model.lattice + weights.sum(axis=0) @ model.positions
+    coupled = total > (_COUPLED * model.largest_hopping()) ** 2
+    offsets = outward[coupled] / total[coupled, None] - model.positions[coupled]
+    steps = np.rint(offsets @ np.linalg.inv(model.lattice))
+    moves = steps @ model.lattice
+    matches = np.linalg.norm(offsets - moves, axis=1) < _CENTRED * np.linalg.norm(moves, axis=1)
+    if not matches.any():
+        return []
+    site, step = np.flatnonzero(coupled)[matches][-1], steps[matches][-1].astype(int).tolist()
+    return [
+        f"the hoppings place site {site} in the cell {step} from its position. If the centres were translated "
+        "to the home cell, bond lengths, U′ and J are wrong; give positions or wout_file."
+    ]

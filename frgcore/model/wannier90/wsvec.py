@@ -1,0 +1,111 @@
+"""seedname_wsvec.dat, which moves each hopping to the nearest of its images on the DFT mesh's torus."""
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.text import read_text
+from frgcore.errors import InputError
+from frgcore.model.couplings import Couplings, box, row_codes
+from frgcore.model.isometries import short_basis
+from frgcore.model.model import Model
+from frgcore.model.wannier90.lines import MAX_FILE_MB, NumberLines
+from frgcore.model.wannier90.matrices import Elements
+
+_EQUALLY_NEAR = (0.005, 0.05)  # Å: the limit of a tie between images is sought in this range
+_A_SHIFT = re.compile(r"^[ \t]*(?!0[ \t]+0[ \t]+0[ \t]*$)-?\d+[ \t]+-?\d+[ \t]+-?\d+[ \t]*$", re.MULTILINE)
+
+
+@lru_cache(maxsize=16)
+def moves_anything(path: Path, _digest: str) -> bool:
+    """Wannier90 writes the file also where every shift is zero."""
+    try:
+        return bool(_A_SHIFT.search(read_text(path, MAX_FILE_MB, titled=True)))
+    except InputError:
+        return True
+
+
+def apply_wsvec(path: Path, elements: Elements) -> tuple[Elements, NDArray]:
+    """Share each element equally among the vectors R + T that the file lists for it.
+
+    Also returns the three sides of the DFT mesh as far as the shifts T show them, 0 where there is none.
+    """
+    lines = NumberLines(path)
+    lines.require(0, "R1 R2 R3 m n")
+    start = int(not lines.titled and lines.counts[0] != 5)
+    heads = np.union1d([start], np.flatnonzero(lines.counts == 5))
+    keys = lines.integer_table(heads, 5, "R1 R2 R3 m n") - [0, 0, 0, 1, 1]
+    counts = lines.integer_table(heads + 1, 1, "the number of shifts")[:, 0]
+    found = np.diff(heads, append=len(lines)) - 2
+    if (wrong := (counts != found) | (counts < 1)).any():
+        n = wrong.argmax()
+        hint = "; is the file cut off?" if n == len(heads) - 1 else ""
+        raise lines.fault(heads[n] + 1, f"{counts[n]} shifts are announced, and {found[n]} follow{hint}")
+    is_shift = np.arange(len(lines)) >= start
+    is_shift[heads] = is_shift[heads + 1] = False
+    shifts = lines.integer_table(np.flatnonzero(is_shift), 3, "a shift T1 T2 T3")
+    values = (_values_of(lines, heads, keys, elements) / counts).repeat(counts)
+    keys = keys.repeat(counts, axis=0)
+    moved = replace(elements, cells=keys[:, :3] + shifts, rows=keys[:, 3], columns=keys[:, 4], values=values)
+    return moved, np.gcd.reduce(shifts, axis=0)
+
+
+def _values_of(lines: NumberLines, heads: NDArray, keys: NDArray, elements: Elements) -> NDArray:
+    """The element that each entry of the file names."""
+    known, named = np.split(row_codes(np.concatenate([elements.keys, keys])), [len(elements.values)])
+    order = np.argsort(known)
+    source = order[np.searchsorted(known[order], named).clip(max=len(known) - 1)]
+    listed = known[source] == named
+    repeated = np.ones(len(keys), dtype=bool)
+    repeated[np.unique(named, return_index=True)[1]] = False
+    is_zero = elements.zeros_left_out & ((keys[:, 3:] >= 0) & (keys[:, 3:] < elements.size)).all(axis=1)
+    if (wrong := repeated | ~(listed | is_zero)).any():
+        raise lines.fault(
+            heads[wrong][0], "this element is repeated, or is not in hr_file; are the files from one run?"
+        )
+    if missing := len(known) - listed.sum():
+        raise lines.fault(
+            len(lines), f"the file ends with {missing} elements of hr_file missing; is it cut off?"
+        )
+    return elements.values[source] * listed
+
+
+def with_ties_shared(model: Model, periods: NDArray) -> Model:
+    """Each hopping shared equally among its nearest images, which keeps H(k) on the DFT mesh.
+
+    Wannier90 tells distances apart at 10⁻⁵ Å, so noise in the centres makes it pick some among images
+    that the point group maps onto each other. Here they are measured between the model's sites.
+    """
+    torus = np.diag(periods)[periods > 0]
+    if not len(torus):
+        return model
+    torus = short_basis(torus @ model.lattice) @ torus
+    steps = box([-1] * len(torus), [1] * len(torus)) @ torus
+    cell, a, b = np.nonzero(model.hoppings)
+    bonds = (
+        model.cells[cell] @ model.lattice
+        + model.positions[b // model.spins]
+        - model.positions[a // model.spins]
+    )
+    moves = steps @ model.lattice
+    squares = (bonds**2).sum(axis=1)[:, None] + 2 * bonds @ moves.T + (moves**2).sum(axis=1)
+    lengths = np.sqrt(squares.clip(min=0))
+    excess = lengths - lengths.min(axis=1, keepdims=True)
+    element, step = np.nonzero(excess < _tie_limit(excess))
+    shares = model.hoppings[cell, a, b][element] / np.bincount(element)[element]
+    couplings = Couplings(3, model.orbitals)
+    couplings.add(model.cells[cell[element]] + steps[step], a[element], b[element], shares)
+    cells, hoppings = couplings.dense()
+    return replace(model, cells=cells, hoppings=hoppings.astype(complex))
+
+
+def _tie_limit(excess: NDArray) -> float:
+    """In the widest gap between the distances that occur, so that noise puts no two equals on both sides."""
+    low, high = _EQUALLY_NEAR
+    values = np.union1d(excess[(excess > low) & (excess < high)], _EQUALLY_NEAR)
+    widest = np.diff(values).argmax()
+    return float(values[widest : widest + 2].mean())
