@@ -73,7 +73,7 @@ def read_table(
 
 
 def _delimiter(content: str) -> str:
-    """A mark other than the comma counts if the last row and a header have it: a title or remark fakes one."""
+    """A mark other than the comma must be in the last row and the header: a title or remark fakes one."""
     lines = [line.strip() for line in re.sub(r'"[^"]*"', "x", content).rstrip().split("\n")]
     for mark in ";\t|":
         if mark in lines[-1] and f",{mark}" not in lines[-1]:

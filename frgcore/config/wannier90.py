@@ -124,7 +124,7 @@ class Wannier90(ModelSection):
         return ", and ".join(missing) or None
 
     def with_files_found(self) -> Self:
-        """With the files in place of the seed name, so that their contents are hashed. Keys given come first."""
+        """With files in place of the seed name, so that their contents are hashed. Given keys stay."""
         found = self._seed_files(self.seedname) if self.seedname else {}
         has_wsvec = self.wsvec_file or found.get("wsvec_file")
         if self.hr_down_file and has_wsvec and not self.wsvec_down_file:
@@ -136,7 +136,8 @@ class Wannier90(ModelSection):
         found = {key: _existing(seed + ending) for key, ending in _ENDINGS.items() if not getattr(self, key)}
         if not (self.hr_file or self.tb_file or found["hr_file"] or found["tb_file"]):
             raise InputError(
-                f"there is no file {seed}_hr.dat or {seed}_tb.dat; Wannier90 writes them with write_hr or write_tb"
+                f"there is no file {seed}_hr.dat or {seed}_tb.dat; Wannier90 writes them with write_hr or "
+                "write_tb"
             )
         if self.tb_file:
             found.pop("hr_file", None)

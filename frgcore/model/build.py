@@ -1,4 +1,4 @@
-"""From a `model` section to a Model: hoppings, the layer, interactions, symmetry, the sample, the Fermi level."""
+"""From a `model` section to a Model: hoppings, layer, interactions, symmetry, sample, Fermi level."""
 
 import warnings
 from collections.abc import Callable, Mapping

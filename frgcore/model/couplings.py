@@ -1,6 +1,7 @@
 """Matrices M[R, a, b] over lattice cells, gathered from single entries."""
 
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,13 +48,14 @@ class Couplings:
 
 def row_codes(rows: NDArray) -> NDArray:
     """An integer for each row of integers, equal for equal rows and ascending in their order."""
-    shifted = rows - rows.min(axis=0)
-    extent = shifted.max(axis=0) + 1
-    if np.prod(extent, dtype=float) > np.iinfo(np.int64).max / 2:
+    columns = [column - column.min() for column in rows.T]
+    extents = [int(column.max()) + 1 for column in columns]
+    if prod(extents) > np.iinfo(np.int64).max:
         return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-    return (
-        np.ravel_multi_index(tuple(shifted.T), tuple(extent)) if rows.shape[1] else np.zeros(len(rows), int)
-    )
+    codes = np.zeros(len(rows), dtype=np.int64)
+    for column, extent in zip(columns, extents):
+        codes = codes * extent + column
+    return codes
 
 
 def _distinct(rows: NDArray) -> tuple[NDArray, NDArray]:

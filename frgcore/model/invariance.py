@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from frgcore.model.model import Model
 from frgcore.model.operation import Operation
 
+_EIGENVALUE_NOISE = 1e-11
+
 
 def spin_independent(model: Model) -> bool:
     """Whether the model has SU(2) symmetry, even if it is written with spin."""
@@ -38,6 +40,11 @@ class Invariance:
         self._amplitudes = self._scatter(self._legs, self._states)
         terms = (model.interaction.density, model.interaction.exchange, model.interaction.pair)
         self._strength = model.spins**2 * sum(abs(term).sum() for term in terms)
+
+    def keeps_the_bands(self, image: NDArray) -> bool:
+        """A quick test that needs no unitary. `image` is as in `holds`."""
+        before, after = np.linalg.eigvalsh([self.h, image])
+        return bool(abs(after - before).max() <= 2 * self._limit + _EIGENVALUE_NOISE * abs(before).max())
 
     def holds(self, operation: Operation, image: NDArray) -> bool:
         """`image` is the sum of the hoppings at the images of `k`."""

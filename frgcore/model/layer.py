@@ -48,8 +48,8 @@ def by_axis(model: Model, axis: int, summed: bool, has_positions: bool) -> Model
         and cleavage.is_clearly_weaker(cleavage.ranked[0], stacking)
     ):
         raise InputError(
-            f"the other two lattice vectors do not span a layer: hoppings of {between:.3g} leave their plane, "
-            "and another plane has weaker ones. Write layer_normal: auto in place of stacking_axis"
+            f"the other two lattice vectors do not span a layer: hoppings of {between:.3g} leave their "
+            "plane, and another plane has weaker ones. Write layer_normal: auto in place of stacking_axis"
         )
     if stacking.per_cell > 1 and not summed:
         if between > _NEGLIGIBLE * within:
@@ -73,8 +73,8 @@ def _layer(model: Model, stacking: Stacking, summed: bool) -> Model:
     sizes = f"up to {between:.3g}, {100 * between / (within or np.inf):.3g}% of the largest within one"
     coupling = f"hoppings between layers are {'summed' if summed else 'dropped'}: {sizes}"
     layer = layer.noted(
-        f"the layer is normal to {shown(normal_of(stacking.miller, model.lattice))}, with the lattice vectors "
-        f"{shown(layer.lattice[0])} and {shown(layer.lattice[1])}"
+        f"the layer is normal to {shown(normal_of(stacking.miller, model.lattice))}, with the lattice "
+        f"vectors {shown(layer.lattice[0])} and {shown(layer.lattice[1])}"
     )
     if between > _LARGE * within:
         layer = layer.warned(
@@ -86,7 +86,8 @@ def _layer(model: Model, stacking: Stacking, summed: bool) -> Model:
         return layer
     if summed:
         return layer.warned(
-            f"the cell holds {stacking.per_cell} equal layers, and the sum keeps them all. layer_normal: auto keeps one."
+            f"the cell holds {stacking.per_cell} equal layers, and the sum keeps them all. layer_normal: "
+            "auto keeps one."
         )
     return layer.warned(
         f"the cell holds {stacking.per_cell} equal layers, and that of the sites {sites.tolist()} is kept. "

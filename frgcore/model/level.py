@@ -21,8 +21,8 @@ def with_level(model: Model, bulk: Model, spec: ModelSpec, same_bands: bool, sol
     filling = _filling(spec, bulk)
     if spec.filling == 1:
         model = model.warned(
-            "filling: 1 fills every band, which leaves nothing to order. Half filling is 0.5; for one electron "
-            "in a cell write electrons: 1."
+            "filling: 1 fills every band, which leaves nothing to order. Half filling is 0.5; for one "
+            "electron in a cell write electrons: 1."
         )
     if spec.mu == "van_hove" and bulk.dimension < 2:
         raise InputError("mu: van_hove needs a lattice in 2D or 3D; give a number or filling")
@@ -41,8 +41,8 @@ def _filling(spec: ModelSpec, bulk: Model) -> float | None:
         return spec.filling
     if spec.electrons > 2 * bulk.sites:
         raise InputError(
-            f"electrons: the cell's {bulk.sites} sites hold {2 * bulk.sites} at most, not {spec.electrons:g}; "
-            "count only those in the model's bands"
+            f"electrons: the cell's {bulk.sites} sites hold {2 * bulk.sites} at most, not "
+            f"{spec.electrons:g}; count only those in the model's bands"
         )
     return spec.electrons / (2 * bulk.sites)
 
@@ -64,6 +64,6 @@ def outside_the_bands(model: Model, spec: ModelSpec) -> list[str]:
     if max(low, -high) <= _BEYOND_THE_EDGE * (high - low):
         return []
     return [
-        f"mu = {model.mu:g} eV lies outside the bands, which run from {low + model.mu:.4g} to {high + model.mu:.4g} eV. "
-        "Give it on the scale of the file's energies, or give electrons."
+        f"mu = {model.mu:g} eV lies outside the bands, which run from {low + model.mu:.4g} to "
+        f"{high + model.mu:.4g} eV. Give it on the scale of the file's energies, or give electrons."
     ]

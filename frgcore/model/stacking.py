@@ -57,8 +57,8 @@ def miller_indices(normal: NDArray, lattice: NDArray) -> NDArray:
     best = abs(cosines).argmax()
     if abs(cosines[best]) < np.cos(_MAX_TILT):
         raise InputError(
-            f"no lattice plane is normal to {shown(normal)}. Give the normal in the Cartesian axes of the lattice, "
-            "or auto"
+            f"no lattice plane is normal to {shown(normal)}. Give the normal in the Cartesian axes of the "
+            "lattice, or auto"
         )
     return candidates[best] * int(np.sign(cosines[best]))
 
@@ -101,7 +101,7 @@ class Cleavage:
         return self.weight_between(first) < _CLEARLY_WEAKER * self.weight_between(second)
 
     def along(self, miller: NDArray) -> Stacking:
-        """Cut the gap between the sites' heights that is weakest for its width, and its copies in the cell."""
+        """Cut the gap between the sites that is weakest for its width, and its copies in the cell."""
         heights = self.model.positions @ np.linalg.solve(self.model.lattice, miller)  # in plane spacings
         levels = np.unique(heights.round(6) % 1)
         widths = np.diff(levels, append=levels[0] + 1)

@@ -137,6 +137,7 @@ def _weights(stars: list[dict[_Element, float]], listed: list[_Element], wanted:
         else:
             cause = "the point group forbids this hopping. Check R, i and j"
         raise InputError(
-            f"symmetric_hoppings.{count - 1}: {cause}, give unlike atoms different elements, or list it under hoppings"
+            f"symmetric_hoppings.{count - 1}: {cause}, give unlike atoms different elements, or list it "
+            "under hoppings"
         )
     return weights

@@ -34,7 +34,7 @@ def with_symmetric_geometry(model: Model, tolerance: float) -> Model:
 
 def with_symmetric_hoppings(model: Model, tolerance: float) -> Model:
     """The hoppings averaged over the point group and time reversal. None moves by more than `tolerance`."""
-    centred, offset = _centred(model)
+    centred, offset = without_offset(model)
     for share in (1, 1 / 4, 1 / 16):
         limit = share * tolerance
         averaged = _averaged(_decoupled(_time_reversal_imposed(centred, limit), limit), limit)
@@ -48,7 +48,7 @@ def without_interaction(model: Model) -> Model:
 
 
 def with_interaction_averaged(bare: Model, terms: Interaction, tolerance: float) -> Model:
-    """`bare` with `terms`, averaged over those of its operations that permute the sites and that they nearly obey."""
+    """`bare` with `terms`, averaged over its operations that permute sites and nearly keep them."""
     largest = max(abs(getattr(terms, name)).max() for name in PARTS)
     if not largest:
         return bare
@@ -91,10 +91,10 @@ def _weighted_sum(interactions: list[Interaction], weights: list[float]) -> Inte
 
 def approximate_group(model: Model, tolerance: float) -> list[Operation]:
     """The operations that the model obeys to within this energy."""
-    return _group(_centred(model)[0], tolerance)
+    return _group(without_offset(model)[0], tolerance)
 
 
-def _centred(model: Model) -> tuple[Model, float]:
+def without_offset(model: Model) -> tuple[Model, float]:
     """Without the common site energy, which is large in DFT and would blunt the search."""
     offset = model.hoppings[len(model.cells) // 2].trace().real / model.orbitals
     return with_site_energies(model, np.full(model.sites, -offset)), offset

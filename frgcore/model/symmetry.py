@@ -41,9 +41,13 @@ def find_symmetry(model: Model, tolerance: float = 1e-13) -> list[Operation]:
     )
     if d == 0:
         return [identity]
-    search = _Search(model, tolerance)
-    found = (search.operation(rotation) for rotation in lattice_rotations(model.lattice)[1:])
-    return [identity, *(operation for operation in found if operation is not None)]
+    return [identity, *operations_among(model, lattice_rotations(model.lattice)[1:], tolerance)]
+
+
+def operations_among(model: Model, rotations: list[NDArray], tolerance: float) -> list[Operation]:
+    """An operation for each of these lattice rotations that is a symmetry."""
+    found = map(_Search(model, tolerance).operation, rotations)
+    return [operation for operation in found if operation is not None]
 
 
 class _Search:
@@ -65,6 +69,8 @@ class _Search:
         image = fourier(self.model.cells, self.model.hoppings, k)
         after, before = np.linalg.norm([image, self.test.h], axis=(2, 3))
         if abs(after - before).max() > self.loose * before.max():
+            return None
+        if self.model.orbitals <= _MAX_ORBITALS and not self.test.keeps_the_bands(image):
             return None
         for solve in (self._monomial, self._general):
             for linear in embeddings(self.model, rotation):

@@ -70,7 +70,8 @@ def _add_slater_koster(
     if unused := integrals.keys() - {name for each in factors for name in each}:
         between = f" from {term.elements[0]} to {term.elements[1]}" if term.elements else ""
         raise InputError(
-            f"no bond of shell {term.shell} joins the orbitals of {min(unused)}{between}; shells count all atoms"
+            f"no bond of shell {term.shell} joins the orbitals of {min(unused)}{between}; shells count "
+            "all atoms"
         )
     values = np.array(
         [sum(integrals.get(name, 0) * factor for name, factor in each.items()) for each in factors]

@@ -14,6 +14,7 @@ Path = list[tuple[str, NDArray]]
 
 _ROUNDED = 2e-3  # the relative error up to which a typed lattice counts as a more symmetric one
 _ON_A_FACE = 1e-9
+_ENOUGH_POINTS = 6
 
 
 def band_path(lattice: NDArray) -> Path:
@@ -47,13 +48,14 @@ def _planar(basis: NDArray, order: int) -> Path:
 
 
 def _standard(lattice: NDArray) -> Path:
-    """The path of Setyawan and Curtarolo up to its first jump, in Cartesian momenta over 2π."""
+    """The path of Setyawan and Curtarolo in Cartesian momenta over 2π, as far as a figure has room."""
     from ase.cell import Cell  # slow to import, and the common planar lattices do without
     from ase.dft.kpoints import parse_path_string
 
     d = len(lattice)
     short = short_basis(lattice) @ lattice
     short = short[np.argsort(np.linalg.norm(short, axis=1).round(9), kind="stable")]
+    short[short @ short[0] < 0] *= -1  # with an obtuse angle, ASE's points leave an oblique zone
     # ASE wants a plane lattice in the xy plane, and its tolerance is a length.
     cell = np.zeros((3, 3))
     cell[:d, :d] = np.linalg.cholesky(short @ short.T) / np.linalg.norm(short[0])
@@ -62,8 +64,11 @@ def _standard(lattice: NDArray) -> Path:
         found = Cell(cell).bandpath(npoints=0, pbc=[True, True, d == 3], eps=_ROUNDED)
     except (RuntimeError, ValueError):  # on the border between two kinds of lattice
         return _to_the_faces(reciprocal, lattice)
-    names = parse_path_string(found.path)[0]
-    return [(name.replace("G", "Γ"), found.special_points[name][:d] @ reciprocal) for name in names]
+    names: list[str] = []
+    for piece in parse_path_string(found.path):
+        names += piece if len(names) < _ENOUGH_POINTS else []
+    greek = str.maketrans("GS", "ΓΣ") if "S1" in names else str.maketrans("G", "Γ")  # S1 comes with Σ alone
+    return [(name.translate(greek), found.special_points[name][:d] @ reciprocal) for name in names]
 
 
 def _to_the_faces(reciprocal: NDArray, lattice: NDArray) -> Path:
@@ -74,7 +79,7 @@ def _to_the_faces(reciprocal: NDArray, lattice: NDArray) -> Path:
 
 
 def zone_outline(reciprocal: NDArray, plane: NDArray | None = None, origin: NDArray | None = None) -> NDArray:
-    """The corners, in order, of the first zone's section with the plane origin + (x, y) @ plane: (corners, 2).
+    """The corners (x, y), in order, of the first zone's section with origin + (x, y) @ plane.
 
     By default the rows of `reciprocal` have two components, and the plane is their own.
     """
@@ -111,7 +116,7 @@ class ZonePlane:
 
     @cached_property
     def normal(self) -> NDArray:
-        """The axis of the highest rotation, nearest to z among equals; without one, the widest-spaced planes'."""
+        """The axis of the highest rotation, nearest to z among equals; else the shortest G."""
         if len(self.lattice) == 2:
             axes = np.cross(*self.lattice)[None]
         else:
@@ -149,7 +154,7 @@ class ZonePlane:
         return (points @ self.axes + height * self.normal) @ self.lattice.T / (2 * np.pi)
 
     def height_of(self, reduced: NDArray) -> float:
-        """Of a momentum's image in the first zone; on the zone's surface, of that nearest to the plane of Γ."""
+        """Of a momentum's image in the first zone; of several there, the lowest in size."""
         short = short_basis(self.reciprocal) @ self.reciprocal
         k = reduced @ self.reciprocal
         k = k - np.rint(k @ np.linalg.pinv(short)) @ short

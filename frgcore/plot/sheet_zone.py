@@ -19,7 +19,7 @@ from frgcore.plot.zone_axes import ZoneAxes
 
 
 def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> None:
-    """Values on the mesh, not interpolated. In 3D, the section normal to the main axis that holds the largest."""
+    """Values on the mesh, not interpolated. In 3D, the section of the zone that holds the largest."""
     if model.dimension == 1:
         steps = np.arange(-(len(values) // 2), len(values) // 2 + 1)
         axes.plot(steps / len(values), values[steps], ".-", color=colour, markersize=3)
@@ -28,7 +28,7 @@ def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> No
     plane, shape = ZonePlane(model.lattice), np.array(values.shape)
     peak = np.array(np.unravel_index(np.nan_to_num(values).argmax(), values.shape)) / shape
     view = ZoneAxes(axes, model, "q", 240, plane.height_of(peak) if model.dimension == 3 else 0.0)
-    # The mesh is a lattice, and the nearest of its points is next to the rounded one in a basis of short steps.
+    # In a basis of short steps, the nearest mesh point is next to the rounded one.
     steps = short_basis(plane.reciprocal / shape[:, None]) / shape
     wanted = plane.reduced(view.grid, view.height)[:, :, None]
     candidates = (np.rint(wanted @ np.linalg.inv(steps)) + box([-1] * len(shape), [1] * len(shape))) @ steps

@@ -14,7 +14,7 @@ _LABEL_OFFSET = 6  # points, towards Γ
 
 
 class ZoneAxes:
-    """`grid` (pixels, pixels, 2) covers the section through Γ, and `zone` is the outline of that at `height`."""
+    """`grid` (pixels, pixels, 2) covers the section through Γ. `zone` outlines that at `height`."""
 
     def __init__(self, axes: Axes, model: Model, letter: str, pixels: int, height: float = 0.0) -> None:
         self.axes, self.plane, self.height = axes, ZonePlane(model.lattice), height

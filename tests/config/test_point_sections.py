@@ -144,3 +144,31 @@ def test_an_axis_may_declare_a_parameter():
 def test_a_wrong_axis_is_refused(data, key, message):
     with pytest.raises(InputError, match=message):
         parse_point(set_key(data, key, 0.5))
+
+
+def test_a_fraction_stands_wherever_a_number_does():
+    def parsed(third):
+        model = {"name": "hubbard", "filling": third, "U": third, "flake": {"radius": third}}
+        return parse_point(
+            {"model": model, "method": METHOD | {"bond_length": third}, "flow": {"stop": third}}
+        )
+
+    assert parsed("1/3") == parsed(" 1 / 3.0") == parsed(1 / 3)
+    with pytest.raises(InputError, match="model.U: expected a number"):
+        parse_point(point(U="1/0"))
+
+
+def test_a_layer_takes_a_mesh_with_a_third_entry_of_one():
+    def mesh(model, written):
+        return parse_point({"model": model, "method": METHOD | {"mesh": written}}).method.mesh
+
+    assert (
+        mesh({"name": "hubbard"}, [8, 6, 1])
+        == mesh({"name": "cubic", "layer_normal": [1, 0, 0]}, [8, 6, 1])
+        == (8, 6)
+    )
+    assert mesh({"name": "cubic"}, [8, 6, 1]) == (8, 6, 1) and mesh({"name": "hubbard"}, [8, 6, 2]) == (
+        8,
+        6,
+        2,
+    )

@@ -73,3 +73,17 @@ def test_the_row_limit(tmp_path, monkeypatch):
     assert len(read(tmp_path, "U\n" + "1\n" * 5)) == 5
     with pytest.raises(InputError, match="limits are 5 rows"):
         read(tmp_path, "U\n" + "1\n" * 6)
+
+
+@pytest.mark.parametrize("heading", ["remarks", "Note", "Bemerkung"])
+@pytest.mark.parametrize("first", ["3 eV from cRPA", '"near van Hove, maybe"', ""])
+def test_a_column_of_remarks_is_left_out(tmp_path, heading, first):
+    content = f"t_prime,{heading},U,mu\n-1/4,{first},3,van_hove\n0.001,as before; but lower,5/2,-1\n"
+    assert read(tmp_path, content) == ROWS
+
+
+def test_a_key_or_a_misspelled_one_is_no_remark(tmp_path):
+    rows = read(tmp_path, "boundry,hr_file,hoppings.0.t\nopen,my file.dat,mass * 2\n", keys=["hr_file"])
+    assert rows == [{"boundry": "open", "hr_file": "my file.dat", "hoppings.0.t": "mass * 2"}]
+    with pytest.raises(InputError, match="not a finite number"):
+        read(tmp_path, "U,mu\n01/02,0\n")

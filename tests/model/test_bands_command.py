@@ -5,8 +5,9 @@ import pytest
 from sections import built
 
 from frgcore.cli import main
-from frgcore.model.zone import band_path, zone_outline
-from frgcore.plot import model_sheet, style
+from frgcore.model.couplings import box
+from frgcore.model.zone import ZonePlane, band_path, zone_outline
+from frgcore.plot import model_sheet, sheet_zone, style
 
 CONFIG = """\
 scans:
@@ -67,3 +68,54 @@ def test_the_zone_has_the_area_of_the_reciprocal_cell():
     for basis in [np.eye(2), *np.random.default_rng(0).normal(size=(10, 2, 2))]:
         x, y = zone_outline(basis).T
         assert (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2 == pytest.approx(abs(np.linalg.det(basis)))
+
+
+LATTICES = {
+    "body-centred tetragonal": ([[-1, 1, 3.5], [1, -1, 3.5], [1, 1, -3.5]], "XZN"),
+    "rhombohedral": (3 + 2 * np.eye(3), "LZ"),
+    "base-centred": ([[1, 1.7, 0], [-1, 1.7, 0], [0, 0, 3]], "SYZ"),
+    "face-centred": (1 - np.eye(3), "XWKL"),
+    "triclinic": ([[1, 0.1, 0.2], [0.3, 1.4, 0], [0.2, 0.3, 2]], "XY"),
+    "centred rectangular": ([[1, 0, 1.4], [-1, 0, 1.4]], "XY"),
+    "oblique": ([[1, 0, 0], [0.3, 1.4, 0]], "XY"),
+}
+
+
+@pytest.mark.parametrize("name", LATTICES)
+def test_the_path_runs_over_the_true_zone_whatever_the_cell(name):
+    lattice, expected = np.array(LATTICES[name][0], dtype=float), LATTICES[name][1]
+    d, lengths = len(lattice), []
+    for cell in (lattice, np.tri(d) @ np.tri(d).T @ lattice):
+        names, reduced = zip(*band_path(cell))
+        k, around = (
+            np.array(rows) @ np.linalg.pinv(each).T
+            for rows, each in ((reduced, cell), (box([-3] * d, [3] * d), lattice))
+        )
+        distances = np.sort(np.linalg.norm(k[:, None] - around, axis=-1), axis=1)
+        lengths.append(np.linalg.norm(k, axis=1))
+        on_surface = lengths[-1] > 0
+        assert distances[:, 0] == pytest.approx(lengths[-1]) and set(expected) <= set(names)
+        assert distances[on_surface, 1] == pytest.approx(lengths[-1][on_surface])
+    assert lengths[0] == pytest.approx(lengths[1])
+
+
+def test_a_body_centred_zone_is_cut_normal_to_its_axis():
+    plane = ZonePlane(np.array(LATTICES["body-centred tetragonal"][0]))
+    assert plane.upright and len(plane.outline()) == 8
+    assert abs(plane.named_points()["X"]) == pytest.approx([np.pi / 2, np.pi / 2])
+    assert plane.height_of(np.array([0.5, 0.5, -0.5])) == pytest.approx(np.pi / 3.5)
+
+
+def test_a_map_in_three_dimensions_shows_the_momenta_of_its_plane():
+    model = built(
+        name="tight_binding",
+        lattice=LATTICES["body-centred tetragonal"][0],
+        hoppings=[{"R": [1, 0, 0], "t": 1}, {"R": [0, 1, 1], "t": -1}],
+    )
+    axes, mesh = style.new_figure(2, 2).subplots(), box([0] * 3, [39] * 3) / 40
+    sheet_zone.draw_over_zone(axes, model, model.energies(mesh).reshape(40, 40, 40), "k")
+    (image,) = axes.images
+    x, y = np.meshgrid(*(np.linspace(*image.get_extent()[n : n + 2], 240) for n in (0, 2)))
+    height = float(axes.get_xlabel().rpartition("= ")[2].rstrip(")"))
+    exact = 2 * np.cos(-x + y + 3.5 * height) - 2 * np.cos(2 * x)
+    assert abs(image.get_array() - exact).max() < 0.4 and image.get_array().max() == pytest.approx(4)

@@ -57,7 +57,8 @@ class Calculation:
                 "give positions or wout_file in place of centres_file"
             )
         raise InputError(
-            f"{spec.wout_file} has no Final State with the centres; is it cut off? Else give centres_file or positions"
+            f"{spec.wout_file} has no Final State with the centres; is it cut off? Else give centres_file "
+            "or positions"
         )
 
     @cached_property
@@ -72,7 +73,8 @@ class Calculation:
     def _check_cell(self, lattice: NDArray, path: Path) -> None:
         if abs(lattice - self.lattice).max() > _SAME_CELL:
             raise InputError(
-                f"{path} holds the centres of another lattice; are the files from one run? If so, give positions"
+                f"{path} holds the centres of another lattice; are the files from one run? If so, give "
+                "positions"
             )
 
     @cached_property

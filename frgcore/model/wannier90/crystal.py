@@ -110,6 +110,7 @@ def unread_files(spec: Wannier90) -> list[str]:
     for word in ("dn", "down") if _SPIN_UP.search(path.name) and not spec.hr_down_file else ():
         if (partner := path.with_name(_SPIN_UP.sub(word, path.name))).is_file():
             warnings.append(
-                f"{partner} is not read, so both spins have the bands of {path.name}. Give it as hr_down_file."
+                f"{partner} is not read, so both spins have the bands of {path.name}. Give it as "
+                "hr_down_file."
             )
     return warnings

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import SupportsIndex
 
@@ -17,7 +18,10 @@ BOHR = 0.529177210903  # Å
 
 _COMMENT = re.compile(r"[!#].*")
 _FIRST_LINE = re.compile(r"\S.*")
-_AS_PYTHON = bytes.maketrans(b"dD", b"ee")  # Fortran's exponents
+_AS_ONE_LINE = bytes.maketrans(b"dD\n", b"ee ")  # with Fortran's exponents as Python's
+_IN_INTEGERS = b"0123456789- \t\n"
+_LONE_SIGN = re.compile(rb"-(?![0-9])")
+_PIECE = 2**16  # bytes
 _PRINTED_DECIMALS = 6  # at least, in a number that a program wrote
 
 
@@ -143,10 +147,22 @@ def _words_per_line(raw: bytes) -> NDArray:
 
 
 def _all_numbers(raw: bytes) -> NDArray:
-    """Empty if a word is no plain number."""
+    """Empty if a word is no plain number. NumPy's fastest ways, for integers and for the rest."""
     with warnings.catch_warnings():
-        warnings.simplefilter("error")  # older NumPy only warns
+        warnings.simplefilter("error")  # NumPy only warns of empty input, and older releases of bad input
         try:
-            return np.fromstring(raw.translate(_AS_PYTHON), sep=" ")
-        except (ValueError, DeprecationWarning):
+            if not raw.translate(None, _IN_INTEGERS) and not _LONE_SIGN.search(raw):
+                return np.fromstring(raw, sep=" ", dtype=np.int64)
+            return np.concatenate([np.loadtxt([piece], comments=None, ndmin=1) for piece in _pieces(raw)])
+        except (ValueError, Warning):
             return np.zeros(0)
+
+
+def _pieces(raw: bytes) -> Iterator[str]:
+    """The text as a few long lines, whatever the lengths of its own."""
+    start = 0
+    while start < len(raw):
+        end = raw.find(b"\n", start + _PIECE) + 1 or len(raw)
+        if piece := raw[start:end].translate(_AS_ONE_LINE).strip():
+            yield piece.decode()
+        start = end

@@ -18,7 +18,7 @@ _COUPLED = 1e-2  # of the largest hopping
 
 
 def site_positions(files: Calculation, order: NDArray, spins: int) -> NDArray:
-    """(sites, 3), for functions in the given `order`. Bands need none, so all at 0 stand in for missing ones."""
+    """(sites, 3), for functions in this `order`. Bands need none, so zeros stand in for missing ones."""
     spec, lattice, sites = files.spec, files.lattice, len(order) // spins
     Frame(lattice, np.zeros((1, 3)))  # refuses a flat cell
     if files.centres is not None:
@@ -47,7 +47,7 @@ def _apart(points: NDArray, places: NDArray, lattice: NDArray) -> NDArray:
 
 
 def _on_atoms(centres: NDArray, atoms: NDArray, lattice: NDArray, radius: float) -> NDArray:
-    """Move each centre onto the nearest atom within `radius`, or else to the mean of the centres that close."""
+    """Move each centre onto an atom within `radius`, or else to the mean of the centres that close."""
     apart = _apart(centres, np.concatenate([atoms, centres]), lattice)
     lengths = np.linalg.norm(apart, axis=-1)
     anchor = (lengths <= radius).argmax(axis=1)
@@ -85,8 +85,8 @@ def split_atoms(spec: Wannier90, lattice: NDArray, positions: NDArray, atoms: ND
     if spec.positions is not None:
         fix = "give them one position; atom_radius moves only centres from a file"
     return [
-        f"the sites {i} and {j} lie {between[i, j]:.2g} Å apart and count as two atoms, so U′ and J do not act "
-        f"between them. If they are orbitals of one atom, {fix}."
+        f"the sites {i} and {j} lie {between[i, j]:.2g} Å apart and count as two atoms, so U′ and J do "
+        f"not act between them. If they are orbitals of one atom, {fix}."
     ]
 
 
@@ -104,6 +104,6 @@ def misplaced_site(model: Model) -> list[str]:
         return []
     site, step = np.flatnonzero(coupled)[matches][-1], steps[matches][-1].astype(int).tolist()
     return [
-        f"the hoppings place site {site} in the cell {step} from its position. If the centres were translated "
-        "to the home cell, bond lengths, U′ and J are wrong; give positions or wout_file."
+        f"the hoppings place site {site} in the cell {step} from its position. If the centres were "
+        "translated to the home cell, bond lengths, U′ and J are wrong; give positions or wout_file."
     ]

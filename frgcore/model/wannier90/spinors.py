@@ -126,7 +126,8 @@ def _detected(spec: Wannier90, functions: Functions, possible: list[str]) -> str
         return "interleaved"
     subject = "spinors: auto" if spec.spinors else f"{spec.win_file} declares spinors"
     raise InputError(
-        f"{subject}, but neither time reversal nor the centres tell their order; set spinors: interleaved or blocked"
+        f"{subject}, but neither time reversal nor the centres tell their order; set spinors: interleaved "
+        "or blocked"
     )
 
 

@@ -13,10 +13,12 @@ from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, box, row_codes
 from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
+from frgcore.model.symmetrize import largest_change
 from frgcore.model.wannier90.lines import MAX_FILE_MB, NumberLines
 from frgcore.model.wannier90.matrices import Elements
 
 _EQUALLY_NEAR = (0.005, 0.05)  # Å: the limit of a tie between images is sought in this range
+_ROUNDING = 1e-12
 _A_SHIFT = re.compile(r"^[ \t]*(?!0[ \t]+0[ \t]+0[ \t]*$)-?\d+[ \t]+-?\d+[ \t]+-?\d+[ \t]*$", re.MULTILINE)
 
 
@@ -37,7 +39,7 @@ def apply_wsvec(path: Path, elements: Elements) -> tuple[Elements, NDArray]:
     lines = NumberLines(path)
     lines.require(0, "R1 R2 R3 m n")
     start = int(not lines.titled and lines.counts[0] != 5)
-    heads = np.union1d([start], np.flatnonzero(lines.counts == 5))
+    heads = np.append(start, start + 1 + np.flatnonzero(lines.counts[start + 1 :] == 5))
     keys = lines.integer_table(heads, 5, "R1 R2 R3 m n") - [0, 0, 0, 1, 1]
     counts = lines.integer_table(heads + 1, 1, "the number of shifts")[:, 0]
     found = np.diff(heads, append=len(lines)) - 2
@@ -100,7 +102,12 @@ def with_ties_shared(model: Model, periods: NDArray) -> Model:
     couplings = Couplings(3, model.orbitals)
     couplings.add(model.cells[cell[element]] + steps[step], a[element], b[element], shares)
     cells, hoppings = couplings.dense()
-    return replace(model, cells=cells, hoppings=hoppings.astype(complex))
+    shared = replace(model, cells=cells, hoppings=hoppings.astype(complex))
+    if (change := largest_change(shared, model)) <= _ROUNDING * model.largest_hopping():
+        return model
+    return shared.noted(
+        f"symmetrize shares hoppings of up to {change:.2g} anew among their equally near images"
+    )
 
 
 def _tie_limit(excess: NDArray) -> float:
