@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.config.terms import Kanamori
 from frgcore.errors import InputError
+from frgcore.model.frame import Frame
+from frgcore.model.interactions import with_terms
 from frgcore.model.isometries import lattice_rotations
 from frgcore.model.model import Model
 from frgcore.model.symmetrize import (
@@ -21,29 +24,22 @@ from frgcore.model.symmetry import operations_among
 _TOLERANCES = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 _WORTH_A_WARNING = 2e-3
 _EXACT = 1e-13
+_HEADROOM = 3  # at a tolerance that barely holds the noise, averaging is slow and may fail
 _BANDS_MOVE = 10  # times as far as a single hopping, at most
 _MOMENTA = 8
 _ROUNDED_LATTICE = 3e-4  # a larger strain is the crystal's own
 
 
 def with_crystal_symmetry(model: Model) -> Model:
-    """Symmetrised with the smallest tolerance that reaches the largest group."""
+    """Symmetrised with a small tolerance that reaches the largest group."""
     if not model.dimension:
         raise InputError("symmetrize needs a lattice; a finite cluster's symmetry is not used")
-    bare = without_interaction(model)
+    bare = _with_any_kanamori(without_interaction(model))
     unit, most = model.largest_hopping(), len(lattice_rotations(model.lattice))
     order, used = len(approximate_group(bare, _EXACT * unit)), _TOLERANCES[0] * unit
     best = (_placed(bare, _EXACT * unit) if order > 1 else None) or bare
-    centred = without_offset(bare)[0]
-    rotations = np.array(lattice_rotations(model.lattice))[1:]
-    band_changes = _band_changes(centred, rotations)
-    for tolerance in unit * np.array(_TOLERANCES):
-        # The search is slow where it fails, and bands tell quickly where it would.
-        hopeful = list(rotations[band_changes <= _BANDS_MOVE * tolerance])
-        if order > len(hopeful) or not unit:
-            continue
-        within_reach = 1 + len(operations_among(centred, hopeful, tolerance / abs(centred.hoppings).max()))
-        trial = _symmetric(bare, tolerance) if within_reach > order else None
+    for reach, tolerance in _attempts(bare):
+        trial = _symmetric(bare, tolerance) if reach > order else None
         if trial and (found := len(approximate_group(trial, _EXACT * unit))) > order:
             best, order, used = trial, found, tolerance
     change = largest_change(best, bare)
@@ -56,7 +52,28 @@ def with_crystal_symmetry(model: Model) -> Model:
         )
     else:
         best = best.noted(message)
-    return with_interaction_averaged(best, model.interaction, used)
+    return with_interaction_averaged(without_interaction(best), model.interaction, used)
+
+
+def _attempts(model: Model) -> list[tuple[int, float]]:
+    """The number of operations that are within reach, and a tolerance to try: the most first."""
+    centred, unit = without_offset(model)[0], model.largest_hopping()
+    rotations = np.array(lattice_rotations(model.lattice))[1:]
+    changes, attempts, reach = _band_changes(centred, rotations), [], 1
+    for share in _TOLERANCES if unit else ():
+        # The search is slow where it fails, and the bands tell quickly where it would.
+        hopeful = list(rotations[changes <= _BANDS_MOVE * share * unit])
+        if len(hopeful) >= reach:
+            reach = 1 + len(operations_among(centred, hopeful, share * unit / abs(centred.hoppings).max()))
+        attempts.append((reach, min(_HEADROOM * share, _TOLERANCES[-1]) * unit))
+    return sorted(set(attempts), key=lambda attempt: (-attempt[0], attempt[1]))
+
+
+def _with_any_kanamori(model: Model) -> Model:
+    """So that the group which is imposed is also that of the atoms' interaction, whatever its size."""
+    if Frame(model.lattice, model.positions).shell(0).on_site.all():
+        return model
+    return with_terms(model, [Kanamori(type="kanamori", U=1.0, J=0.2)])
 
 
 def _band_changes(model: Model, rotations: NDArray) -> NDArray:

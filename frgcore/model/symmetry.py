@@ -149,8 +149,9 @@ class _Search:
         for guess in (np.kron(noise[::spins, ::spins], spin), noise):
             unitary = np.zeros((n, n), dtype=complex)
             unitary[b, a] = null.conj().T @ (null @ guess[b, a])
-            unitary = _clean(nearest_unitary(unitary), max(1e-14, self.test.tolerance / 10))
-            yield cells[np.arange(n) // spins, abs(unitary).argmax(axis=0) // spins], unitary
+            for nearby in (_real_times_spin(unitary, spin), unitary):
+                exact = _clean(nearest_unitary(nearby), max(1e-14, self.test.tolerance / 10))
+                yield cells[np.arange(n) // spins, abs(exact).argmax(axis=0) // spins], exact
 
     @cached_property
     def _time_reversal(self) -> NDArray | None:
@@ -182,6 +183,14 @@ class _Search:
         mixed = terms.density + np.e * terms.exchange + np.pi * abs(terms.pair)
         interaction = fourier(terms.cells, mixed, k) / (abs(mixed).max(initial=0) or 1)
         return fourier(self.model.cells, self.weights, k) + np.sqrt(2) * interaction
+
+
+def _real_times_spin(unitary: NDArray, spin: NDArray) -> NDArray:
+    """The nearest O ⊗ spin with a real O. Only these keep Hund's terms, and noise leads away from them."""
+    sites = len(unitary) // len(spin)
+    orbital = np.einsum("asbt,st->ab", unitary.reshape(sites, len(spin), sites, len(spin)), spin.conj())
+    phase = np.exp(0.5j * np.angle((orbital**2).sum()))
+    return np.kron((orbital / phase).real, spin)
 
 
 def _spanning_tree(weights: NDArray) -> list[tuple[int, int]]:

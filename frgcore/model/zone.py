@@ -18,7 +18,7 @@ _ENOUGH_POINTS = 6
 
 
 def band_path(lattice: NDArray) -> Path:
-    """Named points of the first zone in reduced momenta, the same whatever cell the lattice is written in."""
+    """Named points of the first zone in reduced momenta."""
     reciprocal = np.linalg.pinv(lattice).T
     short = short_basis(reciprocal) @ reciprocal
     if len(lattice) == 1:

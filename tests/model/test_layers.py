@@ -166,3 +166,16 @@ def test_a_real_distortion_survives_auto(strain, anisotropy):
         name="tight_binding", lattice=np.diag([1, 1 + strain]), hoppings=hoppings, symmetrize="auto"
     )
     assert len(find_symmetry(model)) == 4
+
+
+def test_orbitals_that_a_rotation_mixes_may_lie_in_different_cells(tmp_path):
+    def p_orbitals(bonds, i, j):
+        nearest = np.hypot(np.linalg.norm(bonds, axis=1) - 3, bonds[:, 2]) < 0.01
+        return nearest * (bonds[:, i] * bonds[:, j] / 9 - 0.3 * (i == j))
+
+    lattice = np.array([[3, 0, 0], [1.5, 6.75**0.5, 0], [0, 0, 9]])
+    crystal = Crystal(lattice, np.array([[0, 0, 0], lattice[0] + lattice[2]]), p_orbitals)
+    layer = built(**crystal.written(tmp_path, noise=1e-4), layer_normal="auto", U=3, J=0.5)
+    exact = built(**replace(crystal, positions=np.zeros((2, 3))).written(tmp_path), stacking_axis=3)
+    assert len(find_symmetry(layer)) == 12 and not np.ptp(layer.positions, axis=0).round(9).any()
+    assert at_cartesian(layer, K) == pytest.approx(at_cartesian(exact, K), abs=1e-3)

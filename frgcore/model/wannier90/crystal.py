@@ -16,7 +16,7 @@ from frgcore.model.model import Model
 from frgcore.model.wannier90.calculation import Calculation
 from frgcore.model.wannier90.matrices import Elements, read_hr
 from frgcore.model.wannier90.screened import with_screened_interaction
-from frgcore.model.wannier90.sites import misplaced_site, site_positions, split_atoms
+from frgcore.model.wannier90.sites import misplaced_site, site_positions, split_atoms, with_atoms_whole
 from frgcore.model.wannier90.spinors import Functions, read_spinors, spin_order
 from frgcore.model.wannier90.win import Win
 from frgcore.model.wannier90.wsvec import apply_wsvec, moves_anything, with_ties_shared
@@ -62,9 +62,8 @@ def wannier90(spec: Wannier90) -> Model:
     model = model.warned(
         *split_atoms(spec, model.lattice, model.positions, files.atoms), *misplaced_site(model)
     )
-    if spec.symmetrize:
-        model = with_ties_shared(model, periods)
-    return with_screened_interaction(model, spec)
+    model = with_screened_interaction(model, spec)
+    return with_atoms_whole(with_ties_shared(model, periods)) if spec.symmetrize else model
 
 
 def fermi_energy(spec: Wannier90) -> float | None:

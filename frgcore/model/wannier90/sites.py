@@ -1,11 +1,15 @@
 """From Wannier centres to sites, which share a position if they are the orbitals of an atom."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.wannier90 import Wannier90
 from frgcore.errors import InputError
+from frgcore.model.couplings import Couplings
 from frgcore.model.frame import SAME_PLACE, Frame, cartesian, vectors
+from frgcore.model.interactions import PARTS, gather
 from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
 from frgcore.model.wannier90.calculation import Calculation
@@ -58,6 +62,30 @@ def _on_atoms(centres: NDArray, atoms: NDArray, lattice: NDArray, radius: float)
     for group in np.unique(anchor[anchor >= len(atoms)]):
         moved[anchor == group] += offsets[anchor == group].mean(axis=0)
     return moved
+
+
+def with_atoms_whole(model: Model) -> Model:
+    """Each orbital counted in the cell of its atom's first, as rotations that mix orbitals need it."""
+    atom = Frame(model.lattice, model.positions).shell(0)
+    order = np.lexsort([atom.j, atom.i])
+    moves = -atom.cells[order[np.unique(atom.i[order], return_index=True)[1]]]
+    if not moves.any():
+        return model
+
+    def carried(cells: NDArray, matrices: NDArray, spins: int) -> Couplings:
+        cell, a, b = np.nonzero(matrices)
+        couplings = Couplings(3, model.sites * spins)
+        couplings.add(cells[cell] + moves[a // spins] - moves[b // spins], a, b, matrices[cell, a, b])
+        return couplings
+
+    cells, hoppings = carried(model.cells, model.hoppings, model.spins).dense()
+    terms = gather(
+        {name: carried(model.interaction.cells, getattr(model.interaction, name), 1) for name in PARTS}
+    )
+    positions = model.positions + moves @ model.lattice
+    return replace(
+        model, positions=positions, cells=cells, hoppings=hoppings.astype(complex), interaction=terms
+    )
 
 
 def split_atoms(spec: Wannier90, lattice: NDArray, positions: NDArray, atoms: NDArray) -> list[str]:
