@@ -20,16 +20,26 @@ scans:
     axes: {J: [0.2, 0.8]}
 
   bilayer:
-    model:
-      name: tight_binding
-      lattice: [[1, 0], [0, 1]]
-      positions: [[0, 0, 0], [0, 0, 0.5]]
-      parameters: {t: 1.0, t_perp: 1.0}
-      hoppings:
-        - {shell: 1, t: -t_perp}
-        - {shell: 2, t: -t}
-      U: 4.0
-      filling: 0.46
+    model: {name: bilayer, U: 4.0, filling: 0.46}
     method: {name: tufrg, mesh: [12, 12], bond_length: 1.01}
     flow: {stop: 0.01}
     axes: {t_perp: [0.5, 2.0]}
+
+  two_orbital_bilayer:
+    model:
+      name: tight_binding
+      lattice: [[1, 0], [0, 1]]
+      atoms:
+        - {element: Ni, positions: [[0, 0, 0.5], [0, 0, -0.5]], orbitals: [dx2-y2, dz2], names: [x, z]}
+      symmetric_hoppings:
+        - {i: x_1, j: x_1, t: 0.4}
+        - {i: x_1, j: x_1, R: [1, 0], t: -0.5}
+        - {i: z_1, j: z_1, R: [1, 0], t: -0.1}
+        - {i: x_1, j: z_1, R: [1, 0], t: 0.24}
+        - {i: z_1, j: z_2, t: -t_perp}
+      U: 3.0
+      J: 0.3
+      electrons: 3
+    method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
+    flow: {stop: 0.01}
+    axes: {t_perp: [0.4, 0.6]}

@@ -44,7 +44,7 @@ def read_table(
     Columns of remarks are left out, which these two kinds and the `keys` never are. All three name columns
     in lower case.
     """
-    content = _QUOTED_OR_COMMENT.sub(lambda found: found[1] or "", plain(read_text(path)))
+    content = _QUOTED_OR_COMMENT.sub(lambda found: found[1] or "", plain(read_text(path, titled=True)))
     if declared := re.match(r'"?sep=(.)"?\n', content, re.IGNORECASE):
         content = content[declared.end() - 1 :]
     delimiter = declared[1] if declared else _delimiter(content)
@@ -53,6 +53,9 @@ def read_table(
         raise InputError(f"{path}: the table needs a header row of names, and a row for each point")
     names, table = _header(path, rows[0]), []
     remarks = _remark_columns(names, rows[1:], {*optional, *text, *keys})
+    for line, cells in rows:
+        if any("\ufffd" in cell for name, cell in zip(names, cells) if name not in remarks):
+            raise InputError(f"{path}, line {line}: the text is not valid UTF-8; save it as UTF-8")
     for line, cells in rows[1:]:
         if any(cell and (n >= len(names) or not names[n]) for n, cell in enumerate(cells)):
             hint = "; a decimal comma must be a point" if delimiter == "," else ""

@@ -32,8 +32,8 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?")
 def read_text(path: str | os.PathLike, limit_mb: int = MAX_FILE_MB, titled: bool = False) -> str:
     """The contents of a UTF-8, UTF-16 or UTF-32 file, gzipped or not, with Unix line ends.
 
-    Bytes of another encoding may stand in # comments, and anywhere in a `titled` file, whose only values
-    are numbers.
+    Bytes of another encoding may stand in # comments, and anywhere in a `titled` file, whose reader
+    refuses them in its values.
     """
     raw = _read_bytes(path, limit_mb)
     encoding = _encoding(raw)

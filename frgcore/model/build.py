@@ -1,5 +1,6 @@
 """From a `model` section to a Model: hoppings, layer, interactions, symmetry, sample, Fermi level."""
 
+import logging
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -45,6 +46,8 @@ _BUILDERS: dict[type, Callable[[Any], Model]] = {
 def build_model(spec: sections.ModelSpec, solve_mu: bool = True) -> Model:
     """Without `solve_mu`, a filling or van_hove leaves μ at 0, which is enough for checks and estimates."""
     model = _built(spec, solve_mu)
+    for note in model.notes:
+        logging.getLogger("frgcore").info("%s", note)
     return model.warned(*outside_the_bands(model, spec))
 
 

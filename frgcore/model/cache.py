@@ -21,7 +21,7 @@ from frgcore.version import NUMERICS, __version__
 
 FOLDER_VARIABLE = "FRGCORE_MODELS"
 
-_IN_MEMORY = 4
+_IN_MEMORY = 16
 _APPLIED_LATER = {
     *("mu", "filling", "electrons", "U", "V", "J", "U_prime", "J_pair", "interactions", "interaction_scale"),
     *("supercell", "boundary", "flake", "disorder", "seed"),

@@ -96,10 +96,18 @@ def _cut_volume(e: NDArray, negative: int) -> NDArray:
 
 def filling_of(model: Model) -> float:
     """The share of states below μ, to about 0.001. A level at μ counts as half filled."""
-    energies = energies_on(model, zone_shape(model, share=0.25))
+    energies = energies_on(model, zone_shape(model, share=1 if model.dimension == 3 else 0.25))
     noise = 1e-9 * np.ptp(energies)
     if not model.dimension:
         return float(np.mean([energies < -noise, energies <= noise]))
+    fine = _below_zero(energies, noise)
+    if model.dimension < 3:
+        return fine
+    # Meshes in 3D are coarse, and the error is quadratic in their spacing.
+    return float(np.clip(fine + (fine - _below_zero(energies[::2, ::2, ::2], noise)) / 3, 0, 1))
+
+
+def _below_zero(energies: NDArray, noise: float) -> float:
     states = States.between(energies, -noise, noise)
     return (states.filling(-noise) + states.filling(noise)) / 2
 

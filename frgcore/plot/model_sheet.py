@@ -15,6 +15,7 @@ from frgcore.plot import style
 from frgcore.plot.zone_axes import ZoneAxes, point_name
 
 _ENERGY = r"$\varepsilon - \mu$"
+_CROWDED = 0.05  # of the path: a name this near to the last goes to a second row
 _FERMI_LINE = {"color": style.GREY, "linewidth": 0.6, "linestyle": "--"}
 
 
@@ -49,7 +50,11 @@ def draw_bands(axes: Axes, model: Model) -> None:
     axes.plot(along, model.energies(k), color=style.PALETTE[0], linewidth=1.1 if model.orbitals < 12 else 0.5)
     for tick in ticks[1:-1]:
         axes.axvline(tick, color=style.GREY, linewidth=0.4)
-    axes.set_xticks(ticks, list(map(point_name, names)), rotation=30 * any(len(name) > 2 for name in names))
+    labels = [point_name(name) for name in names]
+    for n in np.flatnonzero(steps < _CROWDED * ticks[-1]):
+        if not labels[n].startswith("\n"):
+            labels[n + 1] = "\n" + labels[n + 1]
+    axes.set_xticks(ticks, labels, rotation=30 * any(len(name) > 2 for name in names))
     axes.set_xlim(0, ticks[-1])
 
 

@@ -39,6 +39,7 @@ def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> No
     image = axes.imshow(shown, origin="lower", extent=(-x, x, -y, y), cmap="viridis")
     if model.dimension == 3:  # not clipped: at the top of the zone its section may shrink to a point
         axes.set_xlabel(f"{axes.get_xlabel()}  (at {view.where})")
+        view.zone.set_edgecolor("white")
     else:
         image.set_clip_path(view.zone)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))

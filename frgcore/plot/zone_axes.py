@@ -9,8 +9,8 @@ from frgcore.model.model import Model
 from frgcore.model.zone import ZonePlane
 from frgcore.plot import style
 
-_MARGIN = 1.02
-_LABEL_OFFSET = 6  # points, towards Γ
+_MARGIN, _ROOM_FOR_NAMES = 1.02, 1.25
+_LABEL_OFFSET = 6  # points, away from Γ
 
 
 class ZoneAxes:
@@ -29,17 +29,19 @@ class ZoneAxes:
 
     def name_points(self) -> None:
         """Those of the band path, in the section through Γ. A point too near an earlier one is left out."""
+        x, y = _ROOM_FOR_NAMES * self.corner
+        self.axes.set(xlim=(-x, x), ylim=(-y, y))
         placed: list = []
         for name, point in self.plane.named_points().items():
             if any(np.linalg.norm(point - other) < 0.2 * self.corner.min() for other in placed):
                 continue
             placed.append(point)
-            inwards = -point / np.linalg.norm(point) if point.any() else np.array([-0.7, -0.7])
+            outwards = point / np.linalg.norm(point) if point.any() else np.array([-0.7, -0.7])
             self.axes.plot(*point, ".", color=style.INK, markersize=2.5, zorder=4)
             label = self.axes.annotate(
                 point_name(name),
                 tuple(point),
-                _LABEL_OFFSET * inwards,
+                _LABEL_OFFSET * outwards,
                 textcoords="offset points",
                 ha="center",
                 va="center",

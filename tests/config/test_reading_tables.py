@@ -79,7 +79,9 @@ def test_the_row_limit(tmp_path, monkeypatch):
 @pytest.mark.parametrize("first", ["3 eV from cRPA", '"near van Hove, maybe"', ""])
 def test_a_column_of_remarks_is_left_out(tmp_path, heading, first):
     content = f"t_prime,{heading},U,mu\n-1/4,{first},3,van_hove\n0.001,as before; but lower,5/2,-1\n"
-    assert read(tmp_path, content) == ROWS
+    assert read(tmp_path, content) == read(tmp_path, content.replace("but", "über").encode("cp1252")) == ROWS
+    with pytest.raises(InputError, match="line 2: .*save it as UTF-8"):
+        read(tmp_path, content.replace("van_hove", "vän").encode("cp1252"))
 
 
 def test_a_key_or_a_misspelled_one_is_no_remark(tmp_path):

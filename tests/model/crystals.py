@@ -48,7 +48,7 @@ def wout_text(lattice, centres, atoms=(), unit="Ang"):
         f" | Cu   1   0.00000   0.00000   0.00000   | {x:10.5f}{y:10.5f}{z:10.5f}    |\n" for x, y, z in atoms
     )
     states = state("Initial", np.add(centres, 0.7)) + state("Final", centres)
-    return f"  Lattice Vectors ({unit})\n{vectors}\n  Unit Cell Volume: 1.0\n{table}{states} All done: wannier90 exiting\n"
+    return f"  Lattice Vectors ({unit})\n{vectors}\n  Unit Cell Volume: 1.0\n{table}{states} All done\n"
 
 
 def tb_text(lattice, cells, hoppings, centres):

@@ -19,6 +19,7 @@ from frgcore.model import cache
 from frgcore.model.build import build_model
 from frgcore.model.symmetry import find_symmetry
 from frgcore.model.wannier90 import calculation
+from frgcore.scan import identity
 from frgcore.scan.identity import point_hash
 from frgcore.scan.plan import Plan
 from frgcore.scan.store import Store
@@ -64,6 +65,13 @@ def spinor_file(order, hoppings=SOC.hoppings):
 )
 def test_forms_of_the_hoppings(content):
     assert read(hr_file=write("x_hr.dat", content)).hamiltonian(K) == pytest.approx(T2G.hamiltonian(K))
+
+
+def test_a_wsvec_file_may_list_the_zeros_that_are_left_out():
+    write("x_hr.dat", hr_text(T2G.cells, T2G.hoppings, zeros=False))
+    keys = product(T2G.cells.tolist(), (1, 2, 3), (1, 2, 3))
+    write("x_wsvec.dat", "".join(f"{x} {y} {z} {m} {n}\n1\n0 0 0\n" for (x, y, z), m, n in keys))
+    assert read(seedname="x").hamiltonian(K) == pytest.approx(T2G.hamiltonian(K))
 
 
 def test_vectors_without_elements_need_equal_degeneracies():
@@ -205,6 +213,33 @@ def test_the_hash_follows_the_files_that_a_seed_name_finds():
     assert hash_of(seedname="x") != first
 
 
+def test_keys_that_are_left_off_do_not_enter_the_hash():
+    model = {
+        "name": "wannier90",
+        "hr_file": write("x_hr.dat", "t\n1\n1\n1\n0 0 0 1 1 1 0\n"),
+        "mu": 0,
+        "lattice": CELL,
+    }
+    point = parse_point(
+        {
+            "model": model | {"positions": [["1/3", 0, 0]], "stacking_axis": 3},
+            "method": METHOD | {"mesh": [2, 2]},
+        }
+    )
+    assert identity._canonical(point.model, 1.0).keys() == {
+        "name",
+        "hr_file",
+        "mu",
+        "lattice",
+        "positions",
+        "coordinates",
+        "atom_radius",
+        "stacking_axis",
+        "interlayer",
+        "boundary",
+    }
+
+
 def test_a_scan_reads_its_files_once(monkeypatch):
     reads, read_hr = [], calculation.read_hr
     monkeypatch.setattr(calculation, "read_hr", lambda path: reads.append(path) or read_hr(path))
@@ -277,7 +312,7 @@ def test_a_file_for_each_spin():
 
 
 def test_images_that_noise_picked_are_shared_again():
-    """A square lattice on a 4 × 4 mesh, whose hopping along (2, ±1) Wannier90 put on (2, 1) and (−2, −1) alone."""
+    """A square lattice on a 4 × 4 mesh, whose far hoppings Wannier90 put on ±(2, 1) and ±(1, 2) alone."""
     cells = np.array([(x, y, 0) for x, y in product(range(-2, 3), repeat=2) if x * x + y * y in (1, 5)])
     far = (cells**2).sum(axis=1) == 5
     write("x_hr.dat", hr_text(cells, np.where(far, 0.05, -1)[:, None, None], weights=1 + far))
@@ -294,6 +329,8 @@ def test_images_that_noise_picked_are_shared_again():
         model = read(seedname="x", **geometry, symmetrize=symmetrize)
         assert len(find_symmetry(model)) == 16
         assert model.energies(K)[:, 0] == pytest.approx(np.cos(exact) @ np.where(far, 0.05, -1))
+    both = read(seedname="x", hr_down_file=write("y_hr.dat", Path("x_hr.dat").read_text()))
+    assert both.energies(K) == pytest.approx(read(seedname="x").energies(K).repeat(2, axis=1))
     with pytest.warns(InputWarning, match="x_wsvec.dat is not read"):
         frgcore.bands({"name": "wannier90", "hr_file": "x_hr.dat"}, K)
     write("x_wsvec.dat", "## no shifts\n1 0 0 1 1\n1\n0 0 0\n")
