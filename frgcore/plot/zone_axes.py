@@ -9,7 +9,7 @@ from frgcore.model.model import Model
 from frgcore.model.zone import ZonePlane
 from frgcore.plot import style
 
-_MARGIN, _ROOM_FOR_NAMES = 1.02, 1.25
+_MARGIN, _ROOM_FOR_NAMES = 1.02, 1.35
 _LABEL_OFFSET = 6  # points, away from Γ
 
 
