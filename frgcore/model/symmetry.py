@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.model.invariance import Invariance, fourier, spin_independent
-from frgcore.model.isometries import PAULI, embeddings, lattice_rotations, site_maps, spin_rotation
+from frgcore.model.isometries import (
+    PAULI,
+    embeddings,
+    lattice_rotations,
+    nearest_unitary,
+    site_maps,
+    spin_rotation,
+)
 from frgcore.model.model import Model
 from frgcore.model.operation import Operation
 
@@ -34,9 +41,13 @@ def find_symmetry(model: Model, tolerance: float = 1e-13) -> list[Operation]:
     )
     if d == 0:
         return [identity]
-    search = _Search(model, tolerance)
-    found = (search.operation(rotation) for rotation in lattice_rotations(model.lattice)[1:])
-    return [identity, *(operation for operation in found if operation is not None)]
+    return [identity, *operations_among(model, lattice_rotations(model.lattice)[1:], tolerance)]
+
+
+def operations_among(model: Model, rotations: list[NDArray], tolerance: float) -> list[Operation]:
+    """An operation for each of these lattice rotations that is a symmetry."""
+    found = map(_Search(model, tolerance).operation, rotations)
+    return [operation for operation in found if operation is not None]
 
 
 class _Search:
@@ -46,8 +57,7 @@ class _Search:
         self.spin_independent = spin_independent(model)
         self.blocks = self._blocks(self.test.h[0])
         self.tree = _spanning_tree((abs(self.blocks) ** 2).sum(axis=(2, 3)))
-        by_site = model.hoppings.reshape(-1, model.sites, model.spins, model.sites, model.spins)
-        self.weights = (abs(by_site) ** 2).sum(axis=(2, 4)) / (abs(model.hoppings).max() ** 2 or 1)
+        self.weights = model.site_weights() / (abs(model.hoppings).max() ** 2 or 1)
         self.links = self._links(self.test.k[0])
         # The weight of all hoppings from an atom does not depend on the basis of its orbitals.
         atoms, _ = next(site_maps(model, np.eye(3), np.ones((model.sites,) * 2, dtype=bool)))
@@ -60,9 +70,11 @@ class _Search:
         after, before = np.linalg.norm([image, self.test.h], axis=(2, 3))
         if abs(after - before).max() > self.loose * before.max():
             return None
+        if self.model.orbitals <= _MAX_ORBITALS and not self.test.keeps_the_bands(image):
+            return None
         for solve in (self._monomial, self._general):
             for linear in embeddings(self.model, rotation):
-                cartesian = _nearest_unitary(linear)
+                cartesian = nearest_unitary(linear)
                 maps = islice(site_maps(self.model, linear, self.kinds), _TRIES)
                 for (lands, cells), spin in ((each, s) for each in maps for s in self._spins(cartesian)):
                     for shifts, unitary in solve(k, image, lands, cells, spin):
@@ -137,8 +149,9 @@ class _Search:
         for guess in (np.kron(noise[::spins, ::spins], spin), noise):
             unitary = np.zeros((n, n), dtype=complex)
             unitary[b, a] = null.conj().T @ (null @ guess[b, a])
-            unitary = _clean(_nearest_unitary(unitary), max(1e-14, self.test.tolerance / 10))
-            yield cells[np.arange(n) // spins, abs(unitary).argmax(axis=0) // spins], unitary
+            for nearby in (_real_times_spin(unitary, spin), unitary):
+                exact = _clean(nearest_unitary(nearby), max(1e-14, self.test.tolerance / 10))
+                yield cells[np.arange(n) // spins, abs(exact).argmax(axis=0) // spins], exact
 
     @cached_property
     def _time_reversal(self) -> NDArray | None:
@@ -172,6 +185,14 @@ class _Search:
         return fourier(self.model.cells, self.weights, k) + np.sqrt(2) * interaction
 
 
+def _real_times_spin(unitary: NDArray, spin: NDArray) -> NDArray:
+    """The nearest O ⊗ spin with a real O. Only these keep Hund's terms, and noise leads away from them."""
+    sites = len(unitary) // len(spin)
+    orbital = np.einsum("asbt,st->ab", unitary.reshape(sites, len(spin), sites, len(spin)), spin.conj())
+    phase = np.exp(0.5j * np.angle((orbital**2).sum()))
+    return np.kron((orbital / phase).real, spin)
+
+
 def _spanning_tree(weights: NDArray) -> list[tuple[int, int]]:
     """The (parent, child) pairs of the heaviest spanning forest, parents first (Prim's algorithm)."""
     best, parent = np.zeros(len(weights)), np.zeros(len(weights), dtype=np.int64)
@@ -185,11 +206,6 @@ def _spanning_tree(weights: NDArray) -> list[tuple[int, int]]:
         parent[weights[child] > best] = child
         best = np.maximum(best, weights[child])
     return tree
-
-
-def _nearest_unitary(matrix: NDArray) -> NDArray:
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right
 
 
 def _clean(values: NDArray, below: float = 1e-14) -> NDArray:

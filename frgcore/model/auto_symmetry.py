@@ -1,0 +1,98 @@
+"""`symmetrize: auto`: the largest point group that the hoppings obey to within their noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.config.terms import Kanamori
+from frgcore.errors import InputError
+from frgcore.model.frame import Frame
+from frgcore.model.interactions import with_terms
+from frgcore.model.isometries import lattice_rotations
+from frgcore.model.model import Model
+from frgcore.model.symmetrize import (
+    approximate_group,
+    largest_change,
+    with_interaction_averaged,
+    with_symmetric_geometry,
+    with_symmetric_hoppings,
+    without_interaction,
+    without_offset,
+)
+from frgcore.model.symmetry import operations_among
+
+# Of the largest hopping, as are the next two: from a file's rounding up to a poor Wannierisation.
+_TOLERANCES = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+_WORTH_A_WARNING = 2e-3
+_EXACT = 1e-13
+_HEADROOM = 3  # at a tolerance that barely holds the noise, averaging is slow and may fail
+_BANDS_MOVE = 10  # times as far as a single hopping, at most
+_MOMENTA = 8
+_ROUNDED_LATTICE = 3e-4  # a larger strain is the crystal's own
+
+
+def with_crystal_symmetry(model: Model) -> Model:
+    """Symmetrised with a small tolerance that reaches the largest group."""
+    if not model.dimension:
+        raise InputError("symmetrize needs a lattice; a finite cluster's symmetry is not used")
+    bare = _with_any_kanamori(without_interaction(model))
+    unit, most = model.largest_hopping(), len(lattice_rotations(model.lattice))
+    order, used = len(approximate_group(bare, _EXACT * unit)), _TOLERANCES[0] * unit
+    best = (_placed(bare, _EXACT * unit) if order > 1 else None) or bare
+    for reach, tolerance in _attempts(bare):
+        trial = _symmetric(bare, tolerance) if reach > order else None
+        if trial and (found := len(approximate_group(trial, _EXACT * unit))) > order:
+            best, order, used = trial, found, tolerance
+    change = largest_change(best, bare)
+    message = f"symmetrize: auto finds {order} of the lattice's {most} operations"
+    if change:
+        message += f", and moves hoppings by up to {change:.2g}"
+    if change > _WORTH_A_WARNING * unit:
+        best = best.warned(
+            f"{message}. If that is a real distortion, give a smaller tolerance, or symmetrize: false."
+        )
+    else:
+        best = best.noted(message)
+    return with_interaction_averaged(without_interaction(best), model.interaction, used)
+
+
+def _attempts(model: Model) -> list[tuple[int, float]]:
+    """The number of operations that are within reach, and a tolerance to try: the most first."""
+    centred, unit = without_offset(model)[0], model.largest_hopping()
+    rotations = np.array(lattice_rotations(model.lattice))[1:]
+    changes, attempts, reach = _band_changes(centred, rotations), [], 1
+    for share in _TOLERANCES if unit else ():
+        # The search is slow where it fails, and the bands tell quickly where it would.
+        hopeful = list(rotations[changes <= _BANDS_MOVE * share * unit])
+        if len(hopeful) >= reach:
+            reach = 1 + len(operations_among(centred, hopeful, share * unit / abs(centred.hoppings).max()))
+        attempts.append((reach, min(_HEADROOM * share, _TOLERANCES[-1]) * unit))
+    return sorted(set(attempts), key=lambda attempt: (-attempt[0], attempt[1]))
+
+
+def _with_any_kanamori(model: Model) -> Model:
+    """So that the group which is imposed is also that of the atoms' interaction, whatever its size."""
+    if Frame(model.lattice, model.positions).shell(0).on_site.all():
+        return model
+    return with_terms(model, [Kanamori(type="kanamori", U=1.0, J=0.2)])
+
+
+def _band_changes(model: Model, rotations: NDArray) -> NDArray:
+    """For each rotation, the largest change of a band's energy at a few momenta."""
+    k = np.random.default_rng(0).random((_MOMENTA, model.dimension))
+    bands = model.energies(k)
+    return np.array([abs(model.energies(k @ rotation) - bands).max() for rotation in rotations])
+
+
+def _placed(model: Model, tolerance: float) -> Model | None:
+    """With a symmetric lattice and positions, unless that takes more than rounding explains."""
+    placed = with_symmetric_geometry(model, tolerance)
+    strain = abs((placed.lattice - model.lattice) @ np.linalg.pinv(model.lattice)).max()
+    return placed if strain <= _ROUNDED_LATTICE else None
+
+
+def _symmetric(model: Model, tolerance: float) -> Model | None:
+    placed = _placed(model, tolerance)
+    try:
+        return with_symmetric_hoppings(placed, tolerance) if placed else None
+    except InputError:
+        return None
