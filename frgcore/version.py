@@ -4,3 +4,6 @@ __version__ = "0.2.0"
 
 # Part of every flow's hash. Raise it when a release changes what a flow computes.
 NUMERICS = 1
+
+# The same for one kind of model, where a release changes only how that is read.
+CORRECTED_MODELS = {"wannier90": 1}

@@ -65,7 +65,7 @@ class Kinds:
     @cached_property
     def whole(self) -> dict[str, NDArray]:
         """The whole vertex, projected on each channel."""
-        source, at_peaks = self._vertex.projected, self.peaks and self.peaks.whole
+        source, at_peaks = self._vertex.projected, self.peaks.whole if self.peaks else None
         return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
 
     @cached_property
@@ -73,7 +73,7 @@ class Kinds:
         """Each channel's own part Φ, if the solver keeps them `apart`; else the whole vertex."""
         if not self.apart:
             return self.whole
-        source, at_peaks = self._vertex.channel, self.peaks and self.peaks.own
+        source, at_peaks = self._vertex.channel, self.peaks.own if self.peaks else None
         return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
 
     @property

@@ -14,7 +14,7 @@ def is_pinned(lattice: NDArray, q: NDArray) -> NDArray:
     rotations = np.array(lattice_rotations(lattice))
     moves = np.einsum("...i,gij->...gj", q, rotations) - q[..., None, :]
     keeps = (abs(moves - np.rint(moves)) < 1e-9).all(axis=-1)
-    return ~np.tensordot(keeps.astype(int), rotations, 1).any(axis=(-1, -2))
+    return np.asarray(~np.tensordot(keeps.astype(int), rotations, 1).any(axis=(-1, -2)))
 
 
 def pinned_momenta(lattice: NDArray) -> NDArray:

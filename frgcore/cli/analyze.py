@@ -55,6 +55,8 @@ def _analyze(options: argparse.Namespace) -> None:
 def _describe(result: "Result", order: "Order") -> str:
     import numpy as np
 
+    from frgcore.flow.outcome import error_text
+
     data = order._variables
     if not result.diverged:
         lines = [f"none: no instability above Λ = {result.final_scale:.4g} (ended by: {result.status})"]
@@ -69,12 +71,11 @@ def _describe(result: "Result", order: "Order") -> str:
         ]
     else:
         momentum = f", q = ({', '.join(f'{each:.4g}' for each in order.q)})" if order.q else ""
-        error = "" if np.isnan(result.scale_error) else f" ± {result.scale_error:.1%}"
         lines = [
-            f"{order.label} at Λc = {result.critical_scale:.4g}{error}",
+            f"{order.label} at Λc = {result.critical_scale:.4g}{error_text(result.scale_error)}",
             f"kind {order.kind}{momentum}, irrep {order.irrep or 'undefined'}, degeneracy {order.degeneracy}",
         ]
-    eigenvalues = data.get("peak_eigenvalue", data["eigenvalue"])[1]
+    eigenvalues = data["peak_eigenvalue" if "peak_eigenvalue" in data else "eigenvalue"][1]
     tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], eigenvalues)}
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
     if order.competing:

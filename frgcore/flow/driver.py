@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from frgcore.config.method import Tufrg
@@ -55,11 +56,8 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
                 ending = AutomaticFlow(model, point.method, flow, pause, resumed).run()
             else:
                 ending = fixed_flow(model, point.method, flow, pause, resumed)
-        return Result(
-            point=point.model_dump(mode="json") | settings,
-            model=model,
-            **vars(ending) | {"warnings": [*model.warnings, *ending.warnings]},
-        )
+        ending = replace(ending, warnings=[*model.warnings, *ending.warnings])
+        return Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
 
 
 def _identity(settings: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:

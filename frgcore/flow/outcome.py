@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import expm1, hypot, nan
+from math import expm1, hypot, isnan, nan
 
 from numpy.typing import NDArray
 
@@ -51,3 +51,10 @@ class Ending:
 def warn_of(messages: list[str]) -> None:
     for message in messages if world().rank == 0 else ():
         warnings.warn(message, TruncationWarning, stacklevel=5)
+
+
+def error_text(error: float) -> str:
+    """A relative error, to follow a scale in a sentence; empty for NaN."""
+    if isnan(error):
+        return ""
+    return f" ± {error:.1%}" if error < 1 else f" within a factor {1 + error:.2g}"

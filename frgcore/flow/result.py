@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.flow import storage
-from frgcore.flow.outcome import Trust
+from frgcore.flow.outcome import Trust, error_text
 from frgcore.model.model import Model
 from frgcore.solvers.protocol import Vertex
 
@@ -94,11 +94,10 @@ class Result:
     def __repr__(self) -> str:
         outcome = "diverged at" if self.diverged else "no instability above"
         scale = self.critical_scale if self.diverged else self.final_scale
-        error = "" if np.isnan(self.scale_error) else f" ± {self.scale_error:.1%}"
         remarks = [f"unresolved: {doubt}" for doubt in self.doubts] + (
             [] if self.q_checked else ["q was not checked"]
         )
-        return "; ".join([f"{outcome} Λ = {scale:.6g}{error}", *remarks])
+        return "; ".join([f"{outcome} Λ = {scale:.6g}{error_text(self.scale_error)}", *remarks])
 
 
 _STORED = ("point", "status", "critical_scale", "final_scale", "resolved_scale", "warnings")

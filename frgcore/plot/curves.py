@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 from frgcore.plot.coordinate import Coordinate
@@ -73,7 +73,7 @@ def draw_markers(axes: Axes, x: NDArray, y: NDArray, points: Points, size: float
 
 def _tendencies(axes: Axes, x: NDArray, y: NDArray, points: Points, size: float, key: Key) -> None:
     """Just under the mark for no instability. Their own scales can lie hundreds of decades lower."""
-    under = offset_copy(axes.transData, axes.figure, y=-1.3 * size, units="points")
+    under = axes.transData + ScaledTranslation(0, -1.3 * size / 72, axes.figure.dpi_scale_trans)
     for label in np.unique(points.tendency[points.tendency != ""]):
         chosen = (points.state == "computed") & (points.tendency == label)
         axes.plot(x[chosen], y[chosen], transform=under, **tendency_mark(label, size))

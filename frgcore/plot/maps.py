@@ -115,7 +115,8 @@ def _cells(
     for label in np.unique(points.tendency[points.tendency != ""]):
         dots: Options = _DOTS | {"edgecolor": look(label).colour}
         hatch(points.tendency == label, **dots)
-        key.tendency(label, Patch(**dots | {"facecolor": _STABLE}))
+        swatch: Options = dots | {"facecolor": _STABLE}
+        key.tendency(label, Patch(**swatch))
     # An order that may be invented is the louder warning.
     for kind, colour in ((points.stable, "#bbbbbb"), (points.ordered, "#555555")):
         if hatch(kind & ~points.resolved, edgecolor=colour, **_HATCH):

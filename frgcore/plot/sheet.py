@@ -8,7 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from frgcore.flow.outcome import error_text
 from frgcore.flow.result import Result
+from frgcore.model.symmetry import find_symmetry
 from frgcore.plot import style
 from frgcore.plot.model_sheet import draw_bands, draw_fermi_surface
 from frgcore.plot.sheet_sites import draw_field
@@ -39,8 +41,7 @@ def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike])
 def _headline(data: xr.Dataset) -> str:
     if data.diverged:
         parts = [f"{data.label.item()} at $\\Lambda_c$ = {data.critical_scale.item():.3g}"]
-        if "scale_error" in data and data.scale_error > 0:
-            parts[0] += f" ± {data.scale_error.item():.1%}"
+        parts[0] += error_text(float(data.get("scale_error", np.nan)))
     else:
         parts = [f"No instability above $\\Lambda$ = {data.final_scale.item():.3g}"]
         if "tendency" in data and data.tendency.item():
@@ -98,12 +99,19 @@ def _susceptibility(axes: Axes, result: Result, data: xr.Dataset, kind: str) -> 
         _blank(axes, "not selected")
         return f"{name} susceptibility"
     if result.model.dimension:
-        draw_over_zone(axes, result.model, data.chi_leading.sel(order=kind).values, _COLOURS[kind])
+        draw_over_zone(axes, result.model, data.chi_leading.sel(order=kind).values, _COLOURS[kind], _star(result, data, kind))
         return rf"{name}, largest $\chi^0 V \chi^0$"
     local = data[f"chi_{name}"].sel(part="real").values.diagonal()
     own = (data.bond_start == data.bond_end).values
     draw_field(axes, result.model, data, own * local[data.bond_start.values], data.q.values, absolute=True)
     return rf"{name}, local $\chi_{{ii}}$"
+
+
+def _star(result: Result, data: xr.Dataset, kind: str) -> NDArray | None:
+    """The true momenta of the order, on the map of its own kind."""
+    if "peak_q" not in data or data.kind != kind:
+        return None
+    return np.array([operation.momentum(data.q.values) for operation in find_symmetry(result.model)])
 
 
 def _gap(axes: Axes, result: Result, data: xr.Dataset) -> str:

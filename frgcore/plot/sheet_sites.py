@@ -11,6 +11,7 @@ from frgcore.analysis.mode import in_phase
 from frgcore.model.couplings import box
 from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
+from frgcore.model.zone import ZonePlane
 from frgcore.plot import style
 
 
@@ -27,6 +28,10 @@ def draw_field(
     lengths = data.bond_length.values
     values = (np.exp(2j * np.pi * cells @ q)[:, None] * (field if absolute else in_phase(field))).real
     origins = (cells @ model.lattice)[:, None] + model.positions[start]
+    if model.dimension > 1:  # seen along the normal of the plane in which the zone is drawn
+        plane = ZonePlane(model.lattice)
+        view = np.vstack([plane.axes, plane.normal]).T
+        origins, vectors = origins @ view, vectors @ view
 
     own = (start == end) & (lengths == 0)
     places, atom = np.unique(origins[:, own].reshape(-1, 3).round(6), axis=0, return_inverse=True)
@@ -58,7 +63,10 @@ def _patch(model: Model) -> NDArray:
     d = min(model.dimension, 2)
     if not d:
         return np.zeros((1, 0))
-    atoms, basis = len(np.unique(model.positions.round(6), axis=0)), short_basis(model.lattice[:d])
-    cells = box([-6] * d, [6] * d) @ basis @ np.eye(d, model.dimension)
+    atoms = len(np.unique(model.positions.round(6), axis=0))
+    cells = box([-6] * model.dimension, [6] * model.dimension) @ short_basis(model.lattice)
+    if model.dimension == 3:
+        heights = abs(cells @ model.lattice @ ZonePlane(model.lattice).normal)
+        cells = cells[heights < 1e-3 * heights.max()]
     distances = np.linalg.norm(cells @ model.lattice, axis=1)
     return cells[distances <= 1.01 * np.sort(distances)[min((36 if d == 2 else 60) // atoms, len(cells) - 1)]]

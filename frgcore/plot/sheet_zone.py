@@ -6,6 +6,7 @@ from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
+from matplotlib.path import Path
 from numpy.typing import NDArray
 
 from frgcore.analysis.gap import in_momentum_space
@@ -18,15 +19,21 @@ from frgcore.plot import style
 from frgcore.plot.zone_axes import ZoneAxes
 
 
-def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> None:
-    """Values on the mesh, not interpolated. In 3D, the section of the zone that holds the largest."""
+def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str, star: NDArray | None = None) -> None:
+    """Values on the mesh, not interpolated, and crosses at the reduced momenta `star` of the true peak.
+
+    In 3D, the section of the zone that holds the peak.
+    """
     if model.dimension == 1:
         steps = np.arange(-(len(values) // 2), len(values) // 2 + 1)
         axes.plot(steps / len(values), values[steps], ".-", color=colour, markersize=3)
+        for (q,) in () if star is None else star:
+            axes.axvline(q - round(q), color=style.INK, linewidth=0.6, linestyle=":")
         axes.set(xlabel="$q / G$", xlim=(-0.52, 0.52))
         return
     plane, shape = ZonePlane(model.lattice), np.array(values.shape)
     peak = np.array(np.unravel_index(np.nan_to_num(values).argmax(), values.shape)) / shape
+    peak = peak if star is None else star[0]
     view = ZoneAxes(axes, model, "q", 240, plane.height_of(peak) if model.dimension == 3 else 0.0)
     # In a basis of short steps, the nearest mesh point is next to the rounded one.
     steps = short_basis(plane.reciprocal / shape[:, None]) / shape
@@ -37,12 +44,23 @@ def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str) -> No
     shown = values[tuple(np.moveaxis(np.rint(nearest * shape).astype(int) % shape, -1, 0))]
     x, y = view.corner
     image = axes.imshow(shown, origin="lower", extent=(-x, x, -y, y), cmap="viridis")
+    if star is not None:
+        _mark(view, star)
     if model.dimension == 3:  # not clipped: at the top of the zone its section may shrink to a point
         axes.set_xlabel(f"{axes.get_xlabel()}  (at {view.where})")
         view.zone.set_edgecolor("white")
     else:
         image.set_clip_path(view.zone)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+
+
+def _mark(view: ZoneAxes, star: NDArray) -> None:
+    """Every image of these momenta that lies in the section's zone."""
+    d, plane = star.shape[1], view.plane
+    images = (star[:, None] + box([-2] * d, [2] * d)).reshape(-1, d) @ plane.reciprocal
+    points = images[abs(images @ plane.normal - view.height) < 1e-6] @ plane.axes.T
+    inside = Path(1.001 * plane.outline(view.height)).contains_points(points)
+    view.axes.plot(*points[inside].T, "x", color="#D55E00", markersize=4, markeredgewidth=0.9, zorder=4)
 
 
 def draw_gap(axes: Axes, model: Model, data: xr.Dataset, field: NDArray) -> None:

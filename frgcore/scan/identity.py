@@ -17,7 +17,8 @@ __all__ = ["digest", "file_digest", "point_hash"]
 def point_hash(point: Point) -> str:
     scale = max(_magnitudes(point.model), default=0.0)
     sections = [_canonical(point.model, scale), _canonical(point.method, 0.0), _canonical(point.flow, 0.0)]
-    return digest([version.NUMERICS, sections])
+    corrected = version.CORRECTED_MODELS.get(point.model.name)
+    return digest([version.NUMERICS, sections, *([corrected] if corrected else [])])
 
 
 def _magnitudes(data: Any) -> Iterator[float]:

@@ -23,6 +23,8 @@ _FAULTS_SHOWN = 5
 RESERVED = {
     *("state", "label", "critical_scale", "resolved", "diverged", "kind", "irrep", "degeneracy", "competing"),
     *("disagreement", "final_scale", "resolved_scale", "status", "chemical_potential", "hash", "label_held"),
+    *("scale_error", "doubts", "q_checked", "longest_bond"),
+    *("tendency", "tendency_irrep", "tendency_eigenvalue", "tendency_scale"),
     *("q", "component", "point", "check", "boundary"),
 }
 

@@ -13,12 +13,13 @@ order in the step.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import exp, log, sqrt
+from math import exp, isfinite, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
+from frgcore.errors import FlowError
 from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.channels import CHANNELS, C, D, P, bare_at
@@ -28,6 +29,7 @@ from frgcore.solvers.ladders import Ladder
 
 _STEP, _TOLERANCE_OF_STEP, _SHORTEST_STEP = 0.5, 1e-4, 0.1
 _LONGEST_STEP, _GRID_END = 1.0, 1e-4  # in ln Λ; of `stop`
+_MOST_SHRINKING = 0.25  # of a rejected step; just past a pole, the growth says nothing of its distance
 _MOST_GROWTH = 0.6  # of the way to a pole, in one step
 _GAUSS = (0.5 - sqrt(3) / 6, 0.5 + sqrt(3) / 6)
 _BEYOND_GAUSS = (1 / 3 - sqrt(3) / 6) / (sqrt(3) / 3)  # in units of the distance between the two nodes
@@ -121,7 +123,9 @@ class Riders:
             after, growth = self._step(phi, upper, lower)
             if (growth := world().max(growth)) <= _MOST_GROWTH:
                 break
-            lower = upper * (lower / upper) ** (0.8 * _MOST_GROWTH / growth)
+            lower = upper * (lower / upper) ** max(0.8 * _MOST_GROWTH / growth, _MOST_SHRINKING)
+            if not (lower < upper and isfinite(growth)):
+                raise FlowError(f"the vertex off the mesh turns NaN or infinite just below Λ = {upper:.6g}.")
         self._trail = [
             *(self._trail if self._remember else self._trail[-1:]),
             (lower, after, _largest(after)),

@@ -49,7 +49,7 @@ class BondVertex:
             # The leg at the end of m is created in P and annihilated otherwise; for m' it is the reverse.
             factors = waves.conj() if channel == P else waves
             _add_channel(
-                self._unfold(self.rows, self.peaks and self.peaks.own, channel, q),
+                self._unfold(self.rows, self.peaks.own if self.peaks else None, channel, q),
                 which,
                 factors,
                 k[legs[1]],
@@ -61,11 +61,11 @@ class BondVertex:
         return total.reshape(*shape, n, n, n, n)
 
     def channel(self, name: Channel, q: NDArray) -> NDArray:
-        return self._unfold(self.rows, self.peaks and self.peaks.own, CHANNELS.index(name), np.asarray(q))
+        return self._unfold(self.rows, self.peaks.own if self.peaks else None, CHANNELS.index(name), np.asarray(q))
 
     def projected(self, name: Channel, q: NDArray) -> NDArray:
         return self._unfold(
-            self._projections, self.peaks and self.peaks.whole, CHANNELS.index(name), np.asarray(q)
+            self._projections, self.peaks.whole if self.peaks else None, CHANNELS.index(name), np.asarray(q)
         )
 
     def layout(self) -> dict[str, NDArray]:
