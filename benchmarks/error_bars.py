@@ -35,7 +35,11 @@ def measure(model: dict) -> dict[str, dict]:
         if name == "automatic" and not result.diverged:
             break
         order = frgcore.analyze(result, methods=[])
-        found[name] = {"scale": result.critical_scale, "error": result.scale_error, "parts": result.trust.errors}
+        found[name] = {
+            "scale": result.critical_scale,
+            "error": result.scale_error,
+            "parts": result.trust.errors,
+        }
         found[name] |= {"label": order.label, "competing": order.competing, "resolved": result.resolved}
     return found
 

@@ -18,7 +18,8 @@ from frgcore.flow.result import Result
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
-_NOISE = 1e-7  # of the largest eigenvalue in size
+_FEWEST_STATES = 1e-4  # ρ × bandwidth; less is within the error of the loops
+_NOISE = 1e-5  # of the largest eigenvalue in size
 _DEGENERATE = 1e-3  # partners of an irrep are split this little by the loops' error
 
 
@@ -37,7 +38,10 @@ def pairing_tendency(result: Result, kinds: Kinds, refine: int) -> Tendency | No
     if result.status != "stop" or not result.resolved or not kinds.model.dimension:
         return None
     density, higher = _densities_of_states(kinds, result.final_scale, refine)
-    if density.trace().real < _METALLIC * higher.trace().real:
+    least = max(
+        _METALLIC * higher.trace().real, _FEWEST_STATES * len(density) / np.ptp(kinds.model.band_edges())
+    )
+    if density.trace().real < least:
         return None
     weights, states = np.linalg.eigh(density)
     root = states * np.sqrt(weights.clip(0))

@@ -73,7 +73,7 @@ class AutomaticFlow:
                 self._scales = [self._on_coarsest(contest, scale)]
             mesh = self._meshes[len(self._scales)]
             logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
-            if mesh is self._meshes[-1] or self._mesh_error(scale, _USUAL_ORDER) <= self._tolerance(scale):
+            if mesh is self._meshes[-1] or self._settled(scale):
                 return self._finish(contest, scale, status)
             self._scales.append(scale)
             self._background = self._new_background(len(self._scales))
@@ -150,8 +150,14 @@ class AutomaticFlow:
         coarse, fine = (max(mesh.shape) ** order for mesh in self._meshes[len(self._scales) - 1 :][:2])
         return abs(log(scale / self._scales[-1])) * coarse / (fine - coarse)
 
-    def _tolerance(self, scale: float) -> float:
-        return _MESH_TOLERANCE * max(1.0, log(self._unit / scale) / _SENSITIVE) ** 2
+    def _settled(self, scale: float) -> bool:
+        """Whether the last two meshes agree well enough."""
+        depth = log(self._unit / scale) / _SENSITIVE
+        if depth <= 1:
+            return self._mesh_error(scale, _USUAL_ORDER) <= _MESH_TOLERANCE
+        # With automatic bonds their error is the larger by far down here, and a finer mesh would be wasted.
+        order = _USUAL_ORDER if self._method.bond_length == "auto" else _SLOWEST_ORDER
+        return self._mesh_error(scale, order) <= _MESH_TOLERANCE * depth**2
 
     def _finish(self, contest: Contest, scale: float, status: str) -> Ending:
         background, trust = self._background, Trust(q_checked=True)

@@ -123,7 +123,8 @@ def _cells(
             key.entries["unresolved"] = Patch(edgecolor=colour, **_HATCH)
 
     _borders(axes, points.label[cells], known, x, y, colors=INK, linewidths=0.7)
-    _borders(axes, points.tendency[cells], known & points.stable[cells], x, y, colors=GREY, linewidths=0.5)
+    if (points.tendency != "").any():
+        _borders(axes, points.tendency[cells], known & points.stable[cells], x, y, colors=GREY, linewidths=0.5)
 
 
 def _borders(axes: Axes, label: NDArray, known: NDArray, x: NDArray, y: NDArray, **options: Any) -> None:

@@ -99,7 +99,13 @@ def _susceptibility(axes: Axes, result: Result, data: xr.Dataset, kind: str) -> 
         _blank(axes, "not selected")
         return f"{name} susceptibility"
     if result.model.dimension:
-        draw_over_zone(axes, result.model, data.chi_leading.sel(order=kind).values, _COLOURS[kind], _star(result, data, kind))
+        draw_over_zone(
+            axes,
+            result.model,
+            data.chi_leading.sel(order=kind).values,
+            _COLOURS[kind],
+            _star(result, data, kind),
+        )
         return rf"{name}, largest $\chi^0 V \chi^0$"
     local = data[f"chi_{name}"].sel(part="real").values.diagonal()
     own = (data.bond_start == data.bond_end).values

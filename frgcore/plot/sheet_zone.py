@@ -19,7 +19,9 @@ from frgcore.plot import style
 from frgcore.plot.zone_axes import ZoneAxes
 
 
-def draw_over_zone(axes: Axes, model: Model, values: NDArray, colour: str, star: NDArray | None = None) -> None:
+def draw_over_zone(
+    axes: Axes, model: Model, values: NDArray, colour: str, star: NDArray | None = None
+) -> None:
     """Values on the mesh, not interpolated, and crosses at the reduced momenta `star` of the true peak.
 
     In 3D, the section of the zone that holds the peak.

@@ -48,6 +48,8 @@ def assert_same(stored, point):
     for name in ("scale", "vertex_max", "P_max", "D_max"):
         np.testing.assert_allclose(loaded.history[name], serial.history[name], rtol=0, atol=1e-12)
     assert loaded.resolved_scale == serial.resolved_scale
+    assert (loaded.q_checked, loaded.doubts) == (serial.q_checked, serial.doubts)
+    assert loaded.scale_error == pytest.approx(serial.scale_error, rel=1e-6, nan_ok=True)
 
 
 @pytest.mark.parametrize("ranks", [2, 5])
@@ -140,6 +142,26 @@ def test_a_killed_flow_resumes(number, before, after, tmp_path):
     assert code == 0 and "resuming from the checkpoint" in errors and "step    2 " not in errors
     assert sorted(path.name for path in tmp_path.iterdir()) == ["flow.h5", "point.yaml"]
     assert_same(tmp_path / "flow.h5", LONG)
+
+
+@pytest.mark.parametrize(
+    ("line", "before", "after"), [("step    3", 1, 2), ("peaks:", 2, 1), ("coarse mesh", 1, 1)]
+)
+def test_an_automatic_flow_resumes_on_other_ranks(line, before, after, tmp_path):
+    model = {"name": "hubbard", "t_prime": -0.1, "U": 2.0, "mu": -0.6 if line == "coarse mesh" else -0.45}
+    point = tufrg(model, "auto", "auto", 1.0, flow={"stop": 1e-9})
+    process = start(tmp_path, point, before)
+    next(each for each in process.stderr if each.startswith(line))
+    process.send_signal(signal.SIGTERM)
+    finish(process)
+    assert not (tmp_path / "flow.h5").exists()
+    errors, code = finish(start(tmp_path, point, after))
+    assert code == 0 and "resuming from the checkpoint" in errors
+    resumed, serial = frgcore.load(tmp_path / "flow.h5"), frgcore.run(point)
+    assert resumed.critical_scale == pytest.approx(serial.critical_scale, rel=1e-6)
+    assert resumed.scale_error == pytest.approx(serial.scale_error, rel=1e-4)
+    assert np.array_equal(resumed.vertex.peaks.q, serial.vertex.peaks.q)
+    assert abs(sample(resumed) - sample(serial)).max() < 1e-5
 
 
 def test_a_full_disk_leaves_no_result(tmp_path):

@@ -1,13 +1,20 @@
 """Files that released versions wrote. Never regenerate them; add one for each new format version."""
 
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from points import sample
+from points import HUBBARD, sample, tufrg
 
 import frgcore
+from frgcore.analysis.verdict import read_verdict
+from frgcore.config.point import parse_point
+from frgcore.flow.checkpoint import Checkpoint
+from frgcore.flow.driver import run_point
 
-FILES = sorted(Path(__file__).with_name("stored").glob("*.h5"))
+STORED = Path(__file__).with_name("stored")
+FILES = sorted(STORED.glob("v*.h5"))
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
@@ -16,5 +23,20 @@ def test_a_released_flow_opens_whole(file):
     fresh = frgcore.run(stored.point)
     assert abs(sample(stored, 50) - sample(fresh, 50)).max() < 1e-11
     assert abs(stored.history.vertex_max - fresh.history.vertex_max).max() < 1e-11
-    assert (stored.status, stored.resolved) == (fresh.status, fresh.resolved)
+    assert stored.status == fresh.status and stored.doubts == fresh.doubts[: len(stored.doubts)]
+    assert stored.q_checked == (not file.name.startswith("v1"))
     assert frgcore.analyze(stored).label == frgcore.analyze(fresh).label
+
+
+def test_a_checkpoint_of_version_1_resumes(tmp_path):
+    point = tufrg(HUBBARD, [4, 4], 15, 1.0, {"stop": 0.3})
+    path = Path(shutil.copy(STORED / "v1.checkpoint", tmp_path))
+    resumed, fresh = run_point(parse_point(point), checkpoint=Checkpoint(path, 300)), frgcore.run(point)
+    assert path.exists() and abs(sample(resumed) - sample(fresh)).max() < 1e-11
+    assert fresh.q_checked and not resumed.q_checked  # its first steps left no crosstalk
+
+
+def test_an_analysis_of_version_1_is_read():
+    verdict = read_verdict(STORED / "v1_analysis.nc")
+    assert (verdict["label"], verdict["q_checked"], verdict["tendency"]) == ("AFM", False, "")
+    assert np.isnan(verdict["scale_error"])

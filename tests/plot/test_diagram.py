@@ -252,7 +252,7 @@ def test_bad_settings_and_newer_files_are_refused(points, tmp_path):
         figure_of(scan, x="mu")
     with pytest.raises(ValidationError, match="lowest, highest"):
         Plot(scale_range=(1, 0.1))
-    xr.load_dataset(tmp_path / "d.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "new.nc")
+    xr.load_dataset(tmp_path / "d.nc").assign_attrs(format_version=3).to_netcdf(tmp_path / "new.nc")
     with pytest.raises(InputError, match="newer format"):
         read_points(tmp_path / "new.nc")
 
@@ -276,3 +276,28 @@ def test_orders_differ_in_marker_and_in_colour_to_colour_blind_readers():
         seen = (linear @ np.transpose(vision)).clip(0, 1) ** (1 / 2.2)
         distances = np.linalg.norm(seen[:, None] - seen, axis=-1)
         assert distances[np.triu_indices(len(seen), 1)].min() > 0.15
+
+
+def test_error_bars_and_tendencies_on_a_curve(points):
+    values = [order("AFM", 0.1, scale_error=1.0), {"tendency": "d-wave SC"}, {}]
+    figure = figure_of(points({"U": [3.0, 2.0, 1.0]}, values))
+    (bars,) = (each for each in figure.axes[0].collections if isinstance(each, LineCollection))
+    assert np.allclose(bars.get_segments(), [[[3, 0.05], [3, 0.2]]])
+    assert {"estimated error", "tendency to d-wave SC"} <= set(legend(figure)) and "d-wave SC" not in legend(
+        figure
+    )
+
+
+def test_a_map_dots_its_tendencies_and_marks_large_errors(points):
+    values = [
+        order("AFM", 0.1, scale_error=0.1),
+        order("FM", 0.01, scale_error=3.0),
+        {"tendency": "p-wave SC"},
+        {},
+    ]
+    figure = figure_of(points({"U": [3.0, 2.0], "mu": [0.0, 1.0]}, values))
+    assert {"error above a factor 2", "tendency to p-wave SC"} <= set(legend(figure))
+    barred = [
+        place for place, found in marks(figure.axes[0]).items() if "|" in {marker for marker, _ in found}
+    ]
+    assert barred == [(3.0, 1.0)]

@@ -85,15 +85,14 @@ class Climb:
         """The element that decides divergence."""
         return self._readings[point].largest
 
-    def growth(self, point: Point) -> tuple[float, float]:
-        """The share of the way to a pole that an octave covers: with this scale's loop, and with the last's."""
+    def growth(self, point: Point) -> list[float]:
+        """The share of the way to a pole that an octave covers, with the loop at Λ, at 2Λ and at 4Λ."""
         riders, index = self._readings[point].riders, self._readings[point].index
         if riders not in self._rates:
             whole = self._branch.matrices(riders.whole(self.scale))
-            self._rates[riders] = whole, riders.loop(self.scale), riders.loop(2 * self.scale)
+            self._rates[riders] = whole, *(riders.loop(factor * self.scale) for factor in (1, 2, 4))
         whole, *loops = (each[index] for each in self._rates[riders])
-        now, before = (log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops)
-        return world().gather((now, before))[0]
+        return world().gather([log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops])[0]
 
     def read(self, points: Iterable[Point]) -> None:
         """Let riders reach these points. Readings of other points last only until the scale rises."""

@@ -23,6 +23,7 @@ SPACING = 0.6
 
 # Of one panel's estimated error in ω S, in units of 1/bandwidth. The true error lies far below the estimate.
 TOLERANCE = 2e-3
+_COOPER_SHARE = 0.1  # of that for pairs at q = 0, whose error adds up over many e-folds
 _FLOPS_OF_PANEL = 2e5  # for each orbital cubed, roughly
 
 
@@ -82,7 +83,9 @@ class PointLoops:
         def integrate(part: slice) -> list[tuple[NDArray, NDArray]]:
             edges = [self._known[each].edges for each in own[part]]
             terms = self._inverse_propagators(own[part], frequency)
-            return list(zip(*self._integral(terms, edges, self._tolerance / frequency)))
+            at_rest = all(each.pairing and not any(each.q) for each in transfers)
+            tolerance = self._tolerance * (_COOPER_SHARE if at_rest else 1) / frequency
+            return list(zip(*self._integral(terms, edges, tolerance)))
 
         flops = _FLOPS_OF_PANEL * self._model.orbitals**3 * sum(len(self._known[each].edges) for each in own)
         parts = ranks.each(integrate, ranks.split(len(own), flops)) if own else []

@@ -5,6 +5,7 @@ on that grid climb from the last peaks to the new ones. A peak is left behind on
 that it cannot reach the threshold. When one has reached it, only the spacing shrinks further.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import log, log2
@@ -23,12 +24,15 @@ from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.riders import Riders, Track
 from frgcore.solvers.continuum.velocities import speeds
 
+logger = logging.getLogger("frgcore")
+
 _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _FOLLOWED = 5, 4  # peaks of each branch
 _PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
 _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
+_SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
 _CONTENDER = 0.5  # of the threshold
 _HOPELESS = 0.9  # of the threshold, for the most that a finer grid could find
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
@@ -131,6 +135,7 @@ class Search:
             for index in dict.fromkeys(peak.branch for peak in by_strength):
                 followed += self._advance(state, level, [p for p in by_strength if p.branch == index])
             state.level, state.followed = level, followed
+            logger.info("peaks: %d followed at Λ = %.3g", len(followed), self._scale(state, level))
             kept = [
                 Transfer(self._branches[peak.branch].pairing, peak.q) for peak in followed + state.finished
             ]
@@ -158,7 +163,7 @@ class Search:
             return Peak(index, grid.momentum(point), climb.strength(point), share, last_scale)
 
         strongest, pinned = max(starts, key=climb.strength), grid.nearest(self._pinned)
-        hopeful = [point for point in starts if self._can_diverge(climb, point, state.ceiling)]
+        hopeful = [each for each in starts if self._can_diverge(climb, each, state.ceiling, each in pinned)]
         if strongest not in hopeful:
             state.finished.append(peak(strongest, climb.scale))
         promising = _PROMISING * climb.strength(strongest)
@@ -181,13 +186,16 @@ class Search:
                 followed.append(peak(point))
         return followed
 
-    def _can_diverge(self, climb: Climb, point: Point, ceiling: float) -> bool:
-        """Whether the growth in the octaves left, continued from the last two, can lead to the threshold.
+    def _can_diverge(self, climb: Climb, point: Point, ceiling: float, on_peak: bool = True) -> bool:
+        """Whether the growth in the octaves left, continued from the last ones, can lead to the threshold.
 
-        One octave more allows for the peak's distance from the grid point.
+        Beside its peak a logarithm seems to level off. So the last but one octave counts as well, one more is
+        allowed for, and a point that has not been climbed from is not believed to level off at all.
         """
-        now, before = climb.growth(point)
-        ratio = np.clip(now / before, *_DECAY) if before > 0 else _DECAY[1]
+        now, *before = rates = climb.growth(point)
+        ratio = max(later / earlier if earlier > 0 else np.inf for later, earlier in zip(rates, before))
+        ratio = max(ratio, min(ratio / _SEEMING_DECAY, 1.0) if on_peak else 1.0)
+        ratio = np.clip(ratio, *_DECAY)
         end = climb.scale if climb.diverged else max(self._end, ceiling)
         octaves = max(log2(climb.scale / end), 0.0)
         left = now * (1 + (ratio ** np.arange(1, octaves + 1)).sum())

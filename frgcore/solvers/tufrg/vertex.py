@@ -61,7 +61,9 @@ class BondVertex:
         return total.reshape(*shape, n, n, n, n)
 
     def channel(self, name: Channel, q: NDArray) -> NDArray:
-        return self._unfold(self.rows, self.peaks.own if self.peaks else None, CHANNELS.index(name), np.asarray(q))
+        return self._unfold(
+            self.rows, self.peaks.own if self.peaks else None, CHANNELS.index(name), np.asarray(q)
+        )
 
     def projected(self, name: Channel, q: NDArray) -> NDArray:
         return self._unfold(

@@ -1,0 +1,166 @@
+"""Whole flows with mesh: auto, against closed forms, fine uniform meshes and stored references."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq, minimize_scalar
+
+import frgcore
+from frgcore.flow import automatic
+
+CASES = sorted(Path(__file__).with_name("reference").glob("*.json"))
+
+
+def point(model, bond_length, mesh="auto", channels="PCD", **flow):
+    method = {"name": "tufrg", "mesh": mesh, "bond_length": bond_length, "channels": channels}
+    return {"model": model, "method": method, "flow": flow}
+
+
+def distance(q, other):
+    return abs((np.subtract(q, other) + 0.5) % 1 - 0.5).max()
+
+
+@pytest.mark.parametrize("file", CASES, ids=lambda file: file.stem)
+def test_reference_cases(file):
+    case = json.loads(file.read_text())
+    result, expect = frgcore.run(case["point"]), case["expect"]
+    order = frgcore.analyze(result)
+    assert result.diverged and result.q_checked and result.resolved == expect.get("trusted", True)
+    assert order.label == expect.get("label", order.label)
+    if "critical_scale" in expect:
+        assert result.critical_scale == pytest.approx(expect["critical_scale"], rel=expect["within"])
+    if "q" in expect:
+        assert min(distance(order.q, q) for q in expect["q"]) < expect["q_within"]
+        assert order.dataset.chi_leading_kind == order.kind
+    if "long_bonds" in expect:
+        assert (
+            abs(expect["long_bonds"] / result.critical_scale - 1) < result.scale_error < expect["error_below"]
+        )
+    if not result.resolved:
+        assert "Use method.mesh: auto" in result.doubts[0] and result.scale_error > 1
+
+
+def ladder_scale(bubble, strength, low, high):
+    """Where U / (1 − U χ) − U reaches 50, with χ(Λ) the integral of a loop from Λ to 50."""
+    return np.exp(
+        brentq(lambda x: bubble(np.exp(x)) - 1 / strength + 1 / (50 + strength), np.log(low), np.log(high))
+    )
+
+
+def integrated(first, second, scale):
+    """(1/π) Re ∫_Λ^50 dω ⟨1 / ((iω − first)(−iω − second))⟩, in closed form."""
+    arcs = sum(np.arctan(each / scale) - np.arctan(each / 50) for each in (first, second))
+    return np.mean(arcs / (first + second)) / np.pi
+
+
+def test_a_field_gives_pairs_a_momentum():
+    """Fulde and Ferrell's state in a chain, whose q lies on no mesh."""
+    k, field, mu, strength = (np.arange(20_000) + 0.37) / 20_000, 0.11, -0.7, 1.6
+    terms = [{"shell": 1, "t": -1.0}, {"i": 0, "j": 0, "spin": "z", "t": field}]
+    model = {"name": "tight_binding", "lattice": [[1.0]], "hoppings": terms, "spinful": True}
+    result = frgcore.run(point(model | {"U": -strength, "mu": mu}, 0, channels="P"))
+
+    def scale(q):
+        up, down = (-2 * np.cos(2 * np.pi * p) - mu + h for p, h in ((k, field), (q - k, -field)))
+        # Φ_P has the elements of the singlet, ±(X − U), between the bonds ↑↓ and ↓↑.
+        return ladder_scale(lambda low: integrated(up, down, low), strength, 1e-4, 1)
+
+    order = frgcore.analyze(result)
+    best = minimize_scalar(lambda q: -scale(q), bounds=(0.016, 0.0185), method="bounded")
+    assert order.label == "PDW" and abs(order.q[0]) == pytest.approx(best.x, abs=3e-4)
+    assert result.critical_scale == pytest.approx(-best.fun, rel=0.01)
+
+
+def test_a_chain_nests_at_twice_the_fermi_momentum_at_any_depth():
+    mu, strength = -0.9, 0.85
+    result = frgcore.run(point({"name": "chain", "U": strength, "mu": mu}, 0, channels="C", stop=1e-9))
+    fermi = np.arccos(-mu / 2)
+
+    def bubble(scale):
+        def integrand(k):
+            energies = [np.array(-2 * np.cos(each) - mu) for each in (k - fermi, k + fermi)]
+            return integrated(energies[0], -energies[1], scale)
+
+        edges = np.geomspace(scale / 10, np.pi, 30)
+        return sum(quad(integrand, low, high)[0] for low, high in zip([0, *edges], edges)) / np.pi
+
+    assert result.critical_scale == pytest.approx(ladder_scale(bubble, strength, 1e-9, 1e-2), rel=0.02)
+    assert result.critical_scale < 1e-4
+    assert distance(np.abs(frgcore.analyze(result).q), fermi / np.pi) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("model", "length", "sides", "flow"),
+    [
+        ({"name": "rashba", "t_prime": -0.1, "alpha": 0.4, "U": 4.0, "mu": -0.32}, 0, [66, 66], {}),
+        ({"name": "graphene", "U": 4.0, "mu": 0.0}, 0.6, [24, 24], {}),
+        ({"name": "hubbard", "U": 3.5, "mu": -0.3}, 1.0, [56, 56], {"regulator": "omega"}),
+        ({"name": "hubbard", "U": 1.0, "V": 0.9, "mu": -0.3}, 1.0, [36, 36], {}),
+        ({"name": "cubic", "U": 5.0, "mu": -0.5}, 0, [12, 12, 12], {}),
+    ],
+    ids=["spin-orbit", "Dirac", "omega", "charge", "cubic"],
+)
+def test_a_fine_uniform_mesh_agrees(model, length, sides, flow):
+    uniform = point(model, length, sides, **flow)
+    uniform["method"]["skip_q_check"] = True
+    ours, theirs = frgcore.run(point(model, length, **flow)), frgcore.run(uniform)
+    assert ours.critical_scale == pytest.approx(theirs.critical_scale, rel=0.02)
+    orders = [frgcore.analyze(result, methods=[]) for result in (ours, theirs)]
+    assert orders[0].label == orders[1].label
+    assert distance(*(np.sort(np.abs(order.q)) for order in orders)) < 1 / sides[0]
+
+
+def test_a_flat_peak_is_reported_at_its_pinned_momentum():
+    result = frgcore.run(point({"name": "hubbard", "t_prime": -0.45, "U": 3.0, "mu": -1.8}, 1.0))
+    assert frgcore.analyze(result, methods=[]).q == (0.0, 0.0)
+
+
+def test_half_filled_graphene_stays_regular_and_has_no_tendency():
+    result = frgcore.run(point({"name": "graphene", "U": 2.6, "mu": 0.0}, 0.6, stop=1e-9))
+    order = frgcore.analyze(result)
+    assert (result.status, result.final_scale, result.resolved) == ("stop", 1e-9, True)
+    assert order.label == "none" and order.tendency is None and np.isnan(result.scale_error)
+
+
+@cache
+def doped(stop, mesh="auto"):
+    return frgcore.run(
+        point({"name": "hubbard", "t_prime": -0.3, "U": 3.0, "mu": -0.4}, 1.5, mesh, stop=stop)
+    )
+
+
+def test_a_tendency_extrapolates_to_the_scale_that_the_flow_finds():
+    order, deep = frgcore.analyze(doped(1e-3)), doped(1e-9)
+    assert order.label == "none" and (order.tendency.label, order.tendency.irrep) == ("d-wave SC", "B1")
+    assert order.dataset.tendency_scale == order.tendency.scale
+    # The threshold is passed a little before the pole.
+    assert 0.85 * deep.critical_scale < order.tendency.scale < deep.critical_scale
+    assert frgcore.analyze(deep).tendency is None
+
+
+def test_a_fixed_mesh_finds_the_same_tendency():
+    ours, theirs = (frgcore.analyze(doped(0.02, mesh)).tendency for mesh in ("auto", (24, 24)))
+    assert ours.irrep == theirs.irrep and ours.eigenvalue == pytest.approx(theirs.eigenvalue, rel=0.03)
+
+
+def test_the_vertex_and_the_file_hold_the_true_peak(tmp_path):
+    result = doped(1e-9)
+    result.save(tmp_path / "flow.h5")
+    stored = frgcore.load(tmp_path / "flow.h5")
+    assert stored.trust == result.trust and stored.scale_error == result.scale_error > 0
+    assert stored.history.vertex_max[-1] == pytest.approx(50, rel=1e-4)
+    assert abs(stored.vertex.channel("P", [0])).max() == pytest.approx(50, rel=1e-4)
+    order = frgcore.analyze(stored)
+    assert (order.label, order.dataset.gap_irrep, order.disagreement) == ("d-wave SC", "B1", False)
+
+
+def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved(monkeypatch):
+    monkeypatch.setattr(automatic, "_FLOOR_IN_3D", 0.25)
+    model = {"name": "cubic", "U": 2.0, "mu": 0.0, "spinful": True}  # nested, so it does order lower down
+    result = frgcore.run(point(model, 0, channels="C"))
+    assert (result.status, result.diverged, result.resolved) == ("mesh limit", False, False)
+    assert "flow.stop" in result.doubts[0] and frgcore.analyze(result, methods=[]).tendency is None

@@ -1,0 +1,140 @@
+"""Loops without a mesh, the projection by transforms, and riders, each against its counterpart on a mesh."""
+
+import numpy as np
+import pytest
+from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model, tufrg
+from scipy.special import ellipk
+
+from frgcore.basis.bonds import bonds_within
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.config.point import parse_model, parse_point
+from frgcore.flow.adaptive import integrate_adaptive
+from frgcore.flow.state import State
+from frgcore.model.build import build_model
+from frgcore.solvers.channels import C, D, P
+from frgcore.solvers.continuum.branches import flowing_branches
+from frgcore.solvers.continuum.contest import Leader, same_order
+from frgcore.solvers.continuum.crosstalk import Tape
+from frgcore.solvers.continuum.loops import SPACING, PointLoops, Transfer
+from frgcore.solvers.continuum.riders import Riders, Track
+from frgcore.solvers.continuum.search import Peak
+from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops, needed_reach
+from frgcore.solvers.tufrg.fft_projection import FourierProjection
+from frgcore.solvers.tufrg.loops import BondLoops
+from frgcore.solvers.tufrg.solver import TufrgSolver
+
+MODELS = {
+    "residues": (HUBBARD, 2.01, (6, 6)),
+    "long hops": ({"name": "triangular", "t_prime": 0.1, "mu": 1.0}, 1.8, (6, 6)),
+    "two orbitals": (RASHBA, 1.0, (4, 4)),
+    "three orbitals": (KAGOME, 0.51, (4, 4)),
+    "no symmetry": (random_model(1, 2, True), 0.9, (4, 3)),
+    "chain": ({"name": "chain", "t_prime": 0.2, "mu": 0.3}, 3, (10,)),
+    "cubic": ({"name": "cubic", "t_prime": 0.1, "mu": 0.3}, 1.0, (3, 3, 3)),
+    "cluster": (HUBBARD | {"supercell": [2, 2], "boundary": "open"}, 1.0, ()),
+}
+
+
+def built(section):
+    return build_model(parse_model(section))
+
+
+def descend(loops, transfers, rung):
+    for each in range(2, rung, -1):
+        loops.prepare(transfers, each)
+    return loops.on_rung(transfers, rung)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_loops_equal_those_of_a_fine_mesh(name):
+    section, length, shape = MODELS[name]
+    model, mesh, rung = built(section), Mesh(shape), -1 if len(shape) == 3 else -2
+    bonds, q = bonds_within(model, length), np.array([0, mesh.size - 2]) % mesh.size
+    refine = (1, 40, 40, 24)[len(shape)]
+    expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(rung * SPACING), refine)
+    transfers = [Transfer(pairing, tuple(mesh.momenta[each])) for pairing in (True, False) for each in q]
+    got = descend(PointLoops(model, bonds, 1e-4), transfers, rung).reshape(expected.shape)
+    assert abs(got - expected).max() < 3e-5 * abs(expected).max()
+
+
+@pytest.mark.parametrize("spinful", [False, True])  # written out, every pole is a double one
+@pytest.mark.parametrize("mu", [-1.0, -3.999])  # the pocket at −3.999 is 1% of the zone wide
+def test_the_cooper_loop_at_1e_9_is_the_density_of_states(mu, spinful):
+    model, rung = built({"name": "hubbard", "mu": mu, "spinful": spinful}), -35
+    loop = descend(PointLoops(model, bonds_within(model, 0)), [Transfer(True, (0.0, 0.0))], rung)
+    density = ellipk(1 - mu**2 / 16) / (2 * np.pi**2)
+    assert np.exp(rung * SPACING) * loop[0, 0, 0] == pytest.approx(density, rel=3e-4)
+
+
+@pytest.mark.parametrize("section", [GRAPHENE, RASHBA, KAGOME, random_model(2, 2)])
+def test_smoothing_changes_no_loop_that_decays_within_the_window(section):
+    model, mesh = built(section), Mesh((18, 18))
+    bonds = bonds_within(model, 1.0)
+    group = Group.of(model, mesh).keeping(bonds)
+    green = NearGreen(model, needed_reach(model, mesh, bonds), True)
+    got = SmoothedLoops(model, bonds, group, green, slice(None)).sharp(6.0)
+    assert abs(got - BondLoops(model, mesh, bonds, group.irreducible, group).sharp(6.0, 3)).max() < 1e-7
+
+
+def recorded(section, mesh, length, flow, **method):
+    point = parse_point(tufrg(section, mesh, 15, length, {"start": 8.0, "stop": 0.6, "diverge_at": 50.0} | flow, **method))
+    model = build_model(point.model)
+    solver = TufrgSolver(model, point.method, point.flow)
+    state = State(solver.initial(), 8.0)
+    tape = Tape(solver, state.rows, longer=False)
+    assert integrate_adaptive(solver, point.flow, state, lambda: None, tape.record) == "stop"
+    loops = PointLoops(model, solver.bonds)
+    return solver, state, Track(model, point.flow, point.method.channels, tape.kept, tape.at, loops, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore::frgcore.errors.TruncationWarning")
+@pytest.mark.parametrize(
+    ("section", "flow", "channels"),
+    [
+        (HUBBARD, {}, "PCD"),
+        (HUBBARD, {"regulator": "omega"}, "PCD"),
+        (HUBBARD, {}, "PD"),
+        (HUBBARD, {}, "PC"),
+        (GRAPHENE, {}, "PCD"),
+        (RASHBA, {}, "PCD"),
+        (RASHBA, {}, "PD"),
+        (random_model(3, 1, True), {}, "PCD"),
+    ],
+)
+def test_riders_on_the_mesh_follow_the_flow(section, flow, channels):
+    solver, state, track = recorded(section, [5, 5], 1.0, flow, channels=channels)
+    q = solver.group.mesh.momenta[solver.group.irreducible]
+    for family in ([P], [C] if solver.equations.mirrored else [C, D]):
+        riders, expected = Riders(track, family, q), state.rows.local[:, family]
+        assert riders.crossing(50, 0.6) is None
+        assert abs(riders.own(0.6) - expected).max() < 2e-3 * abs(state.rows.local).max()
+
+
+@pytest.mark.parametrize("section", [GRAPHENE, RASHBA, KAGOME])
+def test_both_projections_agree(section):
+    solver, state, _ = recorded(section, [6, 6], 1.0, {})
+    expected, got = np.zeros((2, *state.rows.local.shape), complex)
+    targets = list(solver.equations.projected)
+    solver.projection(state.rows.local, expected)
+    FourierProjection(solver.bonds, solver.group, targets, state.rows, got.dtype)(state.rows.local, got)
+    assert abs(expected - state.rows.local)[:, targets].max() > 0.5
+    assert abs(got - expected)[:, targets].max() < 1e-12
+
+
+@pytest.mark.parametrize("section", [GRAPHENE, RASHBA, KAGOME])
+def test_an_order_is_known_again_anywhere_in_its_star(section):
+    solver, _, track = recorded(section, [6, 6], 1.0, {})
+    branch = flowing_branches(track.model.spinful, "PCD")[1]
+
+    def leader(q, rank=-1):
+        riders = Riders(track, branch.channels, q[None])
+        riders.crossing(50, 0.6)
+        vectors = np.linalg.eigh(branch.matrices(riders.own(0.6)[0]))[1]
+        return Leader(branch, Peak(1, tuple(q)), vectors[:, [rank]])
+
+    q = np.array([0.37, 0.21])
+    first = leader(q)
+    for g in range(len(solver.group)):
+        assert same_order(first, leader(-solver.group.turned(g, q) % 1), track, solver.group)
+    assert not same_order(first, leader(q, rank=-2), track, solver.group)
