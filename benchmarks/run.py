@@ -6,6 +6,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before any library starts its own
 
 import against_peer  # noqa: E402
+import automatic  # noqa: E402
 import kernels  # noqa: E402
 import whole_flows  # noqa: E402
 
@@ -16,6 +17,9 @@ USUAL = {
     "start-up": whole_flows.start_up,
     "analysis": whole_flows.analysis,
     "fine-mesh": whole_flows.fine_mesh,
+    "automatic": automatic.against_uniform,
+    "depth": automatic.depth,
+    "q-check": automatic.cost_of_the_check,
 }
 LONG = {"ranks": whole_flows.ranks, "production": whole_flows.production, "flake": whole_flows.flake}
 

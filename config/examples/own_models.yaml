@@ -1,4 +1,4 @@
-# Models beyond the paper's three, on coarse meshes. docs/models.md explains the keys.
+# Models beyond the paper's three. docs/models.md explains the keys.
 #   frgcore bands config/examples/own_models.yaml
 #   snakemake --cores all --configfile config/examples/own_models.yaml
 scans:
@@ -9,20 +9,14 @@ scans:
       U: 4.0
       parameters: {J1: 0.0}
       interactions: [{type: exchange, shell: 1, J: J1}]
-    method: {name: tufrg, mesh: [12, 12], bond_length: 1.01}
-    flow: {stop: 0.01}
     axes: {J1: [0.0, 0.5]}
 
   t2g_hund:
     model: {name: t2g, t_prime: 0.3, U: 4.0, filling: 0.667}
-    method: {name: tufrg, mesh: [12, 12], bond_length: 0}
-    flow: {stop: 0.01}
     axes: {J: [0.2, 0.8]}
 
   bilayer:
     model: {name: bilayer, U: 4.0, filling: 0.46}
-    method: {name: tufrg, mesh: [12, 12], bond_length: 1.01}
-    flow: {stop: 0.01}
     axes: {t_perp: [0.5, 2.0]}
 
   two_orbital_bilayer:
@@ -40,6 +34,4 @@ scans:
       U: 3.0
       J: 0.3
       electrons: 3
-    method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
-    flow: {stop: 0.01}
     axes: {t_perp: [0.4, 0.6]}

@@ -21,7 +21,7 @@ from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
 _PRECISION = 0.01  # of Λc, from the position of a peak
-_LOOP_TOLERANCE = 5 * TOLERANCE
+_LOOP_TOLERANCE, _LONGER_STEPS = 5 * TOLERANCE, 2  # a check to a few percent needs no more
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
 _DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
 _FIX = "Use method.mesh: auto."
@@ -39,7 +39,7 @@ def check_mesh(
     """Riders on the mesh are compared with riders off it, so that the error of the flow's own loops cancels."""
     model, group, scale = solver.model, solver.group, state.scale
     loops = PointLoops(model, solver.bonds, _LOOP_TOLERANCE)
-    track = Track(model, flow, method.channels, tape.kept, tape.at, loops, riders_step(flow))
+    track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check or not model.dimension)
     on_mesh = Contest(track, _mesh_peaks(solver, method, state), cooper=False)
     own_scale = on_mesh.crossing(_DEEPEST * scale) if diverged else None

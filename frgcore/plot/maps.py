@@ -124,7 +124,9 @@ def _cells(
 
     _borders(axes, points.label[cells], known, x, y, colors=INK, linewidths=0.7)
     if (points.tendency != "").any():
-        _borders(axes, points.tendency[cells], known & points.stable[cells], x, y, colors=GREY, linewidths=0.5)
+        _borders(
+            axes, points.tendency[cells], known & points.stable[cells], x, y, colors=GREY, linewidths=0.5
+        )
 
 
 def _borders(axes: Axes, label: NDArray, known: NDArray, x: NDArray, y: NDArray, **options: Any) -> None:

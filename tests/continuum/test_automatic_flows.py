@@ -4,6 +4,7 @@ import json
 from functools import cache
 from pathlib import Path
 
+import kohn_luttinger
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -62,7 +63,7 @@ def test_a_field_gives_pairs_a_momentum():
     k, field, mu, strength = (np.arange(20_000) + 0.37) / 20_000, 0.11, -0.7, 1.6
     terms = [{"shell": 1, "t": -1.0}, {"i": 0, "j": 0, "spin": "z", "t": field}]
     model = {"name": "tight_binding", "lattice": [[1.0]], "hoppings": terms, "spinful": True}
-    result = frgcore.run(point(model | {"U": -strength, "mu": mu}, 0, channels="P"))
+    result = frgcore.run(point(model | {"U": -strength, "mu": mu}, 0, channels="P", start=50, diverge_at=50))
 
     def scale(q):
         up, down = (-2 * np.cos(2 * np.pi * p) - mu + h for p, h in ((k, field), (q - k, -field)))
@@ -164,3 +165,12 @@ def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved(monkeypatch):
     result = frgcore.run(point(model, 0, channels="C"))
     assert (result.status, result.diverged, result.resolved) == ("mesh limit", False, False)
     assert "flow.stop" in result.doubts[0] and frgcore.analyze(result, methods=[]).tendency is None
+
+
+@pytest.mark.parametrize(("t_prime", "mu", "irrep"), [(0.0, -0.45, "B1"), (0.0, -1.9, "B2")])
+def test_weak_coupling_gives_the_pairing_of_kohn_and_luttinger(t_prime, mu, irrep):
+    exact = kohn_luttinger.eigenvalues(t_prime, mu, reach=2.3)
+    result = frgcore.run(point({"name": "hubbard", "t_prime": t_prime, "U": 0.01, "mu": mu}, 2.3))
+    tendency = frgcore.analyze(result, methods=[]).tendency
+    assert tendency.irrep == max(exact, key=exact.get) == irrep
+    assert tendency.eigenvalue / 0.01**2 == pytest.approx(exact[irrep], rel=0.03)

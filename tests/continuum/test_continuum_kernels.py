@@ -78,7 +78,9 @@ def test_smoothing_changes_no_loop_that_decays_within_the_window(section):
 
 
 def recorded(section, mesh, length, flow, **method):
-    point = parse_point(tufrg(section, mesh, 15, length, {"start": 8.0, "stop": 0.6, "diverge_at": 50.0} | flow, **method))
+    point = parse_point(
+        tufrg(section, mesh, 15, length, {"start": 8.0, "stop": 0.6, "diverge_at": 50.0} | flow, **method)
+    )
     model = build_model(point.model)
     solver = TufrgSolver(model, point.method, point.flow)
     state = State(solver.initial(), 8.0)

@@ -65,7 +65,10 @@ def test_a_cluster_has_an_error_from_its_bonds_alone():
     model = {"name": "hubbard", "U": 4.0, "mu": 0.0, "supercell": [3, 2], "boundary": "open"}
     short, every = (frgcore.run(tufrg(model | {"U": 7.0}, [], 1, length, {})) for length in (0, "all"))
     assert (
-        every.scale_error < 0.005 < abs(short.critical_scale / every.critical_scale - 1) < 2 * short.scale_error
+        every.scale_error
+        < 0.005
+        < abs(short.critical_scale / every.critical_scale - 1)
+        < 2 * short.scale_error
     )
     assert frgcore.run({"model": model | {"U": 7.0}}).critical_scale == every.critical_scale
 

@@ -16,6 +16,8 @@ from frgcore.solvers.continuum.riders import Riders, Track
 from frgcore.solvers.continuum.velocities import velocity_tensor
 
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
+_MOST_EXPLORED = 14
+_NEARLY_AS_HIGH = 0.2  # of the growth in an octave
 _TIE = 1e-9  # relative difference of strengths
 
 # Once a rider has diverged, better ones may pass the threshold by this factor before the scale is raised again.
@@ -92,7 +94,9 @@ class Climb:
             whole = self._branch.matrices(riders.whole(self.scale))
             self._rates[riders] = whole, *(riders.loop(factor * self.scale) for factor in (1, 2, 4))
         whole, *loops = (each[index] for each in self._rates[riders])
-        return world().gather([log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops])[0]
+        return world().gather([log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops])[
+            0
+        ]
 
     def read(self, points: Iterable[Point]) -> None:
         """Let riders reach these points. Readings of other points last only until the scale rises."""
@@ -121,6 +125,30 @@ class Climb:
                 break
             points = self._highest(reached)[:_MOST_CLIMBERS]
         return self._highest(points)
+
+    def ridge(self, summits: list[Point]) -> list[Point]:
+        """These summits, and others in the region around them that is nearly as high; the highest first.
+
+        A peak that wins lower down may be no more than a shoulder of another for an octave or two.
+        """
+        explored = list(summits)
+        while explored and len(explored) < _MOST_EXPLORED:
+            best = self._highest(explored)[0]
+            level = self.strength(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
+            border = {each for point in explored for each in self.grid.around(point)} - set(explored)
+            if not (high := [point for point in self._highest(border) if self.strength(point) >= level]):
+                break
+            explored += high[: _MOST_EXPLORED - len(explored)]
+            self.read([*explored, *(each for point in explored for each in self.grid.around(point))])
+        return self._highest(
+            point
+            for point in explored
+            if self._uphill(point) == [point] or not set(self._uphill(point)) & set(explored)
+        )
+
+    def loudest(self) -> Point:
+        """The point with the largest element. With several orbitals that need not be the strongest."""
+        return max(self._readings, key=self.largest)
 
     def _uphill(self, point: Point) -> list[Point]:
         level = self.strength(point) + _TIE * abs(self.strength(point))

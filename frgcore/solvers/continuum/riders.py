@@ -60,8 +60,8 @@ class Track:
         assert self.flow.start and self.flow.stop
         scales, energy = [self.flow.start], np.abs(self.model.band_edges()).max()
         while scales[-1] > _GRID_END * self.flow.stop:
-            longer = np.clip(scales[-1] / energy, 1, _LONGEST_STEP / self.step) if energy else 1
-            scales.append(scales[-1] * exp(-self.step * longer))
+            longer = max(scales[-1] / energy, 1) if energy else 1
+            scales.append(scales[-1] * exp(-min(self.step * longer, _LONGEST_STEP)))
         return [*scales, 0.0]
 
 

@@ -28,7 +28,7 @@ logger = logging.getLogger("frgcore")
 
 _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
-_SEEDS, _FOLLOWED = 5, 4  # peaks of each branch
+_SEEDS, _FOLLOWED = 5, 5  # peaks of each branch
 _PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
 _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
@@ -171,7 +171,12 @@ class Search:
         followed = [peak(point) for point in watched if climb.scale > max(self._floor, state.ceiling)]
 
         summits = climb.summits([point for point in hopeful if point not in watched])
-        state.ceiling = climb.scale if climb.diverged else state.ceiling
+        if climb.scale < 2 * self.scale_of(level):  # finer grids than that show nothing new
+            summits = climb.ridge(summits)
+        if climb.diverged:
+            state.ceiling, loudest = climb.scale, climb.loudest()
+            if loudest not in summits and peak(loudest).share >= _CONTENDER:
+                state.finished.append(peak(loudest))
         for point in [each for each in summits if each not in settled][:_FOLLOWED]:
             if climb.scale > max(self._floor, state.ceiling):
                 can_diverge = self._can_diverge(climb, point, state.ceiling)
