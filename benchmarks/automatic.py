@@ -45,7 +45,7 @@ def against_uniform() -> None:
         whole, _ = _seconds({"model": model}, repeats=1)
         print(
             f"{name}: {ours:.2f} s, and {theirs:.1f} s on 120²: {theirs / ours:.1f}×; Λc differs by "
-            f"{result.critical_scale / uniform.critical_scale - 1:+.1%}. With automatic bonds too, {whole:.1f} s"
+            f"{result.critical_scale / uniform.critical_scale - 1:+.1%}. With automatic bonds, {whole:.1f} s"
         )
 
 

@@ -16,7 +16,13 @@ from frgcore.scan.refine import Grid, Index, Labels
 from frgcore.scan.store import Store
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "config/examples/boundaries.yaml"
-CHEAP = '{"method": {"mesh": [12, 12], "bond_length": 1.5}, "flow": {"stop": 0.01, "tolerance": 0.001}}'
+CHEAP = json.dumps(
+    {
+        "method": {"name": "tufrg", "mesh": [12, 12], "bond_length": 1.5, "skip_q_check": True},
+        "flow": {"stop": 0.01, "tolerance": 0.001},
+        "boundaries": {"rounds": 3},
+    }
+)
 
 
 def uniform_scan(points: Points, cache: Path | None) -> Labels:

@@ -58,7 +58,7 @@ def summarise(points: list[dict[str, dict]]) -> None:
 
 if __name__ == "__main__":
     points = []
-    for model in random_models(int(sys.argv[1]) if sys.argv[1:] else 40, seed=2):
+    for model in random_models(int(sys.argv[1]) if sys.argv[1:] else 45, seed=2):
         if found := measure(model):
             points.append(found)
             print(json.dumps({"model": model} | found), flush=True)

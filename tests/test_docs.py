@@ -44,7 +44,7 @@ def test_the_listings_run(page, tmp_path, monkeypatch):
                 run(*shlex.split(line, comments=True))
 
 
-@pytest.mark.parametrize("page", ["formats", "scaling"])
+@pytest.mark.parametrize("page", ["formats", "scaling", "automatic"])
 def test_the_python_listing_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     listings = LISTING.findall((ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))

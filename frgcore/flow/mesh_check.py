@@ -36,7 +36,7 @@ def check_mesh(
     diverged: bool,
     pause: Callable[[], None],
 ) -> Trust:
-    """Riders on the mesh are compared with riders off it, so that the error of the flow's own loops cancels."""
+    """Riders on the mesh are compared with riders off it, so that the error of its loops cancels."""
     model, group, scale = solver.model, solver.group, state.scale
     loops = PointLoops(model, solver.bonds, _LOOP_TOLERANCE)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))

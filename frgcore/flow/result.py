@@ -70,8 +70,8 @@ class Result:
         method = self.point["method"]
         if method["mesh"] == "auto":
             cause = (
-                f"flow.stop: in three dimensions peaks are followed only down to Λ = {reached:.3g}, and one was "
-                "still growing there. Nothing is known below; raise flow.stop to that scale."
+                f"flow.stop: in three dimensions peaks are followed only down to Λ = {reached:.3g}, and "
+                "one was still growing there. Nothing is known below; raise flow.stop to that scale."
             )
         else:
             key = "method.loop_memory_mb" if method["refine"] == "auto" else "method.refine"

@@ -6,7 +6,7 @@ from frgcore.solvers.continuum.contest import Contest
 
 # Riders see longer bonds in their own channel only. Those in the other channels, and still longer ones, make
 # the whole shift up to about this many times larger. Calibrated by benchmarks/error_bars.py.
-_BOND_FACTOR = 3.0
+_BOND_FACTOR = 4.0
 
 _DEEPEST = 1e-3  # of Λc: how far down a variant of the flow is followed
 

@@ -81,7 +81,7 @@ def _tendencies(axes: Axes, x: NDArray, y: NDArray, points: Points, size: float,
 
 
 def _error_bars(axes: Axes, at: NDArray, points: Points, key: Key) -> None:
-    """The flow's own estimate as a broad bar, and the spread of a convergence check as a thin one with caps."""
+    """The flow's own estimate as a broad bar, and a convergence check's spread as one with caps."""
     if (chosen := points.ordered & (points.scale_error > 0)).any():
         low, high = points.error_bar
         axes.vlines(at[chosen], low[chosen], high[chosen], color=GREY, lw=1.4, zorder=1.8)

@@ -27,7 +27,7 @@ _DIGITS_OF_GIVEN_SPACING = 9.0  # the Ω cutoff's tails are cut at exp(−9)
 
 
 class Ladder:
-    """The rungs j and weights w_j of a flow's regulator. Unless given, their spacing follows its tolerance."""
+    """The rungs j and weights w_j of a flow's regulator. By default their spacing follows its tolerance."""
 
     def __init__(self, flow: Flow, spacing: float | None = None) -> None:
         self._smooth = flow.regulator == "omega"

@@ -20,7 +20,7 @@ _MOST_EXPLORED = 14
 _NEARLY_AS_HIGH = 0.2  # of the growth in an octave
 _TIE = 1e-9  # relative difference of strengths
 
-# Once a rider has diverged, better ones may pass the threshold by this factor before the scale is raised again.
+# Once a rider has diverged, better ones may pass the threshold by this factor before the scale rises again.
 _OVERSHOOT = 3.0
 
 Point = tuple[int, ...]

@@ -66,7 +66,7 @@ class Contest:
         return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
 
     def prefer_pinned(self, scale: float) -> float:
-        """Put a pinned momentum in the leader's place if it is as strong a little lower; return the new Λc."""
+        """Put a pinned momentum in the leader's place if it is as strong a little lower; return Λc."""
         threshold, leader = self.track.flow.diverge_at, self.leader(scale).peak
         pinned = pinned_momenta(self.track.model.lattice)
         distances = _distances(pinned, np.array(leader.q))

@@ -2,11 +2,11 @@
 
     S[line, pair, δ] = 1/2π ∫₀^2π dp A(p)[pair] B(p)[pair] exp(i p δ),      δ = −reach … reach
 
-A line is given by `terms[line, 0 or 1, r, n, n]`, the coefficients of A⁻¹(p) and B⁻¹(p) = Σ_r terms[r] exp(i p r),
-with r running from −hops to hops. At the frequency ω their poles lie about ω/v off the real axis, where the
-line crosses a Fermi surface. Panels that shrink geometrically towards each pole cost log(1/ω), not 1/ω.
+A line is given by `terms[line, 0 or 1, r, n, n]`, the coefficients of A⁻¹ and B⁻¹ = Σ_r terms[r] exp(i p r),
+with r from −hops to hops. At the frequency ω their poles lie about ω/v off the real axis, where the line
+crosses a Fermi surface. Panels that shrink geometrically towards each pole cost log(1/ω), not 1/ω.
 
-The kernels call each other, and share this file because Numba renews its cache only when a caller's file changes.
+The kernels call each other. They share a file, since Numba's cache sees changes only in the caller's.
 """
 
 import numpy as np

@@ -146,7 +146,7 @@ class Search:
         return min(max(self.scale_of(level), self._floor, state.ceiling), self._track.flow.start)
 
     def _advance(self, state: SearchState, level: int, peaks: list[Peak]) -> list[Peak]:
-        """One level for the peaks of one branch. Returns those to follow, and notes the others as finished."""
+        """One level for the peaks of one branch. Returns those to follow, and finishes the others."""
         index, scale = peaks[0].branch, self._scale(state, level)
         branch = self._branches[index]
         grid = Grid(self._group, level, self._steps, branch.pairing)

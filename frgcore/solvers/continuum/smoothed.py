@@ -63,7 +63,7 @@ class NearGreen:
         return min(refine, self.finest)
 
     def __call__(self, frequency: float) -> NDArray:
-        """(n, n, *box), with R = 0 in the middle. Cells in the corners, which rotations take outside, are wrong."""
+        """(n, n, *box), with R = 0 in the middle. Corners that a rotation takes outside the box are wrong."""
         if frequency not in self._known:
             self._prepare(self.refine_at(frequency))
             partial = np.zeros((self._model.orbitals,) * 2 + (self.box.size,), complex)
