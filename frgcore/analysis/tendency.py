@@ -15,6 +15,8 @@ from frgcore.analysis.kinds import Kinds, hermitian
 from frgcore.analysis.labels import label_of
 from frgcore.analysis.mode import Classifier
 from frgcore.flow.result import Result
+from frgcore.model.model import Model
+from frgcore.model.spectrum import energies_on, zone_shape
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
@@ -35,13 +37,14 @@ class Tendency:
 
 def pairing_tendency(result: Result, kinds: Kinds, refine: int) -> Tendency | None:
     """None unless the flow reached `stop`, resolved, with a Fermi surface and some attraction on it."""
-    if result.status != "stop" or not result.resolved or not kinds.model.dimension:
+    if result.status != "stop" or not result.resolved or "P" not in result.point["method"]["channels"]:
+        return None
+    if not kinds.model.dimension:
         return None
     density, higher = _densities_of_states(kinds, result.final_scale, refine)
-    least = max(
-        _METALLIC * higher.trace().real, _FEWEST_STATES * len(density) / np.ptp(kinds.model.band_edges())
-    )
-    if density.trace().real < least:
+    if not _on_fermi_surface(
+        kinds.model, density.trace().real / len(density), higher.trace().real / len(higher)
+    ):
         return None
     weights, states = np.linalg.eigh(density)
     root = states * np.sqrt(weights.clip(0))
@@ -63,6 +66,14 @@ def tendency_variables(tendency: Tendency | None) -> dict[str, Any]:
         "tendency_eigenvalue": found.eigenvalue,
         "tendency_scale": found.scale,
     }
+
+
+def _on_fermi_surface(model: Model, density: float, higher: float) -> bool:
+    """Whether μ lies in a band, and ρ is about the same at the scale and at twice that."""
+    energies = energies_on(model, zone_shape(model, share=0.1)).reshape(-1, model.orbitals)
+    in_band = ((energies.min(axis=0) < 0) & (energies.max(axis=0) > 0)).any()
+    level = _METALLIC * higher < density < higher / _METALLIC
+    return bool(in_band and level and density * np.ptp(energies) > _FEWEST_STATES)
 
 
 def _densities_of_states(kinds: Kinds, scale: float, refine: int) -> NDArray:

@@ -13,7 +13,7 @@ from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
 from frgcore.flow.state import Notes, State
 from frgcore.flow.variants import bond_error, shift
 from frgcore.model.model import Model
-from frgcore.solvers.continuum.contest import Contest
+from frgcore.solvers.continuum.contest import Contest, Leader, same_order
 from frgcore.solvers.continuum.final import final_peaks
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.riders import Track, riders_step
@@ -27,17 +27,19 @@ logger = logging.getLogger("frgcore")
 
 _PRECISION = 3e-4  # of Λc, from the position of a peak
 _SEED_LEVEL = 3  # the coarse flow runs down to this level's scale, where it is as sharp as it gets
-_MESH_TOLERANCE = 0.01  # of ln Λc, down to _SENSITIVE e-folds below the energy unit
-_SENSITIVE = (
-    5.0  # further down, Λc depends exponentially on the vertex, and the tolerance grows as the square
-)
+
+# The error allowed in ln Λc, down to _SENSITIVE e-folds below the energy unit. Further down Λc depends
+# exponentially on the vertex, and the tolerance grows as the square of the depth.
+_MESH_TOLERANCE, _SENSITIVE = 0.01, 5.0
 _USUAL_ORDER, _SLOWEST_ORDER = 2, 1  # of the error in 1/side; flat pieces of Fermi surface give the slowest
+_SHARP = 0.03  # in energy units: below, the first two meshes may agree by accident, and a third must follow
 _DEEPEST_ON_COARSEST = 0.1  # of Λc
 _MOVED = 0.2  # of ln Λc: if a finer mesh changes it more, the peaks are searched for again
 _DRIFT_SHARE = 0.1  # of what the crosstalk's last drift does to ln Λc counts as its error
 _RIVAL = 0.1  # of the leader's strength: peaks from there on are tried with longer bonds
 _FLOOR_IN_3D = 1e-3  # in energy units, for peaks that move
 _RESTING = 0.01  # in energy units: below this, a channel with no peak at some momentum stands still there
+_UNSEEN = 1.5  # of the threshold: a channel that ends higher has diverged unnoticed
 _RUNAWAY = 1.5  # the coarse flow may diverge up to this factor above the peaks
 
 
@@ -58,6 +60,7 @@ class AutomaticFlow:
         self._green: NearGreen | None = None
         self._scales: list[float] = []  # where the flow ended on each mesh before the present one
         self._found: SearchState | None = None
+        self._leader: Leader | None = None  # on the last of those meshes, if it diverged
         if resumed:
             self._scales = resumed.notes["meshes"]["scales"].tolist()
             self._found = SearchState.restore(resumed.notes["search"]) if "search" in resumed.notes else None
@@ -73,14 +76,19 @@ class AutomaticFlow:
                 self._scales = [self._on_coarsest(contest, scale)]
             mesh = self._meshes[len(self._scales)]
             logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
-            if mesh is self._meshes[-1] or self._settled(scale):
+            too_coarse = status == "diverged" and len(self._scales) == 1 and scale < _SHARP * self._unit
+            if mesh is self._meshes[-1] or (self._settled(scale) and not too_coarse):
                 return self._finish(contest, scale, status)
             self._scales.append(scale)
+            self._leader = contest.leader(scale) if status == "diverged" else None
             self._background = self._new_background(len(self._scales))
 
     def _on_coarsest(self, contest: Contest, scale: float) -> float:
         lowest = max(self._floor(), _DEEPEST_ON_COARSEST * scale)
-        return Contest(self._track(self._new_background(0)), contest.peaks).crossing(lowest) or lowest
+        coarsest = Contest(self._track(self._new_background(0)), contest.peaks)
+        crossed = coarsest.crossing(lowest)
+        self._leader = coarsest.leader(crossed) if crossed else None
+        return crossed or lowest
 
     def _new_background(self, index: int) -> Background:
         model, mesh = self._model, self._meshes[index]
@@ -161,15 +169,14 @@ class AutomaticFlow:
 
     def _finish(self, contest: Contest, scale: float, status: str) -> Ending:
         background, trust = self._background, Trust(q_checked=True)
-        if background.diverged and background.state.scale > _RUNAWAY * scale:
-            trust.q_doubts.append(
-                f"the coarse flow diverged at Λ = {background.state.scale:.3g}, where no peak did. "
-                "Compare with a fine fixed method.mesh."
-            )
         if status == "diverged":
-            trust.contested = contest.flips_with_threshold(scale, background.solver.group)
+            group = background.solver.group
+            trust.contested = contest.flips_with_threshold(scale, group)
+            if self._leader:
+                trust.contested |= not same_order(contest.leader(scale), self._leader, contest.track, group)
             self._estimate_errors(contest, scale, trust)
         peaks, columns = final_peaks(contest, scale, _RESTING * self._unit)
+        trust.q_doubts = self._doubts(scale, status, columns["vertex_max"].max())
         solver = background.solver
         vertex = BondVertex(solver.bonds, solver.group, background.state_at(scale).rows, peaks)
         warn_of(solver.warnings)
@@ -183,6 +190,22 @@ class AutomaticFlow:
             warnings=solver.warnings,
             trust=trust,
         )
+
+    def _doubts(self, scale: float, status: str, largest: float) -> list[str]:
+        """Signs that the search or the coarse meshes have failed."""
+        assert self._flow.diverge_at
+        background, causes = self._background, []
+        if background.diverged and background.state.scale > _RUNAWAY * scale:
+            causes.append(f"the coarse flow diverged at Λ = {background.state.scale:.3g}, where no peak did")
+        if largest > _UNSEEN * self._flow.diverge_at:
+            causes.append("a channel diverged at a momentum where the search had seen no peak")
+        if status != "diverged" and not self._settled(scale):
+            causes.append(
+                f"the flow diverged at Λ = {self._scales[-1]:.3g} on one coarse mesh, but not on the last"
+            )
+        return [
+            f"method.mesh: {cause}. Compare with a fine fixed mesh, or lower flow.stop." for cause in causes
+        ]
 
     def _estimate_errors(self, contest: Contest, scale: float, trust: Trust) -> None:
         background, track, strengths = self._background, contest.track, contest.strengths(scale)

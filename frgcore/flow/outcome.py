@@ -57,4 +57,6 @@ def error_text(error: float) -> str:
     """A relative error, to follow a scale in a sentence; empty for NaN."""
     if isnan(error):
         return ""
-    return f" ± {error:.1%}" if error < 1 else f" within a factor {1 + error:.2g}"
+    if error < 1:
+        return f" ± {error:.1%}"
+    return f" within a factor {1 + error:.1f}" if error < 9 else f" within a factor {1 + error:.0f}"

@@ -174,3 +174,40 @@ def test_weak_coupling_gives_the_pairing_of_kohn_and_luttinger(t_prime, mu, irre
     tendency = frgcore.analyze(result, methods=[]).tendency
     assert tendency.irrep == max(exact, key=exact.get) == irrep
     assert tendency.eigenvalue / 0.01**2 == pytest.approx(exact[irrep], rel=0.03)
+
+
+def test_skewed_lattice_vectors_change_nothing():
+    hoppings = [{"shell": 1, "t": -1.0}]
+    results = [
+        frgcore.run(
+            point(
+                {"name": "tight_binding", "lattice": lattice, "hoppings": hoppings, "U": 3.0, "mu": -0.3}, 1.0
+            )
+        )
+        for lattice in ([[1, 0], [0, 1]], [[1, 0], [2, 1]])
+    ]
+    assert results[1].critical_scale == pytest.approx(results[0].critical_scale, rel=0.01)
+    assert len({frgcore.analyze(result, methods=[]).label for result in results}) == 1
+
+
+@pytest.mark.parametrize("mesh", ["auto", [9, 9]])
+def test_a_flow_that_starts_low_still_finds_the_peak(mesh):
+    result = frgcore.run(point({"name": "hubbard", "U": 3.0, "mu": 0.0}, 1.0, mesh, start=0.03, stop=1e-3))
+    if mesh == "auto":
+        assert frgcore.analyze(result, methods=[]).label == "AFM"
+    else:
+        assert "q = (0.5, 0.5)" in result.doubts[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "channels", "stop"),
+    [
+        ({"U": 3.0, "mu": -4.5}, "PCD", 1.0),
+        ({"U": 3.0, "mu": 0.0}, "PCD", 20.0),
+        ({"U": -1.0, "mu": -1.0}, "C", 0.01),
+    ],
+    ids=["empty band", "above the bands", "no pairing channel"],
+)
+def test_no_tendency_without_a_cooper_logarithm(model, channels, stop):
+    result = frgcore.run(point({"name": "hubbard"} | model, 1.0, channels=channels, stop=stop))
+    assert result.status == "stop" and frgcore.analyze(result, methods=[]).tendency is None

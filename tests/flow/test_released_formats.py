@@ -40,3 +40,11 @@ def test_an_analysis_of_version_1_is_read():
     verdict = read_verdict(STORED / "v1_analysis.nc")
     assert (verdict["label"], verdict["q_checked"], verdict["tendency"]) == ("AFM", False, "")
     assert np.isnan(verdict["scale_error"])
+
+
+def test_an_automatic_flow_of_version_2_opens_with_its_peaks():
+    stored = frgcore.load(STORED / "automatic_v2.h5")
+    order, fresh = frgcore.analyze(stored), frgcore.run(stored.point)
+    assert order.label == "incommensurate SDW" and order.q == pytest.approx((0.46, 0.5), abs=0.01)
+    assert stored.critical_scale == pytest.approx(fresh.critical_scale, rel=0.01)
+    assert stored.scale_error > 0 and stored.q_checked

@@ -8,12 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
-from frgcore.basis.mesh import Mesh
-from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch
 from frgcore.solvers.continuum.riders import Riders, Track
-from frgcore.solvers.continuum.velocities import velocity_tensor
 
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
 _MOST_EXPLORED = 14
@@ -24,15 +21,6 @@ _TIE = 1e-9  # relative difference of strengths
 _OVERSHOOT = 3.0
 
 Point = tuple[int, ...]
-
-
-def neighbour_steps(model: Model) -> NDArray:
-    """To the nearest points of a grid: 8 on a square lattice, 6 on a hexagonal one, 18 on a cubic one."""
-    tensor = velocity_tensor(model)
-    metric = tensor / np.sqrt(np.outer(tensor.diagonal(), tensor.diagonal()))
-    steps = Mesh((3,) * model.dimension).points - 1
-    squares = np.einsum("si,ij,sj->s", steps, metric, steps)
-    return steps[steps.any(axis=1) & (squares < 2.6)]
 
 
 class Grid:

@@ -19,14 +19,15 @@ from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
 from frgcore.parallel import Rows
 from frgcore.solvers.continuum.branches import flowing_branches
-from frgcore.solvers.continuum.climb import Climb, Grid, Point, neighbour_steps
+from frgcore.solvers.continuum.climb import Climb, Grid, Point
 from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.riders import Riders, Track
-from frgcore.solvers.continuum.velocities import speeds
+from frgcore.solvers.continuum.velocities import neighbour_steps
 
 logger = logging.getLogger("frgcore")
 
 _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
+_FORMED = 0.25  # of `start`, where the vertex is bare and has no peaks
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _FOLLOWED = 5, 5  # peaks of each branch
 _PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
@@ -97,13 +98,14 @@ class Search:
         )
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spinful, track.flowing)
-        self._spacing = float((2 * np.pi * speeds(model) / group.mesh.extent).max())  # as an energy
-        self._steps, self._pinned = neighbour_steps(model), pinned_momenta(model.lattice)
+        self._steps, self._spacing = neighbour_steps(model, group.mesh)
+        self._pinned = pinned_momenta(model.lattice)
         self._reverses_time = _reverses_time(model)
 
     def scale_of(self, level: int) -> float:
-        """The lowest scale whose peaks the grid of a level resolves."""
-        return self._spacing / 2**level / _WIDTH
+        """The lowest scale whose peaks the grid of a level resolves, but one at which peaks have formed."""
+        assert self._track.flow.start
+        return min(self._spacing / 2**level / _WIDTH, _FORMED * self._track.flow.start)
 
     def seeded(self, rows: Rows) -> SearchState:
         """Start from the highest local maxima of Φ on the mesh, and from the pinned momenta."""
@@ -142,8 +144,7 @@ class Search:
             self._track.loops.keep_only([Transfer(True, tuple(at_rest[0].tolist())), *kept])
 
     def _scale(self, state: SearchState, level: int) -> float:
-        assert self._track.flow.start
-        return min(max(self.scale_of(level), self._floor, state.ceiling), self._track.flow.start)
+        return max(self.scale_of(level), self._floor, state.ceiling)
 
     def _advance(self, state: SearchState, level: int, peaks: list[Peak]) -> list[Peak]:
         """One level for the peaks of one branch. Returns those to follow, and finishes the others."""
@@ -209,7 +210,7 @@ class Search:
     def _located(self, climb: Climb, point: Point) -> bool:
         """Whether a finer grid could change neither who diverges first, nor Λc beyond the precision."""
         around = [climb.strength(each) for each in climb.grid.around(point)]
-        drops = 1 - np.array(around) / max(climb.strength(point), 1e-300)
+        drops = (climb.strength(point) - np.array(around)) / (abs(climb.strength(point)) or 1)
         if climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
             return True
         # A parabola's top lies less than a quarter of the drop above the best grid point.

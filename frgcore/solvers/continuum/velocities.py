@@ -5,14 +5,12 @@ A propagator decays like exp(−ω |R| / v). So distances are measured in the me
     C = Σ_R,ab |t_ab(R)|² r rᵀ / n,      r = R + x_b − x_a in cells,      |R|² = Rᵀ C⁻¹ R
 """
 
-from math import ceil
-
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
-from frgcore.model.isometries import lattice_rotations
+from frgcore.model.isometries import lattice_rotations, short_basis
 from frgcore.model.model import Model
 
 _ISOTROPIC_SHARE = 0.02  # keeps C invertible where nothing hops along some direction
@@ -21,6 +19,7 @@ _ISOTROPIC_SHARE = 0.02  # keeps C invertible where nothing hops along some dire
 _SIDES = {1: (48, 96, 192, 384, 768), 2: (12, 18, 24, 36, 48, 72), 3: (6, 8, 12, 16, 24)}
 _MULTIPLE = {1: 6, 2: 6, 3: 2}
 _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
+_NEIGHBOURS = 2.6  # in squared spacings: a square's diagonal counts, a cube's does not
 _MOST_ELEMENTS = 5e6  # points × bonds², for any mesh after the second
 
 
@@ -43,6 +42,19 @@ def speeds(model: Model) -> NDArray:
     return np.sqrt(velocity_tensor(model).diagonal())
 
 
+def neighbour_steps(model: Model, mesh: Mesh) -> tuple[NDArray, float]:
+    """The steps to a mesh point's neighbours, and the mesh's spacing as an energy.
+
+    A square mesh has 8 steps, a hexagonal one 6 and a cubic one 18, however skewed its lattice vectors are.
+    """
+    vectors = 2 * np.pi * np.linalg.cholesky(velocity_tensor(model)) / mesh.extent[:, None]
+    basis = short_basis(vectors)
+    lengths = np.linalg.norm(basis @ vectors, axis=1)
+    weights = Mesh((3,) * model.dimension).points - 1
+    squares = ((weights @ (basis @ vectors / lengths[:, None])) ** 2).sum(axis=1)
+    return weights[weights.any(axis=1) & (squares < _NEIGHBOURS)] @ basis, float(lengths.max())
+
+
 def symmetric_sides(model: Model, sides: NDArray) -> tuple[int, ...]:
     """Sides raised so that axes which a rotation mixes have the same: the mesh then has every symmetry."""
     mixed = np.array(lattice_rotations(model.lattice)).any(axis=0)
@@ -52,16 +64,15 @@ def symmetric_sides(model: Model, sides: NDArray) -> tuple[int, ...]:
 
 def background_meshes(model: Model, bonds: Bonds) -> list[Mesh]:
     """Ever finer meshes, at least two, that hold the bonds and the bare interaction."""
-    d, shares = model.dimension, speeds(model) / speeds(model).max()
+    # Along skewed lattice vectors the same distance spans more cells than along short ones.
+    d, to_short = model.dimension, np.linalg.inv(short_basis(model.lattice))
+    shares = speeds(model) / np.sqrt((to_short.T @ velocity_tensor(model) @ to_short).diagonal().max())
+    sides = _SIDES[d]
     terms = model.interaction
     acting = (abs(terms.density) + abs(terms.exchange) + abs(terms.pair)).any(axis=(1, 2))
     least = np.maximum(
         _BONDS_PER_SIDE * bonds.reach, 2 * np.abs(terms.cells[acting]).max(axis=0, initial=0) + 1
     )
-    smallest = (least / shares)[least > 1].min(initial=0)
-    sides = [side for side in _SIDES[d] if side >= smallest] or [ceil(smallest)]
-    if len(sides) == 1:
-        sides.append(ceil(1.5 * sides[0]))
     # A side that the bonds have raised must grow too, or the comparison of two meshes would not test it.
     first = np.maximum(sides[0] * shares, least)
     wanted = [np.ceil(first * side / sides[0] / _MULTIPLE[d] - 1e-6) * _MULTIPLE[d] for side in sides]
