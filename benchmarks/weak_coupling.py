@@ -13,16 +13,24 @@ POINTS = [(0.0, n) for n in (0.3, 0.45, 0.55, 0.65, 0.8, 0.9)] + [
     (-0.3, n) for n in (0.4, 0.6, 0.85, 1.0, 1.3)
 ]
 
+AUTOMATIC_BONDS = 3.17
+
+
+def _leading(values: dict[str, float], count: int) -> str:
+    ranked = sorted(values, key=values.__getitem__, reverse=True)[:count]
+    return ", ".join(f"{irrep} {1e4 * values[irrep]:.2g}" for irrep in ranked)
+
+
 if __name__ == "__main__":
-    print("| t′ | Electrons | Second order | Automatic bonds | Bonds to 5.01 |\n|---|---|---|---|---|")
+    print("| t′ | Electrons | Second order | The same, with our bonds | frgcore |\n|---|---|---|---|---|")
     for t_prime, electrons in POINTS:
-        model, cells = {"name": "hubbard", "t_prime": t_prime, "U": U, "electrons": electrons}, []
-        for bond_length in ("auto", 5.01):
-            result = frgcore.run(
-                {"model": model, "method": {"name": "tufrg", "mesh": "auto", "bond_length": bond_length}}
-            )
-            found = frgcore.analyze(result, methods=[]).tendency
-            cells.append(f"{found.irrep} {1e4 * found.eigenvalue / U**2:.2g}" if found else "none")
-        exact = sorted(eigenvalues(t_prime, result.model.mu, side=1024).items(), key=lambda item: -item[1])
-        leading = ", ".join(f"{irrep} {1e4 * value:.2g}" for irrep, value in exact[:2])
-        print(f"| {t_prime:g} | {electrons:g} | {leading} | {' | '.join(cells)} |", flush=True)
+        result = frgcore.run(
+            {"model": {"name": "hubbard", "t_prime": t_prime, "U": U, "electrons": electrons}}
+        )
+        found, mu = frgcore.analyze(result, methods=[]).tendency, result.model.mu
+        cells = [
+            _leading(eigenvalues(t_prime, mu, side=1024), 2),
+            _leading(eigenvalues(t_prime, mu, reach=AUTOMATIC_BONDS), 1),
+            _leading({found.irrep: found.eigenvalue / U**2}, 1) if found else "none",
+        ]
+        print(f"| {t_prime:g} | {electrons:g} | {' | '.join(cells)} |", flush=True)

@@ -42,9 +42,7 @@ def pairing_tendency(result: Result, kinds: Kinds, refine: int) -> Tendency | No
     if not kinds.model.dimension:
         return None
     density, higher = _densities_of_states(kinds, result.final_scale, refine)
-    if not _on_fermi_surface(
-        kinds.model, density.trace().real / len(density), higher.trace().real / len(higher)
-    ):
+    if not _on_fermi_surface(kinds.model, density.diagonal().real.mean(), higher.diagonal().real.mean()):
         return None
     weights, states = np.linalg.eigh(density)
     root = states * np.sqrt(weights.clip(0))

@@ -200,12 +200,8 @@ class AutomaticFlow:
         if largest > _UNSEEN * self._flow.diverge_at:
             causes.append("a channel diverged at a momentum where the search had seen no peak")
         if status != "diverged" and not self._settled(scale):
-            causes.append(
-                f"the flow diverged at Λ = {self._scales[-1]:.3g} on one coarse mesh, but not on the last"
-            )
-        return [
-            f"method.mesh: {cause}. Compare with a fine fixed mesh, or lower flow.stop." for cause in causes
-        ]
+            causes.append(f"the flow diverged at Λ = {self._scales[-1]:.3g} on the last but one coarse mesh")
+        return [f"method.mesh: {cause}. Compare with a fine fixed mesh." for cause in causes]
 
     def _estimate_errors(self, contest: Contest, scale: float, trust: Trust) -> None:
         background, track, strengths = self._background, contest.track, contest.strengths(scale)

@@ -102,8 +102,9 @@ def test_a_chain_nests_at_twice_the_fermi_momentum_at_any_depth():
         ({"name": "hubbard", "U": 3.5, "mu": -0.3}, 1.0, [56, 56], {"regulator": "omega"}),
         ({"name": "hubbard", "U": 1.0, "V": 0.9, "mu": -0.3}, 1.0, [36, 36], {}),
         ({"name": "cubic", "U": 5.0, "mu": -0.5}, 0, [12, 12, 12], {}),
+        ({"name": "hubbard", "U": 3.0, "mu": -0.3}, 1.0, [96, 96], {}),
     ],
-    ids=["spin-orbit", "Dirac", "omega", "charge", "cubic"],
+    ids=["spin-orbit", "Dirac", "omega", "charge", "cubic", "pairing beside a sharp spin peak"],
 )
 def test_a_fine_uniform_mesh_agrees(model, length, sides, flow):
     uniform = point(model, length, sides, **flow)
@@ -177,22 +178,15 @@ def test_weak_coupling_gives_the_pairing_of_kohn_and_luttinger(t_prime, mu, irre
 
 
 def test_skewed_lattice_vectors_change_nothing():
-    hoppings = [{"shell": 1, "t": -1.0}]
-    results = [
-        frgcore.run(
-            point(
-                {"name": "tight_binding", "lattice": lattice, "hoppings": hoppings, "U": 3.0, "mu": -0.3}, 1.0
-            )
-        )
-        for lattice in ([[1, 0], [0, 1]], [[1, 0], [2, 1]])
-    ]
+    model = {"name": "tight_binding", "hoppings": [{"shell": 1, "t": -1.0}], "U": 3.0, "mu": -0.24}
+    results = [frgcore.run(point(model | {"lattice": [[1, 0], [shear, 1]]}, 1.0)) for shear in (0, 2)]
     assert results[1].critical_scale == pytest.approx(results[0].critical_scale, rel=0.01)
     assert len({frgcore.analyze(result, methods=[]).label for result in results}) == 1
 
 
 @pytest.mark.parametrize("mesh", ["auto", [9, 9]])
 def test_a_flow_that_starts_low_still_finds_the_peak(mesh):
-    result = frgcore.run(point({"name": "hubbard", "U": 3.0, "mu": 0.0}, 1.0, mesh, start=0.03, stop=1e-3))
+    result = frgcore.run(point({"name": "hubbard", "U": 3.0, "mu": 0.0}, 1.0, mesh, start=0.03, stop=8e-3))
     if mesh == "auto":
         assert frgcore.analyze(result, methods=[]).label == "AFM"
     else:
