@@ -18,7 +18,8 @@ AUTOMATIC_BONDS = 3.17
 
 def _leading(values: dict[str, float], count: int) -> str:
     ranked = sorted(values, key=values.__getitem__, reverse=True)[:count]
-    return ", ".join(f"{irrep} {1e4 * values[irrep]:.2g}" for irrep in ranked)
+    rounded = [float(f"{1e4 * values[irrep]:.2g}") for irrep in ranked]
+    return ", ".join(f"{irrep} {value:g}" for irrep, value in zip(ranked, rounded))
 
 
 if __name__ == "__main__":

@@ -205,3 +205,9 @@ def test_a_flow_that_starts_low_still_finds_the_peak(mesh):
 def test_no_tendency_without_a_cooper_logarithm(model, channels, stop):
     result = frgcore.run(point({"name": "hubbard"} | model, 1.0, channels=channels, stop=stop))
     assert result.status == "stop" and frgcore.analyze(result, methods=[]).tendency is None
+
+
+def test_a_peak_that_forms_late_is_not_lost():
+    """At high scales this spin vertex rises all the way from M to Γ. Source: a uniform 120² mesh."""
+    result = frgcore.run(point({"name": "triangular", "U": 3.726, "mu": 1.996}, 1.01, stop=0.005))
+    assert result.resolved and result.critical_scale == pytest.approx(0.02892, rel=0.01)

@@ -30,7 +30,7 @@ _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
 _FORMED = 0.25  # of `start`, where the vertex is bare and has no peaks
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _FOLLOWED = 5, 5  # peaks of each branch
-_PROMISING = 0.8  # of the strongest: from there on, a pinned momentum is climbed from and not just watched
+_PROMISING = 0.8  # of the strongest: from there on, a seed is climbed from and not just watched
 _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
@@ -167,9 +167,13 @@ class Search:
         hopeful = [each for each in starts if self._can_diverge(climb, each, state.ceiling, each in pinned)]
         if strongest not in hopeful:
             state.finished.append(peak(strongest, climb.scale))
+        # A seed's own peak may form only lower down, so it is watched even after its climber has left it.
+        seeds = [point for point in hopeful if point in pinned or not any(x % 2**level for x in point)]
+        followed = [peak(point) for point in seeds if climb.scale > max(self._floor, state.ceiling)]
         promising = _PROMISING * climb.strength(strongest)
-        watched = [point for point in hopeful if point in pinned and climb.strength(point) < promising]
-        followed = [peak(point) for point in watched if climb.scale > max(self._floor, state.ceiling)]
+        watched = [
+            point for point in seeds if climb.strength(point) < promising and (level > 1 or point in pinned)
+        ]
 
         summits = climb.summits([point for point in hopeful if point not in watched])
         if climb.scale < 2 * self.scale_of(level):  # finer grids than that show nothing new
