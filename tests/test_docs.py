@@ -23,7 +23,9 @@ ROOT = Path(__file__).resolve().parents[1]
 LISTING = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["models", "wannier90", "input", "tutorial"])
+@pytest.mark.parametrize(
+    "page", ["models", "wannier90", "input", pytest.param("tutorial", marks=pytest.mark.slow)]
+)
 def test_the_listings_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["init", "."]) == 0

@@ -143,8 +143,8 @@ class AutomaticFlow:
             floor = _FLOOR_IN_3D * self._unit
         search = Search(track, self._background.solver.group, self._stop, floor, _PRECISION)
         if self._found is None:
-            self._background.reach(max(search.scale_of(_SEED_LEVEL), self._stop))
-            self._found = search.seeded(self._background.state.rows)
+            sharpest = self._background.state_at(max(search.scale_of(_SEED_LEVEL), self._stop))
+            self._found = search.seeded(sharpest.rows)
         search.run(self._found, self._keep)
         return Contest(track, self._found.peaks())
 

@@ -83,7 +83,7 @@ class Background:
         self.reach(scale)
         above = [state for state in (*self._earlier, self.state) if state.scale >= max(scale, self.lowest)]
         state = _copy(above[-1]) if above else State(self.solver.initial(), self._start)
-        if state.scale > max(scale, self.state.scale):
+        if state.scale > max(scale, self.state.scale):  # else it is there, or the flow has ended
             flow = self._flow.model_copy(update={"stop": max(scale, self.lowest)})
             integrate_adaptive(self.solver, flow, state, self._pause, longest=_LONGEST_STEP)
         return _copy(state)  # lets go of the integrator's workspace

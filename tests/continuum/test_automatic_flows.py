@@ -25,7 +25,10 @@ def distance(q, other):
     return abs((np.subtract(q, other) + 0.5) % 1 - 0.5).max()
 
 
-@pytest.mark.parametrize("file", CASES, ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file",
+    [pytest.param(each, marks=[pytest.mark.slow] * ("bonds" in each.stem), id=each.stem) for each in CASES],
+)
 def test_reference_cases(file):
     case = json.loads(file.read_text())
     result, expect = frgcore.run(case["point"]), case["expect"]

@@ -140,3 +140,14 @@ def test_an_order_is_known_again_anywhere_in_its_star(section):
     for g in range(len(solver.group)):
         assert same_order(first, leader(-solver.group.turned(g, q) % 1), track, solver.group)
     assert not same_order(first, leader(q, rank=-2), track, solver.group)
+
+
+@pytest.mark.parametrize("lattice", [((1.0, 0.0), (0.3, 1.1)), ((1.0, 0, 0), (0.3, 1.1, 0), (0, 0.2, 0.9))])
+def test_high_frequencies_on_a_uniform_mesh(lattice):
+    model, mesh = built(random_model(4, 2, lattice=lattice)), Mesh((3, 4, 5)[: len(lattice)])
+    bonds, q = bonds_within(model, 1.2), np.array([7])
+    expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(3 * SPACING), 5)
+    got = PointLoops(model, bonds).on_rung(
+        [Transfer(each, tuple(mesh.momenta[7])) for each in (True, False)], 3
+    )
+    assert abs(got - expected[:, 0]).max() < 1e-4 * abs(expected).max()

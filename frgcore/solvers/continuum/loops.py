@@ -8,7 +8,7 @@ squared. It is kept on the rungs ω_j = exp(j SPACING), from which a `Ladder` gi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import exp
+from math import exp, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,17 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.model.model import Model
 from frgcore.parallel import world
+from frgcore.solvers.continuum.uniform import on_uniform_mesh, uniform_sides
 from frgcore.solvers.continuum.zone import ZoneIntegral
 
 SPACING = 0.6
 
 # Of one panel's estimated error in ω S, in units of 1/bandwidth. The true error lies far below the estimate.
 TOLERANCE = 2e-3
+_MOST_UNIFORM = {
+    2: 300,
+    3: 30_000,
+}  # points, by dimension, up to which a uniform mesh beats the fewest panels
 _COOPER_SHARE = 0.1  # of that for pairs at q = 0, whose error adds up over many e-folds
 _FLOPS_OF_PANEL = 2e5  # for each orbital cubed, roughly
 
@@ -54,7 +59,8 @@ class PointLoops:
         reach = 2 * np.abs(cells).max(axis=0)
         elements = (bonds.start[:, None] * n + bonds.start) * n * n + bonds.end[:, None] * n + bonds.end
         pairs, pair = np.unique(elements, return_inverse=True)
-        self._integral = ZoneIntegral(np.stack(np.divmod(pairs, n * n), axis=1), reach)
+        self._pairs, self._reach = np.stack(np.divmod(pairs, n * n), axis=1), reach
+        self._integral = ZoneIntegral(self._pairs, reach)
         *outer, last = np.moveaxis(cells - cells[:, None] + reach, -1, 0)
         shape = (*(2 * reach[:-1] + 1), len(pairs), 2 * reach[-1] + 1)
         self._places = np.ravel_multi_index((*outer, pair.reshape(elements.shape), last), shape)
@@ -79,10 +85,17 @@ class PointLoops:
     def _compute(self, transfers: list[Transfer], rung: int) -> None:
         ranks, frequency = world(), exp(rung * SPACING)
         own = transfers[ranks.share(len(transfers))]
+        sides = uniform_sides(self._model, self._reach, frequency)
+        uniform = self._model.orbitals > 1 and prod(sides) <= _MOST_UNIFORM.get(len(sides), 0)
 
         def integrate(part: slice) -> list[tuple[NDArray, NDArray]]:
             edges = [self._known[each].edges for each in own[part]]
             terms = self._inverse_propagators(own[part], frequency)
+            if uniform:
+                return [
+                    (on_uniform_mesh(each, self._pairs, self._reach, sides), e)
+                    for each, e in zip(terms, edges)
+                ]
             at_rest = all(each.pairing and not any(each.q) for each in transfers)
             tolerance = self._tolerance * (_COOPER_SHARE if at_rest else 1) / frequency
             return list(zip(*self._integral(terms, edges, tolerance)))
