@@ -218,6 +218,6 @@ class AutomaticFlow:
         longer = Contest(
             replace(track, crosstalk=crosstalk, loops=PointLoops(self._model, crosstalk.bonds)), rivals
         )
-        trust.errors["bonds"] = bond_error(longer, scale)
+        trust.errors["bonds"] = bond_error(longer, scale, contest.leader(scale).branch)
         if self._method.bond_length == "auto" and (crossed := longer.crossing(scale / 10)):
             trust.contested |= longer.leader(crossed).branch != contest.leader(scale).branch

@@ -102,5 +102,6 @@ def _errors(on_mesh: Contest, tape: Tape, scale: float, own_scale: float | None)
         longer = replace(
             track, crosstalk=tape.longer, loops=PointLoops(track.model, tape.longer.bonds, _LOOP_TOLERANCE)
         )
-        errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale)
+        branch = on_mesh.branches[leader[0].branch]
+        errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale, branch)
     return errors
