@@ -30,7 +30,7 @@ _SEED_LEVEL = 3  # the coarse flow runs down to this level's scale, where it is 
 
 # The error allowed in ln Λc, down to _SENSITIVE e-folds below the energy unit. Further down Λc depends
 # exponentially on the vertex, and the tolerance grows as the square of the depth.
-_MESH_TOLERANCE, _SENSITIVE = 0.01, 5.0
+_MESH_TOLERANCE, _SENSITIVE = 0.01, 4.0
 _USUAL_ORDER, _SLOWEST_ORDER = 2, 1  # of the error in 1/side; flat pieces of Fermi surface give the slowest
 _SHARP = 0.03  # in energy units: below, the first two meshes may agree by accident, and a third must follow
 _DEEPEST_ON_COARSEST = 0.1  # of Λc

@@ -31,6 +31,7 @@ _FORMED = 0.25  # of `start`, where the vertex is bare and has no peaks
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _FOLLOWED = 5, 5  # peaks of each branch
 _PROMISING = 0.8  # of the strongest: from there on, a seed is climbed from and not just watched
+_EARLY_LEVELS = 2  # on finer grids the way from a seed is long, and only the strongest takes it
 _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
@@ -85,10 +86,18 @@ class Search:
     """Collective. The grid of level ℓ is the mesh of `group`, refined 2^ℓ times.
 
     It asks what diverges above the scale `end`, follows peaks no lower than `floor`, and locates them until
-    Λc has a relative error of `precision`.
+    Λc has a relative error of `precision`. Ridges are explored on the first `ridge_levels` grids.
     """
 
-    def __init__(self, track: Track, group: Group, end: float, floor: float, precision: float) -> None:
+    def __init__(
+        self,
+        track: Track,
+        group: Group,
+        end: float,
+        floor: float,
+        precision: float,
+        ridge_levels: int = _FINEST_LEVEL,
+    ) -> None:
         assert track.flow.diverge_at
         model, self._threshold = track.model, track.flow.diverge_at
         self._track, self._group, self._precision = (
@@ -96,6 +105,7 @@ class Search:
             group,
             precision,
         )
+        self._ridge_levels = ridge_levels
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spinful, track.flowing)
         self._steps, self._spacing = neighbour_steps(model, group.mesh)
@@ -170,13 +180,15 @@ class Search:
         # A seed's own peak may form only lower down, so it is watched even after its climber has left it.
         seeds = [point for point in hopeful if point in pinned or not any(x % 2**level for x in point)]
         followed = [peak(point) for point in seeds if climb.scale > max(self._floor, state.ceiling)]
-        promising = _PROMISING * climb.strength(strongest)
+        promising = climb.strength(strongest) * (_PROMISING if level <= _EARLY_LEVELS else 1)
         watched = [
             point for point in seeds if climb.strength(point) < promising and (level > 1 or point in pinned)
         ]
 
         summits = climb.summits([point for point in hopeful if point not in watched])
-        if climb.scale < 2 * self.scale_of(level):  # finer grids than that show nothing new
+        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(
+            level
+        ):  # finer grids than that show nothing new
             summits = climb.ridge(summits)
         if climb.diverged:
             state.ceiling, loudest = climb.scale, climb.loudest()
