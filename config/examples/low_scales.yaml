@@ -14,6 +14,6 @@ scans:
 
   # Three t2g bands that hold four electrons, in units of the largest hopping.
   sr2ruo4:
-    model: {name: t2g, t_prime: 0.2, t_delta: 0.1, crystal_field: -0.2, U: 3.5, J: 0.35, electrons: 4}
+    model: {name: t2g, t_prime: 0.2, t_delta: 0.1, crystal_field: -0.2, U: 2.5, J: 0.25, electrons: 4}
     flow: {stop: 1.0e-9}
     sheets: true
