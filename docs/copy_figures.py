@@ -24,7 +24,7 @@ def copy(source: Path, target: Path) -> None:
             origin.add_text(key, image.info[key], zip=True)
         size = tuple(round(side * PIXELS_PER_INCH / image.info["dpi"][0]) for side in image.size)
         small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
-    small.quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True, pnginfo=origin)
+    small.save(target, optimize=True, pnginfo=origin)
 
 
 if __name__ == "__main__":
