@@ -40,7 +40,7 @@ def check_mesh(
     model, group, scale = solver.model, solver.group, state.scale
     loops = PointLoops(model, solver.bonds, _LOOP_TOLERANCE)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
-    trust = Trust(q_checked=not method.skip_q_check or not model.dimension)
+    trust = Trust(q_checked=not method.skip_q_check)
     on_mesh = Contest(track, _mesh_peaks(solver, method, state), cooper=False)
     own_scale = on_mesh.crossing(_DEEPEST * scale) if diverged else None
     if diverged:

@@ -100,12 +100,8 @@ class Search:
     ) -> None:
         assert track.flow.diverge_at
         model, self._threshold = track.model, track.flow.diverge_at
-        self._track, self._group, self._precision = (
-            replace(track, step=_LONGER_STEPS * track.step),
-            group,
-            precision,
-        )
-        self._ridge_levels = ridge_levels
+        self._track = replace(track, step=_LONGER_STEPS * track.step)
+        self._group, self._precision, self._ridge_levels = group, precision, ridge_levels
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spinful, track.flowing)
         self._steps, self._spacing = neighbour_steps(model, group.mesh)
@@ -186,9 +182,8 @@ class Search:
         ]
 
         summits = climb.summits([point for point in hopeful if point not in watched])
-        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(
-            level
-        ):  # finer grids than that show nothing new
+        # A grid much finer than the peaks are wide shows nothing new along their ridges.
+        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(level):
             summits = climb.ridge(summits)
         if climb.diverged:
             state.ceiling, loudest = climb.scale, climb.loudest()
@@ -196,10 +191,10 @@ class Search:
                 state.finished.append(peak(loudest))
         for point in [each for each in summits if each not in settled][:_FOLLOWED]:
             if climb.scale > max(self._floor, state.ceiling):
-                can_diverge = self._can_diverge(climb, point, state.ceiling)
-                (followed if can_diverge else state.finished).append(
-                    peak(point, 0 if can_diverge else climb.scale)
-                )
+                if self._can_diverge(climb, point, state.ceiling):
+                    followed.append(peak(point))
+                else:
+                    state.finished.append(peak(point, climb.scale))
             elif self._located(climb, point):
                 state.finished.append(peak(point))
                 if self._floor > self._end and not state.ceiling:
