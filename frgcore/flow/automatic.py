@@ -16,6 +16,7 @@ from frgcore.model.model import Model
 from frgcore.solvers.continuum.contest import Contest, Leader, same_order
 from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.final import final_peaks
+from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.search import Search, SearchState
 from frgcore.solvers.continuum.smoothed import NearGreen, needed_reach
@@ -55,7 +56,7 @@ class AutomaticFlow:
         self._model, self._method, self._flow, self._pause = model, method, flow, pause
         self._bonds = chosen_bonds(model, None, method)
         self._meshes = background_meshes(model, self._bonds)
-        self._loops = PointLoops(model, self._bonds, flow)
+        self._loops = PointLoops(Green(model, flow, Accuracy(), method.symmetry), self._bonds)
         self._unit, self._stop = model.energy_unit(), flow.stop
         self._green: NearGreen | None = None
         self._scales: list[float] = []  # where the flow ended on each mesh before the present one
@@ -229,7 +230,7 @@ class AutomaticFlow:
             trust.errors["bonds"] = np.nan
             return
         longer = Contest(
-            replace(track, crosstalk=crosstalk, loops=PointLoops(self._model, crosstalk.bonds, self._flow)),
+            replace(track, crosstalk=crosstalk, loops=PointLoops(self._loops.green, crosstalk.bonds)),
             rivals,
         )
         trust.errors["bonds"] = bond_error(longer, scale, contest.leader(scale).branch)

@@ -17,15 +17,18 @@ from frgcore.flow.variants import bond_error, shift
 from frgcore.solvers.continuum.branches import flowing_branches
 from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, Leader, same_order
 from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.loops import TOLERANCE, PointLoops
+from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.search import Peak, Search
 from frgcore.solvers.continuum.track import Track, riders_step
+from frgcore.solvers.refinements import finest_points
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
 _PRECISION = 0.01  # of Λc, from the position of a peak
-_LOOP_TOLERANCE, _LONGER_STEPS = 5 * TOLERANCE, 2  # a check to a few percent needs no more
+_LOOP_TOLERANCE, _LONGER_STEPS = 1e-2, 2  # a check to a few percent needs no more
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
+_BELOW_THE_END = 0.95  # of the flow's last scale: riders seldom have to go lower
 _DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
 
 
@@ -40,7 +43,8 @@ def check_mesh(
     """Riders on the mesh are compared with riders off it, so that the error of its loops cancels."""
     solver = tape.solver
     model, group, scale = solver.model, solver.group, state.scale
-    loops = PointLoops(model, solver.bonds, flow, _LOOP_TOLERANCE)
+    accuracy = Accuracy(_LOOP_TOLERANCE, _BELOW_THE_END * scale, finest_points(model, group.mesh, method))
+    loops = PointLoops(Green(model, flow, accuracy, method.symmetry), solver.bonds)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check)
     branches = flowing_branches(model.spin, method.channels)
@@ -83,8 +87,8 @@ def _search_between_momenta(
     found = search.seeded(solver, state.rows.local)
     if diverged:
         found.ceiling = end
-    search.run(found, pause)
-    return Contest(track, found.peaks())
+    search.run(found, pause, with_cooper=False)  # q = 0 is on the mesh
+    return Contest(track, found.peaks(), cooper=False)
 
 
 def _lies_on(mesh: Mesh, q: tuple[float, ...]) -> bool:
@@ -130,7 +134,7 @@ def _errors(on_mesh: Contest, tape: Tape, scale: float, own_scale: float | None)
         longer = replace(
             track,
             crosstalk=tape.longer,
-            loops=PointLoops(track.model, tape.longer.bonds, track.flow, _LOOP_TOLERANCE),
+            loops=PointLoops(track.loops.green, tape.longer.bonds),
         )
         branch = on_mesh.branches[leader[0].branch]
         errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale, branch)

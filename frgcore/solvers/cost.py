@@ -11,7 +11,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.config.method import Method
 from frgcore.model.model import Model
-from frgcore.solvers.refinements import finest_refine
+from frgcore.solvers.refinements import LARGEST_TABLE, finest_refine, needs_large_tables
 from frgcore.solvers.regulators import regulator_of
 from frgcore.solvers.small_matrices import LARGEST
 
@@ -25,6 +25,7 @@ _DEFAULT_TOLERANCE, _ORDER_OF_STEPS = 1e-4, 5
 _STATES_OF_EULER, _STATES_OF_ADAPTIVE = 3, 10  # copies of the state that the integrator holds
 _SPAN_ON_FINEST_MESH = 2.0  # in ln Λ, with refine: auto
 _FLOPS_OF_GREEN = 600  # for each element of G on the fine mesh
+_BYTES_OF_TABLES = 18  # for each element of the largest: its single precision, rounded up sides, higher rungs
 _FINE_MESHES = 5  # for which the bands are found
 
 
@@ -58,8 +59,19 @@ def machine_memory_mb() -> int:
     return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20
 
 
-def cost_on_mesh(model: Model, method: Method, flow: Flow, sizes: Sizes, ranks: int) -> Cost:
-    """Of a flow on a fixed mesh. `refine: auto` is costed as if it grew to its cap."""
+def bytes_of_tables(model: Model, points: float) -> float:
+    """Of G for the loops off the mesh, on up to so many points. Every rank holds them."""
+    elements = min(points * model.orbitals**2, LARGEST_TABLE)
+    return _BYTES_OF_TABLES * elements if needs_large_tables(model) else 0.0
+
+
+def cost_on_mesh(
+    model: Model, method: Method, flow: Flow, sizes: Sizes, ranks: int, tables: float = 0.0
+) -> Cost:
+    """Of a flow on a fixed mesh, with the bytes of its check's `tables`.
+
+    `refine: auto` is costed as if it grew to its cap.
+    """
     assert flow.start and flow.stop
     regulator, n = regulator_of(flow), model.orbitals
     points = sizes.mesh.refined(finest_refine(model, sizes.mesh, method)).size / sizes.order
@@ -73,7 +85,9 @@ def cost_on_mesh(model: Model, method: Method, flow: Flow, sizes: Sizes, ranks: 
     flops = evaluations * sizes.step_flops + loops * points * (sizes.point_flops + _FLOPS_OF_GREEN * n * n)
     flops += _FINE_MESHES * points * _flops_of_bands(n)
     finer = "method.loop_memory_mb" if method.refine == "auto" else "method.refine"
-    return Cost.of(held + fine, flops, ranks, finer if fine > held else sizes.advice)
+    holders = {sizes.advice: held, finer: fine}
+    holders["method.loop_memory_mb"] = holders.get("method.loop_memory_mb", 0.0) + tables
+    return Cost.of(held + fine + tables, flops, ranks, max(holders, key=holders.__getitem__))
 
 
 def _flops_of_bands(orbitals: int) -> float:

@@ -79,12 +79,14 @@ class OrbitalPropagator:
         return out
 
 
-def resolvents_on(meshes: ShiftedMeshes, offsets: NDArray, frequency: float) -> NDArray:
-    """As `OrbitalPropagator`, for a single frequency, which does not repay finding the eigenstates."""
-    if meshes.orbitals <= small_matrices.LARGEST:
-        return OrbitalPropagator(meshes, offsets)(frequency)
-    inverse = 1j * frequency * np.eye(meshes.orbitals) - meshes.hamiltonians(offsets).transpose(0, 3, 1, 2)
-    return np.ascontiguousarray(np.linalg.inv(inverse).transpose(0, 2, 3, 1))
+def resolvents(h: NDArray, frequency: float) -> NDArray:
+    """(iω − h)⁻¹ for matrices (count, n, n). A single frequency does not repay finding the eigenstates."""
+    if h.shape[-1] > small_matrices.LARGEST:
+        return np.linalg.inv(1j * frequency * np.eye(h.shape[-1]) - h)
+    packed = np.ascontiguousarray(small_matrices.as_real(h).transpose(1, 2, 0))[None]
+    out = np.empty(packed.shape, complex)
+    small_matrices.resolvents(packed, frequency, out)
+    return np.ascontiguousarray(out[0].transpose(2, 0, 1))
 
 
 class BandPropagator:

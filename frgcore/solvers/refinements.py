@@ -5,6 +5,9 @@ from math import ceil
 from frgcore.basis.mesh import Mesh
 from frgcore.config.method import MeshMethod
 from frgcore.model.model import Model
+from frgcore.solvers.small_matrices import LARGEST
+
+LARGEST_TABLE = 2**26  # elements of G in real space at one frequency, for loops off the mesh
 
 _GROWTH = 1.35  # from one refinement to the next, before rounding
 _COMPLEX_BYTES, _REAL_BYTES = 16, 8
@@ -26,6 +29,17 @@ def finest_refine(model: Model, mesh: Mesh, method: MeshMethod) -> int:
     while mesh.refined(next_refine(refine)).size * point_bytes <= allowed_bytes:
         refine = next_refine(refine)
     return refine
+
+
+def finest_points(model: Model, mesh: Mesh, method: MeshMethod) -> int:
+    """Of the finest mesh that a flow may use, or might if its refinement were automatic."""
+    capped = int(method.loop_memory_mb * 2**20 / _bytes_of_point(model.orbitals))
+    return max(capped, mesh.refined(finest_refine(model, mesh, method)).size)
+
+
+def needs_large_tables(model: Model) -> bool:
+    """Whether loops off the mesh are cheaper from G on a fine mesh than from adaptive integrals."""
+    return model.dimension > 0 and model.orbitals > (1 if model.dimension == 3 else LARGEST)
 
 
 def _bytes_of_point(orbitals: int) -> int:

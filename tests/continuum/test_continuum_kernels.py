@@ -19,9 +19,11 @@ from frgcore.solvers.channels import C, D, P
 from frgcore.solvers.continuum.branches import flowing_branches
 from frgcore.solvers.continuum.contest import Leader, same_order
 from frgcore.solvers.continuum.crosstalk import Tape
+from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.ladders import ladder_change
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.riders import Riders
+from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.continuum.search import Peak
 from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops, needed_reach
@@ -49,10 +51,10 @@ def built(section):
     return build_model(parse_model(section))
 
 
-def descend(loops, transfers, rung):
-    for each in range(2, rung, -1):
-        loops.prepare(transfers, each)
-    return loops.on_rung(transfers, rung, *np.indices((len(loops.bonds),) * 2))
+def descend(model, bonds, transfers, rung, **accuracy):
+    loops = PointLoops(Green(model, Flow(), Accuracy(**accuracy)), bonds)
+    only = Sums(range(rung, rung + 1), np.ones((1, 1)))
+    return loops.summed(transfers, only, *np.indices((len(bonds),) * 2))[:, 0]
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -63,7 +65,7 @@ def test_loops_equal_those_of_a_fine_mesh(name):
     refine = (1, 40, 40, 24)[len(shape)]
     expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(rung * Regulator.widest_spacing), refine)
     transfers = [Transfer(pairing, tuple(mesh.momenta[each])) for pairing in (True, False) for each in q]
-    got = descend(PointLoops(model, bonds, Flow(), 1e-4), transfers, rung).reshape(expected.shape)
+    got = descend(model, bonds, transfers, rung, tolerance=1e-4).reshape(expected.shape)
     assert abs(got - expected).max() < 3e-5 * abs(expected).max()
 
 
@@ -114,7 +116,7 @@ def test_a_ladder_is_summed_as_by_lapack(kind):
 @pytest.mark.parametrize("mu", [-1.0, -3.999])  # the pocket at −3.999 is 1% of the zone wide
 def test_the_cooper_loop_at_1e_9_is_the_density_of_states(mu, spinful):
     model, rung = built({"name": "hubbard", "mu": mu, "spinful": spinful}), -35
-    loop = descend(PointLoops(model, bonds_within(model, 0), Flow()), [Transfer(True, (0.0, 0.0))], rung)
+    loop = descend(model, bonds_within(model, 0), [Transfer(True, (0.0, 0.0))], rung)
     density = ellipk(1 - mu**2 / 16) / (2 * np.pi**2)
     assert np.exp(rung * Regulator.widest_spacing) * loop[0, 0, 0] == pytest.approx(density, rel=7e-4)
 
@@ -138,7 +140,7 @@ def recorded(section, mesh, length, flow, **method):
     state = State(solver.initial(), 8.0)
     tape = Tape(solver, longer=False)
     assert integrate_adaptive(solver, point.flow, state, lambda: None, tape.record) == "stop"
-    loops = PointLoops(model, solver.bonds, point.flow)
+    loops = PointLoops(Green(model, point.flow, Accuracy()), solver.bonds)
     return solver, state, Track(model, point.flow, point.method.channels, tape.kept, tape.at, loops, 0.3)
 
 
@@ -191,5 +193,5 @@ def test_high_frequencies_on_a_uniform_mesh(lattice):
     bonds, q = bonds_within(model, 1.2), np.array([7])
     expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(3 * Regulator.widest_spacing), 5)
     transfers = [Transfer(each, tuple(mesh.momenta[7])) for each in (True, False)]
-    got = descend(PointLoops(model, bonds, Flow()), transfers, 3)
+    got = descend(model, bonds, transfers, 3)
     assert abs(got - expected[:, 0]).max() < 1e-4 * abs(expected).max()

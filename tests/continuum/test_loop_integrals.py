@@ -8,9 +8,11 @@ from frgcore.basis.bonds import bonds_within
 from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
+from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rational import RationalGreen
+from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.regulators import Regulator
 
@@ -57,8 +59,8 @@ def test_moments_give_the_loops_of_whole_matrices(name, monkeypatch):
     transfers = [Transfer(pairing, each) for pairing in (True, False) for each in q]
 
     def deepest():
-        loops, pairs = PointLoops(model, bonds, Flow(), 2e-4), np.indices((len(bonds),) * 2)
-        return [loops.on_rung(transfers, rung, *pairs) for rung in range(0, -9, -1)][-1]
+        loops = PointLoops(Green(model, Flow(), Accuracy(2e-4)), bonds)
+        return loops.summed(transfers, Sums(range(-8, -7), np.ones((1, 1))), *np.indices((len(bonds),) * 2))
 
     by_moments = deepest()
     monkeypatch.setattr(RationalGreen, "is_accurate_at", lambda *_: False)

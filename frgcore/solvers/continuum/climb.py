@@ -68,7 +68,7 @@ class Climb:
         self._track, self._branch, self.grid = track, branch, grid
         self.scale, self.diverged = scale, diverged
         self._readings: dict[Point, _Reading] = {}
-        self._rates: dict[Riders, tuple[NDArray, ...]] = {}
+        self._rates: dict[Riders, tuple[NDArray, NDArray]] = {}
 
     def strength(self, point: Point) -> float:
         """The leading eigenvalue of the branch's own part."""
@@ -83,9 +83,9 @@ class Climb:
         riders, index = self._readings[point].riders, self._readings[point].index
         if riders not in self._rates:
             whole = self._branch.matrices(riders.whole(self.scale))
-            self._rates[riders] = whole, *(riders.loop(factor * self.scale)[:, :, 0] for factor in (1, 2, 4))
-        whole, *loops = (each[index] for each in self._rates[riders])
-        shares = [log(2) * float(np.linalg.eigvals(whole @ loop).real.max()) for loop in loops]
+            self._rates[riders] = whole, riders.loops(self.scale, 2 * self.scale, 4 * self.scale)
+        whole, loops = (each[index] for each in self._rates[riders])
+        shares = (log(2) * np.linalg.eigvals(whole[:, None] @ loops).real.max(axis=(0, 2))).tolist()
         return world().gather(shares)[0]
 
     def read(self, points: Iterable[Point]) -> None:

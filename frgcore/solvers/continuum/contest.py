@@ -48,6 +48,8 @@ class Contest:
         """The scale, if any above `down_to`, at which the first peak reaches this share of the threshold."""
         flow = self.track.flow
         assert flow.start and flow.diverge_at
+        for peak in self.peaks:
+            self._riders_of(peak).expect(max(down_to, peak.last_scale))
         scale = flow.start
         while scale > down_to:  # all go together, so that none goes far below another's divergence
             scale = max(down_to, self.track.next_scale(scale))

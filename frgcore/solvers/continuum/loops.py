@@ -3,28 +3,25 @@
     L(q)[m, m'] = (S + S†) / 2π,        S[m, m'] = ∫_p G_aa'(iω, p + q) B_bb'(p) exp(i p·(R' − R))
 
 with B(p) = G(−iω, −p) for pairs, and B(p) = G(iω, p)ᵀ for particles and holes. A loop is an inverse energy
-squared. It is kept on the rungs ω_j = exp(j spacing), from which a `Regulator` gives its own.
+squared. S is kept on `Rungs`, once for all pairs of bonds that have the same key.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import exp
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
-from frgcore.config.flow import Flow
-from frgcore.model.model import Model
 from frgcore.parallel import world
-from frgcore.solvers.continuum.integrals import LoopIntegrals
-from frgcore.solvers.regulators import REGULATORS
+from frgcore.solvers.continuum.green import Green
+from frgcore.solvers.continuum.integrals import LoopIntegrals, Task
+from frgcore.solvers.continuum.rungs import Sums
+from frgcore.solvers.tufrg.keys import key_labels
 
-# Of one panel's estimated error in ω S, in units of 1/bandwidth. The true error lies far below the estimate.
-TOLERANCE = 2e-3
-_COOPER_SHARE = 0.1  # of that for pairs at q = 0, whose error adds up over many e-folds
-_FLOPS_OF_PANEL = 2e5  # for each orbital cubed, roughly
+_COOPER_SHARE = 0.1  # of the tolerance, for pairs at q = 0, whose error adds up over many e-folds
 
 
 class Transfer(NamedTuple):
@@ -40,68 +37,95 @@ class Transfer(NamedTuple):
 
 @dataclass
 class _Known:
-    edges: NDArray  # the panels that the lowest rung needed, from which the next one starts
-    rungs: dict[int, NDArray] = field(default_factory=dict)  # S, flat
+    """S[key] on all rungs from the `lowest` up. The next starts from the panels that the lowest needed."""
+
+    lowest: int
+    edges: NDArray
+    rungs: list[NDArray] = field(default_factory=list)
+
+    @property
+    def above(self) -> int:
+        """The first rung that is not known."""
+        return self.lowest + len(self.rungs)
+
+    def on(self, wanted: range) -> list[NDArray]:
+        return self.rungs[wanted.start - self.lowest : wanted.stop - self.lowest]
 
 
 class PointLoops:
     """Collective: the ranks share the momenta, and all get every result."""
 
-    def __init__(self, model: Model, bonds: Bonds, flow: Flow, tolerance: float = TOLERANCE) -> None:
-        self.bonds, self._model = bonds, model
-        self.spacing = REGULATORS[flow.regulator].widest_spacing
-        low, high = model.band_edges()
-        self._tolerance = tolerance / (high - low or 1.0)
+    def __init__(self, green: Green, bonds: Bonds) -> None:
+        self.green, self.rungs, self.bonds = green, green.rungs, bonds
         self._known: dict[Transfer, _Known] = {}
+        self._labels, n = key_labels(bonds), bonds.orbitals
+        left, right = np.divmod(np.unique(self._labels, return_index=True)[1], len(bonds))
+        elements = [ends[left] * n + ends[right] for ends in (bonds.start, bonds.end)]
+        steps = bonds.cells[right] - bonds.cells[left]
+        self._integrals = LoopIntegrals(green, np.stack(elements, axis=1), steps)
 
-        # A finite cluster has one axis, with δ = 0.
-        cells = bonds.cells if model.dimension else np.zeros((len(bonds), 1), np.int64)
-        reach = 2 * np.abs(cells).max(axis=0)
-        pairs, pair_of = _element_pairs(bonds, model.orbitals)
-        self._integrals = LoopIntegrals(model, pairs, reach)
-        # Where S[m, m'] lies in a flat integral, whose axes are (δ of the outer axes…, pair, last δ).
-        *outer, last = np.moveaxis(cells - cells[:, None] + reach, -1, 0)
-        shape = (*(2 * reach[:-1] + 1), len(pairs), 2 * reach[-1] + 1)
-        self._places = np.ravel_multi_index((*outer, pair_of, last), shape)
+    def summed(
+        self, transfers: Sequence[Transfer], sums: Sums, left: NDArray, right: NDArray, ahead: float = 0.0
+    ) -> NDArray:
+        """L[transfer, sum, left, right], for index arrays of bonds.
 
-    def prepare(self, transfers: Sequence[Transfer], rung: int) -> None:
-        """Go from high rungs to low ones: narrow features are found by following them as they sharpen."""
-        for transfer in transfers:
-            if transfer not in self._known:
-                self._known[transfer] = _Known(self._integrals.first_edges)
-        missing = [each for each in dict.fromkeys(transfers) if rung not in self._known[each].rungs]
-        for kind in ((True, True), (True, False), (False, False)):
-            if alike := [each for each in missing if (each.pairing, each.is_cooper) == kind]:
-                self._compute(alike, rung)
-
-    def on_rung(self, transfers: Sequence[Transfer], rung: int, left: NDArray, right: NDArray) -> NDArray:
-        """L[transfer, left, right], for index arrays of bonds."""
-        self.prepare(transfers, rung)
-        half = np.array([self._known[each].rungs[rung] for each in transfers])
-        return (half[:, self._places[left, right]] + half[:, self._places[right, left]].conj()) / (2 * np.pi)
+        If the scale `ahead` will be reached, then cheap rungs down to there are computed in the same go.
+        """
+        self._prepare(transfers, sums.rungs, ahead)
+        values = np.array([self._known[each].on(sums.rungs) for each in transfers])
+        half = (sums.weights / (2 * np.pi) @ values.view(float)).view(complex)
+        return half.take(self._labels[left, right], -1) + half.take(self._labels[right, left], -1).conj()
 
     def keep_only(self, transfers: Sequence[Transfer]) -> None:
         self._known = {each: self._known[each] for each in transfers if each in self._known}
 
-    def _compute(self, transfers: list[Transfer], rung: int) -> None:
-        ranks, frequency = world(), exp(rung * self.spacing)
-        own, route = transfers[ranks.share(len(transfers))], self._integrals.route(frequency)
-        tolerance = self._tolerance * (_COOPER_SHARE if transfers[0].is_cooper else 1) / frequency
+    def _prepare(self, transfers: Sequence[Transfer], wanted: range, ahead: float) -> None:
+        """Go from high rungs to low ones: narrow features are found by following them as they sharpen."""
+        alike = defaultdict(list)
+        for transfer in dict.fromkeys(transfers):
+            if transfer not in self._known:
+                top = max(wanted.stop, self.green.broad_rung + 1)
+                self._known[transfer] = _Known(top, self._integrals.first_edges)
+            known = self._known[transfer]
+            if wanted.start < known.lowest or wanted.stop > known.above:
+                alike[transfer.pairing, transfer.is_cooper, known.lowest, known.above].append(transfer)
+        for (_, _, lowest, above), group in alike.items():
+            if wanted.stop > above:
+                self._add_above(group, range(above, wanted.stop))
+            if wanted.start < lowest:
+                self._add_below(group, range(self._lowest_in_one_go(wanted.start, ahead), lowest))
+
+    def _lowest_in_one_go(self, rung: int, ahead: float) -> int:
+        last = self.rungs.lowest_for(ahead) if ahead else rung
+        while rung > last and self._integrals.routes.is_cheap(rung - 1):
+            rung -= 1
+        return rung
+
+    def _add_above(self, transfers: list[Transfer], added: range) -> None:
+        fresh = [self._integrals.first_edges] * len(transfers)
+        for transfer, (values, _) in zip(transfers, self._compute(transfers, added, fresh), strict=True):
+            self._known[transfer].rungs += list(values)
+
+    def _add_below(self, transfers: list[Transfer], added: range) -> None:
+        known = [self._known[each] for each in transfers]
+        results = self._compute(transfers, added, [each.edges for each in known])
+        for each, (values, edges) in zip(known, results, strict=True):
+            each.lowest, each.edges, each.rungs = added.start, edges, [*values, *each.rungs]
+
+    def _compute(
+        self, transfers: list[Transfer], rungs: range, edges: list[NDArray]
+    ) -> list[tuple[NDArray, NDArray]]:
+        """S[rung, key] and the last panels, for each of some transfers of one kind."""
+        ranks, integrals = world(), self._integrals
+        own = ranks.share(len(transfers))
+        q, edges = np.array([each.q for each in transfers])[own], edges[own]
+        tolerance = self.green.tolerance * (_COOPER_SHARE if transfers[0].is_cooper else 1)
+        routes = [integrals.routes.of(rung) for rung in reversed(rungs)]
 
         def integrate(part: slice) -> list[tuple[NDArray, NDArray]]:
-            q = np.array([each.q for each in own[part]])
-            edges = [self._known[each].edges for each in own[part]]
-            return list(zip(*route(q, transfers[0].pairing, edges, tolerance)))
+            values, last = integrals(routes, Task(q[part], transfers[0].pairing, edges[part], tolerance))
+            return list(zip(values[::-1].swapaxes(0, 1), last))
 
-        flops = _FLOPS_OF_PANEL * self._model.orbitals**3 * sum(len(self._known[each].edges) for each in own)
-        parts = ranks.each(integrate, ranks.split(len(own), flops)) if own else []
-        results = [result for shares in ranks.gather(parts) for part in shares for result in part]
-        for transfer, (values, edges) in zip(transfers, results, strict=True):
-            self._known[transfer].rungs[rung], self._known[transfer].edges = values, edges
-
-
-def _element_pairs(bonds: Bonds, n: int) -> tuple[NDArray, NDArray]:
-    """The distinct products G_aa' B_bb', as flat indices (pairs, 2), and that of each two bonds, (M, M)."""
-    starts, ends = bonds.start[:, None] * n + bonds.start, bonds.end[:, None] * n + bonds.end
-    codes, pair_of = np.unique(starts * n * n + ends, return_inverse=True)
-    return np.stack(np.divmod(codes, n * n), axis=1), pair_of.reshape(starts.shape)
+        flops = len(q) * sum(route.flops for route in routes)
+        parts = ranks.each(integrate, ranks.split(len(q), flops)) if len(q) else []
+        return [result for shares in ranks.gather(parts) for part in shares for result in part]

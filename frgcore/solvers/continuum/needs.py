@@ -1,10 +1,12 @@
 """The limits and the cost of `mesh: auto`."""
 
+from math import inf
+
 from frgcore.config.flow import Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
 from frgcore.solvers.continuum.velocities import background_meshes
-from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost
+from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
 from frgcore.solvers.needs import Needs
 from frgcore.solvers.regulators import regulator_of
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
@@ -31,7 +33,7 @@ class ContinuumNeeds(Needs[Tufrg]):
         first, second, last = (sizes_on(model, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1]))
         held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
         held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
-        held += _RIDERS * _MATRICES_OF_RIDER * COMPLEX_BYTES * len(bonds) ** 2
+        held += _RIDERS * _MATRICES_OF_RIDER * COMPLEX_BYTES * len(bonds) ** 2 + bytes_of_tables(model, inf)
         # One band is integrated in closed form along one axis.
         nodes = _NODES_PER_AXIS ** (model.dimension if n > 1 else model.dimension - 1)
         flops = EVALUATIONS * (first.step_flops + second.step_flops)

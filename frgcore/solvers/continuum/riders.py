@@ -11,26 +11,23 @@ order in the step.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from math import exp, isfinite, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.config.flow import Flow
 from frgcore.errors import FlowError
 from frgcore.parallel import world
 from frgcore.solvers.bare import bare_at
 from frgcore.solvers.channels import CHANNELS, C, D, P
 from frgcore.solvers.continuum.ladders import Rule, first_order_change, ladder_change, spin_and_charge_change
 from frgcore.solvers.continuum.loops import Transfer
+from frgcore.solvers.continuum.rungs import GAUSS, Sums
 from frgcore.solvers.continuum.track import Track
-from frgcore.solvers.regulators import Regulator, regulator_of
 
 _MOST_SHRINKING = 0.25  # of a rejected step; just past a pole, the growth says nothing of its distance
 _MOST_GROWTH, _AIMED_GROWTH = 0.6, 0.5  # of the way to a pole, in half a step
-_GAUSS = (0.5 - sqrt(3) / 6, 0.5 + sqrt(3) / 6)
 _BEYOND_GAUSS = (1 / 3 - sqrt(3) / 6) / (sqrt(3) / 3)  # in units of the distance between the two nodes
 _STAIRCASE = 16  # the divisor of δW Δ δW
 _CROSSING_TOLERANCE, _MOST_ROUNDS = 1e-5, 30  # one more interpolation follows, which gains some digits
@@ -60,18 +57,20 @@ class Riders:
         self._track, self._channels, self._remember = track, list(channels), remember
         self._transfers = [Transfer(P in channels, tuple(each)) for each in q.tolist()]
         self._waves = track.crosstalk.waves(q)
-        self._regulator = _shared_regulator(track.flow, track.loops.spacing)
-        self._sharp = _shared_regulator(Flow(), track.loops.spacing)
-        self._rungs: dict[int, NDArray] = {}
-        self._lowest_rung = max(self._regulator(track.flow.start)[0]) + 1
+        self._rungs, self._ahead = track.loops.rungs, 0.0
         self._q, self._blocks = q, track.crosstalk.packing.blocks[channels[0]]
         self._gauge, columns = self._blocks.gauge(q), self._blocks.columns
         bare = bare_at(track.model, track.crosstalk.bonds, q)[:, :, columns.left, columns.right]
         phi = self._in_blocks([bare[:, channel] for channel in channels])
         self._trail = [_Stop(track.flow.start, phi, self._largest(phi))]
 
+    def expect(self, scale: float) -> None:
+        """They will probably be asked to go this far down."""
+        self._ahead = min(self._ahead or scale, scale)
+
     def crossing(self, threshold: float, down_to: float) -> float | None:
         """The scale, if any above `down_to`, at which the first element reaches the threshold."""
+        self.expect(down_to)
         while self._trail[-1].scale > down_to and self._trail[-1].largest < threshold:
             self._advance(down_to)
         after = next((i for i, stop in enumerate(self._trail) if stop.largest >= threshold), None)
@@ -100,18 +99,14 @@ class Riders:
         """X = Φ + W."""
         return self.own(scale) + self._crosstalk(scale)
 
-    def loop(self, scale: float) -> NDArray:
-        """χ̇ = ±Λ L(Λ), by which the bare susceptibility grows as ln Λ falls. It has one channel.
-
-        With the temperature χ falls beside a peak that is still forming, which says nothing of the peak's
-        future. The sharp cutoff's χ̇ stands in there.
-        """
-        rungs, weights = (self._regulator if self._regulator.cuts_frequencies else self._sharp)(scale)
-        return self._summed(rungs, weights * (scale if P in self._channels else -scale))
+    def loops(self, *scales: float) -> NDArray:
+        """χ̇ = ±Λ L(Λ), by which the bare susceptibility grows as ln Λ falls: (riders, block, scale, B, B)."""
+        loops = self._summed(self._rungs.growth(*scales))
+        return loops if P in self._channels else -loops
 
     def sharp_sum(self, frequencies: NDArray, weights: NDArray) -> NDArray:
-        """Σ_j w_j L_sharp(ω_j), whatever the flow's regulator."""
-        return self._summed(*_merged([self._sharp(frequency) for frequency in frequencies], weights))
+        """Σ_j w_j L_sharp(ω_j), whatever the flow's regulator. It has one channel."""
+        return self._summed(self._rungs.sharp(frequencies, weights))
 
     def _advance(self, down_to: float) -> None:
         """One step of the grid, or part of one."""
@@ -159,11 +154,11 @@ class Riders:
 
     def _step(self, phi: NDArray, upper: float, lower: float) -> tuple[NDArray, float]:
         """Φ at the lower scale, and a bound on the eigenvalues of X Δ: one that reaches 1 is a pole."""
-        early, late = (self._crosstalk(upper * (lower / upper) ** x) for x in _GAUSS)
-        beyond, middle = (late - early) * _BEYOND_GAUSS, sqrt(upper * lower)
+        early, late = (self._crosstalk(upper * (lower / upper) ** x) for x in GAUSS)
+        beyond = (late - early) * _BEYOND_GAUSS
         early, late = early - beyond, late + beyond
-        first = self._summed(*_integrated(self._regulator, upper, middle))  # Δ of each half
-        second = self._summed(*_integrated(self._regulator, middle, lower))
+        halves = self._summed(self._rungs.halves(upper, lower))
+        first, second = halves[:, :, :1], halves[:, :, 1:]  # Δ of each half
         change, first_growth = self._change(ladder_change, phi + early, first)
         if first_growth >= 1:
             return phi, first_growth
@@ -202,24 +197,11 @@ class Riders:
         """Taken over the ranks, so that rounding on another node cannot lead one of them elsewhere."""
         return world().max(float(self.largest(phi).max()))
 
-    def _on_rung(self, rung: int) -> NDArray:
-        columns = self._blocks.columns
-        return self._in_blocks(
-            [self._track.loops.on_rung(self._transfers, rung, columns.left, columns.right)]
-        )
-
-    def _summed(self, rungs: NDArray, weights: NDArray) -> NDArray:
-        """Σ weights · L(rungs). Rungs are computed from the top down, and few are held as matrices."""
-        loops, wanted = self._track.loops, rungs.tolist()
-        for rung in range(self._lowest_rung - 1, min(wanted) - 1, -1):
-            loops.prepare(self._transfers, rung)
-        self._lowest_rung = min(self._lowest_rung, *wanted)
-        held = self._rungs
-        self._rungs = {r: held[r] if r in held else self._on_rung(r) for r in wanted}
-        total = weights[0] * self._rungs[wanted[0]]
-        for rung, weight in zip(wanted[1:], weights[1:]):
-            total += weight * self._rungs[rung]
-        return total
+    def _summed(self, sums: Sums) -> NDArray:
+        """With the sums in the place of the channels."""
+        left, right = self._blocks.columns.left, self._blocks.columns.right
+        loops = self._track.loops.summed(self._transfers, sums, left, right, self._ahead)
+        return self._in_blocks(list(loops.swapaxes(0, 1)))
 
 
 def _step_before_pole(step: float, growth: float, rise: float) -> float:
@@ -229,19 +211,3 @@ def _step_before_pole(step: float, growth: float, rise: float) -> float:
     """
     excess = max(rise - 1, 0.0)  # the step over the distance that is left to the pole
     return step * _AIMED_GROWTH / (growth * (1 + excess / 2) + _AIMED_GROWTH * excess / 2)
-
-
-_shared_regulator = lru_cache(maxsize=4)(regulator_of)  # one object, so that riders share its integrals
-
-
-@lru_cache(maxsize=1024)
-def _integrated(regulator: Regulator, upper: float, lower: float) -> tuple[NDArray, NDArray]:
-    """The rungs and weights of ∫ L dΛ from the upper scale to the lower, by Gauss's rule in ln Λ."""
-    scales = np.array([upper * (lower / upper) ** x for x in _GAUSS])
-    return _merged([regulator(scale) for scale in scales], scales * log(lower / upper) / 2)
-
-
-def _merged(sums: list[tuple[NDArray, NDArray]], factors: NDArray) -> tuple[NDArray, NDArray]:
-    """Σ factors · sums, each given by its rungs and weights."""
-    rungs, which = np.unique(np.concatenate([each[0] for each in sums]), return_inverse=True)
-    return rungs, np.bincount(which, np.concatenate([f * each[1] for f, each in zip(factors, sums)]))

@@ -141,9 +141,9 @@ class Search:
         maxima = np.flatnonzero(values >= values[around].max(axis=1))
         return maxima[np.argsort(-values[maxima], kind="stable")]
 
-    def run(self, state: SearchState, pause: Callable[[], None]) -> None:
+    def run(self, state: SearchState, pause: Callable[[], None], with_cooper: bool = True) -> None:
         """Until no peak is left to follow. Pairing at q = 0 needs no search, but ends it if it diverges."""
-        pairing = [branch for branch in self._branches if branch.pairing]
+        pairing = [branch for branch in self._branches if branch.pairing and with_cooper]
         at_rest = np.zeros((1, self._track.model.dimension))
         cooper = Riders(self._track, pairing[0].channels, at_rest, remember=True) if pairing else None
         while state.followed and state.level < _FINEST_LEVEL:

@@ -44,6 +44,9 @@ class Regulator(ABC):
         rungs = floor(position) + self._offsets
         return rungs, self._weights(np.exp(rungs * self.spacing) / scale, position - floor(position))
 
+    def lowest_rung(self, scale: float) -> int:
+        return floor(log(scale) / self.spacing) + int(self._offsets[0])
+
     def mesh_scale(self, frequency: float, scale: float) -> float:
         """The scale that the fine mesh of a rung must resolve."""
         return frequency

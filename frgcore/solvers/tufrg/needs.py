@@ -8,8 +8,9 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
-from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, cost_on_mesh
+from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, bytes_of_tables, cost_on_mesh
 from frgcore.solvers.needs import Needs
+from frgcore.solvers.refinements import finest_points
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 _TABLES_OF_COLUMN, _TABLES_OF_SHARED = 800, 200  # bytes of the index tables, the error bar's included
@@ -21,8 +22,9 @@ class TufrgNeeds(Needs[Tufrg]):
         self.require_fitting_mesh(", or auto")
 
     def cost(self, flow: Flow, ranks: int) -> Cost:
-        sizes = sizes_on(self.model, self.method, Mesh(self.method.sides), ranks)
-        return cost_on_mesh(self.model, self.method, flow, sizes, ranks)
+        model, method, mesh = self.model, self.method, Mesh(self.method.sides)
+        tables = bytes_of_tables(model, finest_points(model, mesh, method))
+        return cost_on_mesh(model, method, flow, sizes_on(model, method, mesh, ranks), ranks, tables)
 
 
 def sizes_on(model: Model, method: Tufrg, mesh: Mesh, ranks: int) -> Sizes:

@@ -1,0 +1,40 @@
+"""The bare propagator on the rungs, in the forms from which its loops are integrated."""
+
+from math import inf
+from typing import NamedTuple
+
+from frgcore.config.flow import Flow
+from frgcore.model.model import Model
+from frgcore.solvers.continuum.rational import RationalGreen, is_worth_trying
+from frgcore.solvers.continuum.rungs import Rungs
+from frgcore.solvers.continuum.torus import Tori
+
+_SHARE_OF_TAIL = 0.5  # of the tolerance, for what a torus cuts off
+
+
+class Accuracy(NamedTuple):
+    """`tolerance` is for one panel's estimated error in ω S, in units of 1/bandwidth.
+
+    The true error lies far below that estimate. The check of a flow needs no scale below its `end`, and no
+    mesh with more points than the `finest` that the flow may use.
+    """
+
+    tolerance: float = 2e-3
+    end: float = 0.0
+    finest: float = inf
+
+
+class Green:
+    """Shared by the loops between several sets of bonds. `tolerance` is that of ω S, an inverse energy."""
+
+    def __init__(self, model: Model, flow: Flow, accuracy: Accuracy, symmetry: bool = True) -> None:
+        low, high = model.band_edges()
+        bandwidth = high - low or 1.0
+        self.model, self.rungs, self.tolerance = (
+            model,
+            Rungs(flow, accuracy.end),
+            accuracy.tolerance / bandwidth,
+        )
+        self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
+        self.rational = RationalGreen(model) if is_worth_trying(model) else None
+        self.tori = Tori(model, self.rungs, _SHARE_OF_TAIL * self.tolerance, accuracy.finest, symmetry)

@@ -1,0 +1,179 @@
+"""The propagator in the cells T of a torus on which it has decayed.
+
+    G(iω, p) = Σ_T g[T] exp(2πi p·T)
+
+Its matrices are inverted once, and then serve every transfer momentum. That is the cheapest way to the loops
+of large cells, and of several orbitals in three dimensions.
+"""
+
+from math import exp, inf, prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.jit import inlined, kernel, uint
+from frgcore.model.model import Model
+from frgcore.parallel import world
+from frgcore.solvers.continuum.rungs import Rungs
+from frgcore.solvers.continuum.uniform import trapezoid_sides
+from frgcore.solvers.continuum.velocities import odd_sides
+from frgcore.solvers.propagators import resolvents
+from frgcore.solvers.refinements import LARGEST_TABLE
+
+_FEW_POINTS = 32  # along an axis: up to here, a bound on the decay is good enough
+_BLOCK = 2**16  # elements that are inverted in one call, about
+
+
+class Tori:
+    """A table g[T…, n, n] for each rung, with T = 0 in the middle. Collective.
+
+    A torus cuts off no more than `tail` of ω Σ_T |g[T]|² for an orbital, unless that takes more points than
+    the `finest` mesh of a flow that is being checked.
+    """
+
+    def __init__(self, model: Model, rungs: Rungs, tail: float, finest: float, symmetry: bool) -> None:
+        self._model, self._rungs, self._tail, self._finest, self._symmetry = (
+            model,
+            rungs,
+            tail,
+            finest,
+            symmetry,
+        )
+        self._tables: dict[tuple[int, tuple[int, ...]], NDArray] = {}
+        self._extents: dict[tuple[int, ...], NDArray] = {}
+
+    def cells_for(self, wanted: float) -> float:
+        """How many cells a torus gets that wants so many. Infinite if its table would be too large."""
+        cells = min(wanted, self._finest)
+        return cells if cells * self._model.orbitals**2 <= LARGEST_TABLE else inf
+
+    def sides(self, rung: int, reach: NDArray) -> tuple[int, ...] | None:
+        """With room for two propagators that are shifted by up to `reach`. None if the table is too large."""
+        extent = self._extent(rung, reach)
+        wanted = prod(2 * extent + 1)
+        if self.cells_for(wanted) == inf:
+            return None
+        extent = extent * (self.cells_for(wanted) / wanted) ** (1 / len(extent))
+        # The room hardly adds to a large torus, so that all sets of bonds share that one.
+        return odd_sides(self._model, 2 * np.hypot(extent, 2 * reach) + 1)
+
+    def table(self, rung: int, sides: tuple[int, ...]) -> NDArray:
+        if (rung, sides) not in self._tables:
+            group = Group.of(self._model, Mesh(sides), self._symmetry)
+            self._tables[rung, sides] = green_in_cells(self._model, group, self._rungs.frequency(rung))
+        return self._tables[rung, sides]
+
+    def _extent(self, rung: int, reach: NDArray) -> NDArray:
+        """How many cells G reaches along each axis.
+
+        A bound from the hoppings knows neither the Fermi velocity nor a gap. So the extent is measured on the
+        rung above, from which it grows at most like 1/ω.
+        """
+        key = (rung, *reach.tolist())
+        if key not in self._extents:
+            extent = np.array(trapezoid_sides(self._model, 0 * reach, self._rungs.frequency(rung))) / 2
+            if 2 * extent.max() > _FEW_POINTS:
+                extent = np.minimum(extent, exp(self._rungs.spacing) * self._measured(rung + 1, reach))
+            self._extents[key] = extent
+        return self._extents[key]
+
+    def _measured(self, rung: int, reach: NDArray) -> NDArray:
+        """The extent as a rung's table shows it; or as expected, if no table holds all of G."""
+        sides, expected = self.sides(rung, reach), self._extent(rung, reach)
+        if sides is None or prod(2 * expected + 1) > self._finest:
+            return expected
+        weights = _weights(self.table(rung, sides)) * self._rungs.frequency(rung)
+        extent = []
+        for axis, side in enumerate(sides):
+            in_planes = np.moveaxis(weights, axis, 0).reshape(side, -1).sum(axis=1)
+            by_distance = np.bincount(abs(np.arange(side) - side // 2), in_planes)
+            extent.append((np.cumsum(by_distance[::-1]) > self._tail).sum())
+        return world().gather(np.array(extent, float))[0]
+
+
+def _weights(table: NDArray) -> NDArray:
+    """Σ_ab |g_ab[T]|² / n."""
+    numbers = table.reshape(*table.shape[:-2], -1).view(table.real.dtype)
+    return np.einsum("...i,...i->...", numbers, numbers).astype(float) / table.shape[-1]
+
+
+def green_in_cells(model: Model, group: Group, frequency: float) -> NDArray:
+    """g[T…, n, n] on the group's mesh, with T = 0 in the middle. The ranks share the irreducible momenta."""
+    ranks, n, torus = world(), model.orbitals, group.mesh
+    irreducible = np.flatnonzero(_leads_its_star(group.on_points, torus.extent))
+    points = np.stack(np.unravel_index(irreducible[ranks.share(len(irreducible))], torus.shape), axis=1)
+    step = max(1, _BLOCK // n**2)
+    table = np.zeros((torus.size, n, n), np.complex64)  # this rounding is far below what the torus cuts off
+
+    k = np.arange(torus.extent.max()) / torus.extent[:, None]  # (axis, point along it)
+    centring = np.exp(2j * np.pi * k * (torus.extent[:, None] // 2))
+    bloch = np.exp(-2j * np.pi * k[:, :, None] * group.shifts.mT[:, :, None])  # (g, axis, point, orbital)
+    bloch[:, 0] *= group.phases[:, None]
+
+    def fill(first: int) -> None:
+        part = points[first : first + step]
+        green = resolvents(model.hamiltonian(part / torus.extent), frequency)
+        for action, orbitals, factors in zip(group.on_points, group.images, bloch):
+            _place(green, part, action, torus.extent, orbitals, factors, centring, table)
+
+    ranks.each(fill, range(0, len(points), step))
+    cube = ranks.sum(table).reshape(*torus.shape, n, n)
+    for axis in range(model.dimension):
+        np.fft.fft(cube, axis=axis, norm="forward", out=cube)
+    return cube
+
+
+@inlined
+def _turned(action: NDArray, point: NDArray, sides: NDArray, axis: int) -> int:
+    """One coordinate of a point's image."""
+    image = 0
+    for other in range(len(sides)):
+        image += action[axis, other] * point[other]
+    return image % sides[axis]
+
+
+# Whether each point of a mesh has the lowest flat index of all its images. `Stars` would hold these all.
+@kernel
+def _leads_its_star(actions: NDArray, sides: NDArray) -> NDArray:
+    leads, point = np.ones(sides.prod(), np.bool_), np.zeros_like(sides)
+    for index in range(len(leads)):
+        rest = index
+        for axis in range(len(sides) - 1, -1, -1):
+            rest, point[axis] = divmod(rest, sides[axis])
+        for g in range(1, len(actions)):
+            image = 0
+            for axis in range(len(sides)):
+                image = image * sides[axis] + _turned(actions[g], point, sides, axis)
+            if image < index:
+                leads[index] = False
+                break
+    return leads
+
+
+# table[gk, ga, gb] = c w_a G[k, a, b] w̄_b, with the w of `Group.bloch_phases`, and a wave c that moves T = 0
+# to the middle. Both are products of a factor for each axis.
+@kernel
+def _place(
+    green: NDArray,
+    points: NDArray,
+    action: NDArray,
+    sides: NDArray,
+    orbitals: NDArray,
+    bloch: NDArray,
+    centring: NDArray,
+    table: NDArray,
+) -> None:
+    w = np.empty(len(orbitals), np.complex128)
+    for k in range(len(green)):
+        row, c, w[:] = 0, 1 + 0j, 1
+        for axis in range(len(sides)):
+            image = _turned(action, points[k], sides, axis)
+            row, c = row * sides[axis] + image, c * centring[axis, image]
+            for a in range(len(w)):
+                w[a] *= bloch[axis, image, a]
+        for a in range(len(w)):
+            factor, first = c * w[a], uint(orbitals[a])
+            for b in range(len(w)):
+                table[uint(row), first, uint(orbitals[b])] = factor * green[k, a, b] * w[b].conjugate()
