@@ -65,6 +65,9 @@ def test_ranks_give_the_serial_result(ranks, tmp_path):
     ]
     if ranks == 2:  # ranks that share a core wait for each other slowly
         points.append(tufrg(GRAPHENE | {"U": 5.0}, [4, 4], "auto", 0.6, flow={"diverge_at": 20}))
+        points.append(
+            tufrg({"name": "chain", "U": 4.0, "supercell": [9]}, [4], "auto", 0, {"diverge_at": 20})
+        )
     text = f"""
 import frgcore, numpy
 from unittest.mock import patch

@@ -21,8 +21,9 @@ SMALLEST = {
     "continuum.ladders._WIDEST_ROW": 0,
     "continuum.moments._AT_ONCE": 1,
     "continuum.smoothed._BLOCK": 1,
-    "continuum.uniform._IN_CACHE": 1,
-    "continuum.uniform._SHORTEST_PIECE": 5,
+    "continuum.torus._BLOCK": 1,
+    "continuum.torus_sum._IN_CACHE": 1,
+    "continuum.torus_sum._SHORTEST_PIECE": 5,
     "continuum.zone._CHUNK": 2000,
 }
 SHORT = EULER | {"steps": 2}

@@ -9,7 +9,9 @@ from frgcore.solvers.continuum.rational import RationalGreen, is_worth_trying
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.torus import Tori
 
-_SHARE_OF_TAIL = 0.5  # of the tolerance, for what a torus cuts off
+# Of the tolerance, for what a torus cuts off, by dimension. With fewer axes tables are cheaper, and reach
+# deeper, so that their errors add up over more rungs.
+_SHARE_OF_TAIL = {0: 0.0, 1: 0.1, 2: 0.5, 3: 1.0}
 
 
 class Accuracy(NamedTuple):
@@ -30,11 +32,9 @@ class Green:
     def __init__(self, model: Model, flow: Flow, accuracy: Accuracy, symmetry: bool = True) -> None:
         low, high = model.band_edges()
         bandwidth = high - low or 1.0
-        self.model, self.rungs, self.tolerance = (
-            model,
-            Rungs(flow, accuracy.end),
-            accuracy.tolerance / bandwidth,
-        )
+        self.model, self.rungs = model, Rungs(flow, accuracy.end)
+        self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
         self.rational = RationalGreen(model) if is_worth_trying(model) else None
-        self.tori = Tori(model, self.rungs, _SHARE_OF_TAIL * self.tolerance, accuracy.finest, symmetry)
+        tail = _SHARE_OF_TAIL[model.dimension] * self.tolerance
+        self.tori = Tori(model, self.rungs, tail, accuracy.finest, symmetry)

@@ -69,13 +69,15 @@ class Tori:
         """How many cells G reaches along each axis.
 
         A bound from the hoppings knows neither the Fermi velocity nor a gap. So the extent is measured on the
-        rung above, from which it grows at most like 1/ω.
+        rung above, from which it grows at most like 1/ω. It never shrinks: on a small torus, one momentum at
+        a Dirac point would weigh too much.
         """
         key = (rung, *reach.tolist())
         if key not in self._extents:
             extent = np.array(trapezoid_sides(self._model, 0 * reach, self._rungs.frequency(rung))) / 2
             if 2 * extent.max() > _FEW_POINTS:
-                extent = np.minimum(extent, exp(self._rungs.spacing) * self._measured(rung + 1, reach))
+                grown = exp(self._rungs.spacing) * self._measured(rung + 1, reach)
+                extent = np.minimum(extent, np.maximum(grown, self._extent(rung + 1, reach)))
             self._extents[key] = extent
         return self._extents[key]
 
@@ -89,7 +91,9 @@ class Tori:
         for axis, side in enumerate(sides):
             in_planes = np.moveaxis(weights, axis, 0).reshape(side, -1).sum(axis=1)
             by_distance = np.bincount(abs(np.arange(side) - side // 2), in_planes)
-            extent.append((np.cumsum(by_distance[::-1]) > self._tail).sum())
+            beyond = np.cumsum(by_distance[::-1])
+            far, near = (beyond > self._tail).sum(), (beyond > np.e * self._tail).sum()
+            extent.append(far + (far - near))  # one more decay length, so that too small a torus recovers
         return world().gather(np.array(extent, float))[0]
 
 

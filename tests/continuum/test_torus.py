@@ -1,0 +1,108 @@
+"""Loops from G in real space, against adaptive integrals and against the primitive cell."""
+
+import re
+
+import numpy as np
+import pytest
+from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model, tufrg
+
+import frgcore
+from frgcore.basis.bonds import bonds_within
+from frgcore.basis.group import Group
+from frgcore.basis.mesh import Mesh
+from frgcore.config.flow import Flow
+from frgcore.config.point import parse_model
+from frgcore.model.build import build_model
+from frgcore.solvers.continuum import routes, torus
+from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.continuum.loops import PointLoops, Transfer
+from frgcore.solvers.continuum.rungs import Rungs, Sums
+
+SKEWED = ((1.0, 0, 0), (0.3, 1.1, 0), (0, 0.2, 0.9))
+STRIP = HUBBARD | {"supercell": [1, 9], "boundary": ["infinite", "open"]}
+NO_REACH = np.zeros(1, int)
+
+
+def built(section):
+    return build_model(parse_model(section))
+
+
+def loops_on(rung, model, length, accuracy):
+    bonds, q = bonds_within(model, length), (0.31, 0.17, 0.6)[: model.dimension]
+    loops, only = PointLoops(Green(model, Flow(), accuracy), bonds), Sums(range(rung, rung + 1), np.eye(1))
+    values = loops.summed([Transfer(True, q), Transfer(False, q)], only, *np.indices((len(bonds),) * 2))
+    return values, loops._integrals.routes.of(rung).way
+
+
+@pytest.mark.parametrize("section", [RASHBA, KAGOME, GRAPHENE | {"supercell": [2, 2]}, STRIP])
+def test_symmetry_fills_the_whole_table(section):
+    model = built(section)
+    mesh = Mesh((7,) * model.dimension)
+    group = Group.of(model, mesh)
+    table = torus.green_in_cells(model, group, 0.3).reshape(mesh.size, model.orbitals, -1)
+    green = np.tensordot(mesh.waves(np.arange(mesh.size), mesh.points - 3), table, 1)
+    expected = np.linalg.inv(0.3j * np.eye(model.orbitals) - model.hamiltonian(mesh.momenta))
+    assert len(group) > 1 and abs(green - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("section", "length", "rung"),
+    [
+        (STRIP, 1.0, -6),
+        (random_model(1, 5, True, lattice=((1.0,),)), 0.9, -4),
+        (HUBBARD | {"supercell": [3, 3]}, 1.0, -3),
+        (random_model(2, 2, lattice=SKEWED), 0.9, -1),
+    ],
+)
+def test_the_sum_over_cells_is_the_integral(section, length, rung, monkeypatch):
+    model = built(section)
+    with monkeypatch.context() as patch:
+        patch.setattr(routes, "_FLOPS_OF_LINE", 1e9)
+        by_cells, way = loops_on(rung, model, length, Accuracy(1e-4))
+    monkeypatch.setattr(routes.Routes, "_by_torus", lambda *_: None)
+    expected, other = loops_on(rung, model, length, Accuracy(1e-4))
+    assert way is routes.Way.TORUS is not other
+    assert abs(by_cells - expected).max() < 1e-4 * abs(expected).max()
+
+
+def test_a_torus_grows_in_a_metal_and_not_in_a_gap():
+    metal, insulator = (Green(built(STRIP | {"mu": mu}), Flow(), Accuracy()).tori for mu in (-1.0, -6.0))
+    assert metal.sides(-8, NO_REACH)[0] > 8 * metal.sides(-4, NO_REACH)[0]
+    assert insulator.sides(-20, NO_REACH) == insulator.sides(-4, NO_REACH) < (40,)
+
+
+def test_a_check_takes_no_finer_mesh_than_its_flow():
+    assert Green(built(STRIP), Flow(), Accuracy(finest=100)).tori.sides(-8, NO_REACH) == (105,)
+
+
+def test_a_table_that_is_too_large_gives_way_to_the_integral(monkeypatch):
+    by_cells, _ = loops_on(-5, built(STRIP), 0, Accuracy())
+    monkeypatch.setattr(torus, "LARGEST_TABLE", 81 * 100)
+    values, way = loops_on(-5, built(STRIP), 0, Accuracy())
+    assert way is routes.Way.PRODUCTS and abs(by_cells - values).max() < 1e-3 * abs(values).max()
+
+
+def test_below_its_end_a_check_makes_no_larger_table(monkeypatch):
+    monkeypatch.setattr(routes, "_SMALL_TABLE", 0)
+    last, lower = (loops_on(rung, built(STRIP), 0, Accuracy(end=0.1))[0] for rung in (0, -2))
+    np.testing.assert_allclose(lower, last * 0.1 / Rungs(Flow(), 0.1).frequency(-2), atol=1e-12)
+
+
+@pytest.mark.parametrize("end", [0.0, 0.037])
+def test_the_rungs_integrate_the_loop_of_one_level(end):
+    rungs, level = Rungs(Flow(), end), 0.1
+    wanted, weights = rungs.halves(0.06, 0.04)
+    loops = [1 / (rungs.frequency(rung) ** 2 + level**2) for rung in wanted]
+    exact = np.diff(np.arctan(np.geomspace(0.06, 0.04, 3) / level)) / level
+    assert weights @ loops == pytest.approx(exact, rel=1e-2) and rungs.frequency(wanted[0]) >= end
+
+
+def test_a_large_cell_finds_the_peak_of_the_primitive_one():
+    """The spin ladder alone, whose peak at 2k_F neither mesh holds."""
+    chain, flow = {"name": "chain", "U": 2.5, "mu": -0.55}, {"stop": 0.02}
+    true = frgcore.run(tufrg(chain, "auto", "auto", 0, flow, channels="C")).critical_scale
+    cell = chain | {"supercell": [9]}
+    automatic = frgcore.run(tufrg(cell, "auto", "auto", 0, flow, channels="C"))
+    (doubt,) = frgcore.run(tufrg(cell, [2], "auto", 0, flow, channels="C")).doubts
+    checked = float(re.search(r"Λ = ([\d.]+\d)", doubt)[1])
+    assert [checked, automatic.critical_scale] == pytest.approx([true, true], rel=0.01)
