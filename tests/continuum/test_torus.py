@@ -98,8 +98,8 @@ def test_the_rungs_integrate_the_loop_of_one_level(end):
 
 
 def test_a_large_cell_finds_the_peak_of_the_primitive_one():
-    """The spin ladder alone, whose peak at 2k_F neither mesh holds."""
-    chain, flow = {"name": "chain", "U": 2.5, "mu": -0.55}, {"stop": 0.02}
+    """The spin ladder alone, up to its pole. The mesh does not hold its peak at 2k_F."""
+    chain, flow = {"name": "chain", "U": 2.5, "mu": -0.55}, {"stop": 0.02, "diverge_at": 1e4}
     true = frgcore.run(tufrg(chain, "auto", "auto", 0, flow, channels="C")).critical_scale
     cell = chain | {"supercell": [9]}
     automatic = frgcore.run(tufrg(cell, "auto", "auto", 0, flow, channels="C"))

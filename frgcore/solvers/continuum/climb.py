@@ -31,13 +31,16 @@ class SearchMesh:
         self.sides, self._steps = group.mesh.extent * 2**level, steps
         # A density wave at −q is the Hermitian conjugate of that at q.
         self._actions = group.on_points if pairing else np.concatenate([group.on_points, -group.on_points])
+        self._around: dict[Point, list[Point]] = {}
 
     def nearest(self, q: NDArray) -> list[Point]:
         """The distinct stars nearest to reduced momenta (count, d)."""
         return self._stars(np.rint(q * self.sides).astype(np.int64))
 
     def around(self, point: Point) -> list[Point]:
-        return [each for each in self._stars(point + self._steps) if each != point]
+        if point not in self._around:
+            self._around[point] = [each for each in self._stars(point + self._steps) if each != point]
+        return self._around[point]
 
     def is_junction(self, point: Point) -> bool:
         """Whether several lines of symmetry meet here, so that a peak may split along any of them."""
