@@ -6,6 +6,7 @@ from typing import NamedTuple
 from frgcore.config.flow import Flow
 from frgcore.model.model import Model
 from frgcore.solvers.continuum.rational import RationalGreen, is_worth_trying
+from frgcore.solvers.continuum.rounding import Rounding
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.torus import Tori
 
@@ -36,5 +37,6 @@ class Green:
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
         self.rational = RationalGreen(model) if is_worth_trying(model) else None
+        self.rounding = Rounding(self.rational, self.rungs, self.tolerance) if self.rational else None
         tail = _SHARE_OF_TAIL[model.dimension] * self.tolerance
         self.tori = Tori(model, self.rungs, tail, accuracy.finest, symmetry)

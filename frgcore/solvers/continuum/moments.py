@@ -27,7 +27,7 @@ class Numerators:
         self._halves_at = _sums(reach, hops).T  # where δ + r lies after the sum over r′
         box = Mesh(tuple(2 * reach + 1))
         # Where each key lies in the flat (element of A, δ, element of B).
-        self._places = (elements[:, 0] * box.size + box.index(steps + reach)) * matrix + elements[:, 1]
+        self.places = (elements[:, 0] * box.size + box.index(steps + reach)) * matrix + elements[:, 1]
         self._batch = max(1, _AT_ONCE // max(self._moments_at.size, self._halves_at.size * matrix))
         self.flops = 8.0 * matrix * (self._moments_at.size + self._halves_at.size * matrix)
 
@@ -35,12 +35,12 @@ class Numerators:
         """S[integral, key], from M[integral, flat m], A[integral, r…, n, n] and B[r…, n, n]."""
         terms = len(self._halves_at)
         first, second = first.reshape(len(first), terms, -1), second.reshape(terms, -1)
-        out = np.empty((len(first), len(self._places)), complex)
+        out = np.empty((len(first), len(self.places)), complex)
         for start in range(0, len(first), self._batch):
             part = slice(start, start + self._batch)
             halves = moments[part].take(self._moments_at, axis=1) @ second
             whole = first[part].mT @ halves.take(self._halves_at, axis=1).reshape(len(halves), terms, -1)
-            out[part] = whole.reshape(len(whole), -1).take(self._places, axis=1)
+            out[part] = whole.reshape(len(whole), -1).take(self.places, axis=1)
         return out
 
 

@@ -7,7 +7,7 @@ moments ∫ exp(i p·m) / (d d′), whatever the number of orbitals. Bands that 
 pairs do, count once.
 
 Where several bands are near the Fermi level together, d and N are small differences of their coefficients.
-`is_accurate_at` tells down to which frequency enough digits remain.
+`is_accurate_at` tells down to which frequency enough digits remain for certain.
 """
 
 from functools import lru_cache
@@ -25,7 +25,7 @@ _MOST_ORBITALS = {2: 18, 3: 8}  # by dimension; the numerators cost their fourth
 _MOST_ELEMENTS = 2**23  # of the numerator, on the mesh from which its coefficients are found
 _MOST_AMPLIFICATION = 1e11  # of rounding errors
 _LOOK_AHEAD = 1e3  # lower frequencies will be asked for too, so one this much lower is tried first
-_ROUNDING = 2e-15  # of a polynomial's largest value: smaller coefficients are zeros
+ROUNDING = 2e-15  # of a polynomial's largest value: smaller coefficients are zeros
 _SAME_ENERGY = 1e-13  # of the largest energy
 
 
@@ -49,7 +49,7 @@ class RationalGreen:
     """`numerator_hops` and `denominator_hops` are the polynomials' degrees along each axis."""
 
     def __init__(self, model: Model) -> None:
-        dimension = model.dimension
+        dimension, self.orbitals = model.dimension, model.orbitals
         sample = Mesh((_SAMPLE_SIDE[dimension],) * dimension)
         energies = ShiftedMeshes(model, sample).energies(np.zeros((1, dimension)))[0]
         self._copies = _multiplicity(energies)
@@ -99,7 +99,7 @@ class RationalGreen:
     def _degree(self, values: NDArray) -> NDArray:
         bound = self._mesh.extent // 2
         sizes = np.abs(self._coefficients(values, bound)).reshape(self._mesh.size, -1).max(axis=1)
-        present = self._mesh.points[sizes > _ROUNDING * np.abs(values).max()]
+        present = self._mesh.points[sizes > ROUNDING * np.abs(values).max()]
         return np.abs(present - bound).max(axis=0)
 
 

@@ -67,15 +67,21 @@ class Routes:
         if not model.dimension:
             return Route(Way.CLUSTER, frequency, model.orbitals**3)
         products = Route(Way.PRODUCTS, frequency, _FLOPS_OF_PRODUCTS[model.dimension] * model.orbitals**3)
-        route = self._by_moments(frequency) or products
-        if self._tries_tori:
-            return self._repeated(rung, route) or self._by_torus(rung, route) or route
-        return route
+        # Asking about the rounding can take integrals, so a torus that beats the moments comes first.
+        if moments := self._by_moments(frequency):
+            if torus := self._instead_of(moments, rung):
+                return torus
+            if self._green.rounding and self._green.rounding.is_harmless(rung):
+                return moments
+        return self._instead_of(products, rung) or products
+
+    def _instead_of(self, rival: Route, rung: int) -> Route | None:
+        """A torus, if one is cheaper."""
+        return self._repeated(rung, rival) or self._by_torus(rung, rival) if self._tries_tori else None
 
     def _by_moments(self, frequency: float) -> Route | None:
-        """If they keep their digits."""
-        model, rational = self._model, self._green.rational
-        if not (self._numerators and rational and rational.is_accurate_at(frequency)):
+        model = self._model
+        if not self._numerators:
             return None
         sides, usual = trapezoid_sides(model, self._reach, frequency)[:-1], _USUAL_LINES[model.dimension]
         flops = self._numerators.flops + _FLOPS_OF_LINE * model.orbitals**2 * min(prod(sides), usual)
@@ -99,7 +105,6 @@ class Routes:
         )
 
     def _by_torus(self, rung: int, rival: Route) -> Route | None:
-        """If that is cheaper than the `rival`."""
         tori, model = self._green.tori, self._model
         most_cells = rival.flops / self._flops_of_cell
         if not self._large_tables:
