@@ -54,6 +54,9 @@ def winner(leading: dict[str, NDArray]) -> tuple[str, int]:
 def leading_space(matrices: OrderMatrices, kind: str, matrix: NDArray) -> NDArray:
     """The degenerate eigenvectors (n, bonds) of this kind with the largest eigenvalue."""
     values, vectors = (each[0] for each in top_of(matrix[None]))
-    own = matrices.belongs(kind, vectors)
-    top = values[own].max()
-    return vectors[own & (values >= top - DEGENERATE * abs(top))]
+    top = values[matrices.belongs(kind, vectors)].max()
+    least = top - DEGENERATE * abs(top)
+    if values[0] >= least and len(values) < len(matrix):  # the degeneracy goes on beyond those found
+        values, columns = np.linalg.eigh(matrix)
+        vectors = columns.T
+    return vectors[matrices.belongs(kind, vectors) & (values >= least)]

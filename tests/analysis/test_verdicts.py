@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import frgcore
+from frgcore.analysis import spectrum
 
 VAN_HOVE = {"name": "hubbard", "U": 3, "mu": "van_hove"}
 
@@ -114,3 +115,14 @@ def test_patches_are_judged_by_growth():
     order = frgcore.analyze(frgcore.run({"model": VAN_HOVE | {"t_prime": -0.27}, "method": method}))
     assert summary(order) == ("SC", "d-wave SC", "B1", 1)
     assert order.dataset.growth_rate.idxmax() == "SC"
+
+
+def test_a_degeneracy_counts_in_full_where_only_top_eigenvalues_are_sought(monkeypatch):
+    hoppings = [{"R": [], "a": a, "b": a ^ 1, "t": -1.0} for a in range(12)]
+    dimers = {"name": "custom", "lattice": [], "positions": [[a % 2, 3 * (a // 2), 0] for a in range(12)]}
+    density = [{"R": [], "i": i, "j": i, "V": 8.0} for i in range(12)]
+    model = dimers | {"mu": 0.0, "hoppings": hoppings, "density": density}
+    result = frgcore.run({"model": model, "method": {"name": "tufrg", "bond_length": 1.01}})
+    monkeypatch.setattr(spectrum, "_LARGE", 8)
+    monkeypatch.setattr(spectrum, "_KEPT", 4)
+    assert frgcore.analyze(result, methods=[]).degeneracy == 6
