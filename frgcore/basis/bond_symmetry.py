@@ -15,6 +15,7 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
+from frgcore.model.operation import images_and_phases
 from frgcore.model.time_reversal import time_reversal
 
 _SAME_PHASE = 1e-12
@@ -63,7 +64,7 @@ class BondSymmetries:
         reversal = time_reversal(model)
         if reversal is None:
             return self
-        orbitals, signs = abs(reversal).argmax(axis=0), reversal.sum(axis=0)
+        orbitals, signs = images_and_phases(reversal)
         images = bonds.find(orbitals[bonds.start], orbitals[bonds.end], bonds.cells)
         return self._doubled(images, phases=signs[bonds.start] * signs[bonds.end], antiunitary=True)
 

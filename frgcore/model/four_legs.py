@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.model.operation import images_and_phases
 from frgcore.model.spin import SPINFUL, SPINLESS, SU2, SpinStructure
 
 _EXCHANGED, _CROSSED, _CONJUGATED = [1, 0, 3, 2], [0, 1, 3, 2], [2, 3, 0, 1]  # orders of the legs
@@ -78,7 +79,7 @@ class FourLegs:
 
     def is_kept_by_reversal(self, reversal: NDArray) -> bool:
         """Whether it keeps conjugation followed by `reversal`, which permutes and rephases the orbitals."""
-        images, phases = abs(reversal).argmax(axis=0), reversal.sum(axis=0)
+        images, phases = images_and_phases(reversal)
         conjugated = replace(self, values=self.values.conj()).rephased(phases)
         return self.equals(replace(conjugated, orbitals=images[self.orbitals]))
 

@@ -7,6 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def images_and_phases(unitary: NDArray) -> tuple[NDArray, NDArray]:
+    """For a matrix that takes each orbital to a single one: c†_a → phases[a] c†_images[a]."""
+    return abs(unitary).argmax(axis=0), unitary.sum(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     """c†(R, a) → Σ_b unitary[b, a] c†(rotation·R + shifts[a], b), which leaves H and the interaction alone.

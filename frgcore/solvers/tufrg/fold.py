@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel, uint
+from frgcore.model.operation import images_and_phases
 
 OFFSETS_AT_ONCE = 4  # that fill a cache line; a row holds a multiple of them
 _KEYS_AT_ONCE = 4  # whose sums `_multiply` keeps in registers
@@ -52,7 +53,7 @@ class Fold:
         self._hole_rows = opposite[:, None] + (b_prime * n + b) * box.size  # (X, bb')
         self._pair_rows, self._pair_signs = self._hole_rows, np.ones(len(elements))
         if reversal is not None:
-            partner, sign = abs(reversal).argmax(axis=0), reversal.sum(axis=0)
+            partner, sign = images_and_phases(reversal)
             self._pair_rows = self._cells[:, None] + (partner[b] * n + partner[b_prime]) * box.size
             self._pair_signs = sign[b] * sign[b_prime]
 
