@@ -26,7 +26,7 @@ from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
 _PRECISION = 0.01  # of Λc, from the position of a peak
-_LOOP_TOLERANCE, _LONGER_STEPS = 1e-2, 2  # a check to a few percent needs no more
+_LONGER_TAIL, _LONGER_STEPS = 5, 2  # a check to a few percent needs no more
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
 _BELOW_THE_END = 0.95  # of the flow's last scale: riders seldom have to go lower
 _DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
@@ -43,7 +43,9 @@ def check_mesh(
     """Riders on the mesh are compared with riders off it, so that the error of its loops cancels."""
     solver = tape.solver
     model, group, scale = solver.model, solver.group, state.scale
-    accuracy = Accuracy(_LOOP_TOLERANCE, _BELOW_THE_END * scale, finest_points(model, group.mesh, method))
+    accuracy = Accuracy(
+        tail=_LONGER_TAIL, end=_BELOW_THE_END * scale, finest=finest_points(model, group.mesh, method)
+    )
     loops = PointLoops(Green(model, flow, accuracy, method.symmetry), solver.bonds)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check)

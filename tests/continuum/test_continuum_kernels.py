@@ -191,7 +191,7 @@ def test_an_order_is_known_again_anywhere_in_its_star(section):
 def test_high_frequencies_on_a_uniform_mesh(lattice):
     model, mesh = built(random_model(4, 2, lattice=lattice)), Mesh((3, 4, 5)[: len(lattice)])
     bonds, q = bonds_within(model, 1.2), np.array([7])
-    expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(3 * Regulator.widest_spacing), 5)
+    expected = BondLoops(model, mesh, bonds, q).sharp(Green(model, Flow(), Accuracy()).rungs.frequency(3), 5)
     transfers = [Transfer(each, tuple(mesh.momenta[7])) for each in (True, False)]
     got = descend(model, bonds, transfers, 3)
     assert abs(got - expected[:, 0]).max() < 1e-4 * abs(expected).max()

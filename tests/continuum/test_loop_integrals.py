@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model
+from scipy.special import ellipk
 
 from frgcore.basis.bonds import bonds_within
 from frgcore.config.flow import Flow
@@ -12,6 +13,7 @@ from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rational import RationalGreen
+from frgcore.solvers.continuum.rounding import Rounding
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.regulators import Regulator
@@ -52,6 +54,21 @@ def test_bands_that_nearly_coincide_end_the_ratio_early():
     assert apart.is_accurate_at(1e-7) and close.is_accurate_at(1e-3) and not close.is_accurate_at(1e-7)
 
 
+def test_rounding_is_harmful_where_bands_run_side_by_side():
+    green = Green(built(RASHBA | {"alpha": 1e-7}), Flow(), Accuracy())
+    assert green.rounding.is_harmless(-15) and not green.rounding.is_harmless(-25)
+
+
+def test_bands_that_only_cross_keep_the_ratio_far_below_its_bound():
+    """The folded Fermi surface crosses itself. Its Cooper loop is still the density of states."""
+    model, rung = built({"name": "hubbard", "mu": -1.0, "supercell": [2, 2]}), -25
+    bonds, green = bonds_within(model, 0), Green(model, Flow(), Accuracy())
+    frequency, only = green.rungs.frequency(rung), Sums(range(rung, rung + 1), np.eye(1))
+    assert green.rounding.is_harmless(rung) and not green.rational.is_accurate_at(30 * frequency)
+    loop = PointLoops(green, bonds).summed([Transfer(True, (0.0, 0.0))], only, *np.indices((4, 4)))
+    assert frequency * loop.sum() / 4 == pytest.approx(ellipk(1 - 1 / 16) / (2 * np.pi**2), rel=1e-3)
+
+
 @pytest.mark.parametrize("name", ["kagome, whose flat band adds no degree", "Rashba"])
 def test_moments_give_the_loops_of_whole_matrices(name, monkeypatch):
     model = built(MODELS[name][0])
@@ -63,7 +80,7 @@ def test_moments_give_the_loops_of_whole_matrices(name, monkeypatch):
         return loops.summed(transfers, Sums(range(-8, -7), np.ones((1, 1))), *np.indices((len(bonds),) * 2))
 
     by_moments = deepest()
-    monkeypatch.setattr(RationalGreen, "is_accurate_at", lambda *_: False)
+    monkeypatch.setattr(Rounding, "_is_harmless", lambda *_: False)
     assert 0 < np.exp(-8 * Regulator.widest_spacing) * abs(by_moments - deepest()).max() < 1e-4
 
 

@@ -18,11 +18,12 @@ _SHARE_OF_TAIL = {0: 0.0, 1: 0.1, 2: 0.5, 3: 1.0}
 class Accuracy(NamedTuple):
     """`tolerance` is for one panel's estimated error in ω S, in units of 1/bandwidth.
 
-    The true error lies far below that estimate. The check of a flow needs no scale below its `end`, and no
-    mesh with more points than the `finest` that the flow may use.
+    The true error of a whole integral is seldom larger. A torus may cut off `tail` times as much. The check
+    of a flow needs no scale below its `end`, and no mesh with more points than the flow's `finest`.
     """
 
     tolerance: float = 2e-3
+    tail: float = 1.0
     end: float = 0.0
     finest: float = inf
 
@@ -33,10 +34,11 @@ class Green:
     def __init__(self, model: Model, flow: Flow, accuracy: Accuracy, symmetry: bool = True) -> None:
         low, high = model.band_edges()
         bandwidth = high - low or 1.0
-        self.model, self.rungs = model, Rungs(flow, accuracy.end)
+        dear = model.dimension == 3 and model.orbitals > 1
+        self.model, self.rungs = model, Rungs(flow, accuracy.end, dear)
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
         self.rational = RationalGreen(model) if is_worth_trying(model) else None
         self.rounding = Rounding(self.rational, self.rungs, self.tolerance) if self.rational else None
-        tail = _SHARE_OF_TAIL[model.dimension] * self.tolerance
+        tail = _SHARE_OF_TAIL[model.dimension] * accuracy.tail * self.tolerance
         self.tori = Tori(model, self.rungs, tail, accuracy.finest, symmetry)

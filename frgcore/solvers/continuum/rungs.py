@@ -25,18 +25,19 @@ class Sums(NamedTuple):
 
 
 class Rungs:
-    """The rung j has the frequency ω_j = exp(j spacing).
+    """The rung j has the frequency ω_j = exp(j spacing). With the `end` of a checked flow, ω_0 = end.
 
-    A check knows the `end` of its flow. Then the rung 0 lies there, and the sharp cutoff interpolates from
-    above. That spares the two lowest rungs, which cost most.
+    The lowest rungs cost most. So for a check, and where rungs are `dear`, the sharp cutoff interpolates from
+    above alone.
     """
 
-    def __init__(self, flow: Flow, end: float = 0.0) -> None:
-        self.end, self._unit = end, end or 1.0
-        self.spacing = REGULATORS[flow.regulator].widest_spacing
-        if end and REGULATORS[flow.regulator].single_frequency:
+    def __init__(self, flow: Flow, end: float = 0.0, dear: bool = False) -> None:
+        self.end, self._unit, self.spacing = end, end or 1.0, REGULATORS[flow.regulator].widest_spacing
+        one_sided = bool(end or dear) and REGULATORS[flow.regulator].single_frequency
+        if one_sided:
             self.spacing *= _CLOSER
-        self._sharp = (OneSided if end else Sharp)(flow, self.spacing)
+        self._stops_at_each = one_sided and dear
+        self._sharp = (OneSided if one_sided else Sharp)(flow, self.spacing)
         regulator = regulator_of(flow, self.spacing)
         self._regulator = self._sharp if regulator.single_frequency else regulator
         self.halves = lru_cache(maxsize=_STEPS_KEPT)(self._halves)
@@ -47,6 +48,11 @@ class Rungs:
 
     def nearest(self, frequency: float) -> int:
         return round(log(frequency / self._unit) / self.spacing)
+
+    def stops(self, upper: float, lower: float) -> list[float]:
+        """Scales at which riders should end a step, lest a trial step ask for a rung that they never need."""
+        rungs = range(self.nearest(lower), self.nearest(upper)) if self._stops_at_each else range(0)
+        return [self.end, *(self.frequency(rung) for rung in rungs)]
 
     def lowest_for(self, scale: float) -> int:
         """Of those that the regulator's loop needs at this scale."""

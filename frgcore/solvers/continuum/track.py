@@ -47,8 +47,8 @@ class Track:
             above = max(scales[-1] / energy, 1) if energy else 1
             leap = min(log(above), _LONGEST_LEAP) if self.leaps else 0.0
             scales.append(scales[-1] * exp(-max(leap, min(self.step * above, _LONGEST_STEP))))
-        # Below the end of a flow that is being checked, loops are dear and seldom needed.
-        return sorted({*scales, self.loops.rungs.end, 0.0}, reverse=True)
+        stops = self.loops.rungs.stops(min(energy, self.flow.start) or self.flow.start, scales[-1])
+        return sorted({*scales, *stops, 0.0}, reverse=True)
 
 
 def riders_step(flow: Flow) -> float:
