@@ -50,11 +50,13 @@ def check_mesh(
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check)
     branches = flowing_branches(model.spin, method.channels)
-    strengths = [branch.on_mesh(solver, state.rows.local) for branch in branches]
-    on_mesh = Contest(track, _mesh_peaks(strengths, group), cooper=False)
+    loudest = _highest([branch.largest_on_mesh(solver, state.rows.local) for branch in branches], group)[0]
+    strongest = _highest([branch.on_mesh(solver, state.rows.local) for branch in branches], group)
+    rivals = [peak for peak in strongest if peak.strength >= _RIVAL * strongest[0].strength]
+    on_mesh = Contest(track, [*strongest[:1], *rivals, loudest], cooper=False)
     own_scale = on_mesh.crossing(_DEEPEST * scale) if diverged else None
     if diverged:
-        trust.errors = _errors(on_mesh, tape, scale, own_scale)
+        trust.errors = _errors(on_mesh, loudest, tape, scale, own_scale)
     if own_scale:
         trust.contested = on_mesh.flips_with_threshold(own_scale, group)
     if method.skip_q_check or not model.dimension:
@@ -63,7 +65,14 @@ def check_mesh(
     # Where the loops fail, the flow is unresolved already, and its crosstalk is not to be trusted.
     end = max(scale if own_scale is None else own_scale, solver.resolution.resolved_scale(scale))
     anywhere = _search_between_momenta(track, solver, state, end, end == own_scale, pause)
-    crossed = anywhere.crossing(end * (1 + PINNED_WITHIN))
+    above = end * (1 + PINNED_WITHIN)
+    crossed = anywhere.crossing(above)
+    if (
+        crossed is None
+        and end == own_scale
+        and max(anywhere.strengths(above), default=0) > max(on_mesh.strengths(end))
+    ):
+        crossed = above  # its elements are smaller, but it has the leading eigenvalue
     if crossed is None:
         return trust
     crossed = anywhere.prefer_pinned(crossed)
@@ -105,8 +114,9 @@ def _fault_of_the_mesh(
 
     The flow ended at `scale`. Riders at its own peaks diverge at `own_scale`, if they do.
     """
-    if own_scale is None:
-        return "which this flow misses" if crossed > (1 + _MOST_RISE) * scale else ""
+    if own_scale is None:  # on the mesh, only the error of the flow's loops can make a difference
+        missed = crossed > (1 + _MOST_RISE) * scale or not _lies_on(group.mesh, leader.peak.q)
+        return "which this flow misses" if missed else ""
     if not same_order(leader, on_mesh.leader(own_scale), on_mesh.track, group):
         return "in another order than on the mesh"
     if crossed > (1 + _MOST_RISE) * own_scale:
@@ -114,19 +124,23 @@ def _fault_of_the_mesh(
     return ""
 
 
-def _mesh_peaks(strengths: list[NDArray], group: Group) -> list[Peak]:
-    """The strongest momentum of each branch that is not far behind the leading one."""
+def _highest(values: list[NDArray], group: Group) -> list[Peak]:
+    """For each branch the irreducible momentum with the highest of its values; the highest of all first.
+
+    With several orbitals the element that ends the flow need not be where the leading eigenvalue is.
+    """
     momenta = group.mesh.momenta[group.irreducible]
-    peaks = [Peak(i, tuple(momenta[each.argmax()].tolist()), each.max()) for i, each in enumerate(strengths)]
-    leading = max(peak.strength for peak in peaks)
-    return [peak for peak in peaks if peak.strength >= min(_RIVAL * leading, leading)]
+    peaks = [Peak(i, tuple(momenta[each.argmax()].tolist()), each.max()) for i, each in enumerate(values)]
+    return sorted(peaks, key=lambda peak: -peak.strength)
 
 
-def _errors(on_mesh: Contest, tape: Tape, scale: float, own_scale: float | None) -> dict[str, float]:
+def _errors(
+    on_mesh: Contest, loudest: Peak, tape: Tape, scale: float, own_scale: float | None
+) -> dict[str, float]:
     """The parts of the error of ln Λc: from the loops, from the mesh of the crosstalk, and from the bonds."""
     if own_scale is None:  # with exact loops, this order does not diverge anywhere near
         return {"loops": -log(_DEEPEST)}
-    track, leader = on_mesh.track, [on_mesh.leader(own_scale).peak]
+    track, leader = on_mesh.track, [on_mesh.leader(own_scale).peak, loudest]
     errors = {"loops": abs(log(own_scale / scale)), "bonds": np.nan}
     if tape.aliased is not None:
         errors["mesh"] = shift(

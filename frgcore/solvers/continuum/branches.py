@@ -50,6 +50,11 @@ class Branch:
         )
         return np.concatenate(world().gather(np.abs(combined).max(axis=1)))
 
+    def largest_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
+        """The largest element of its channels, which decides divergence, at those momenta. Collective."""
+        sizes = [np.abs(state[:, solver.packing.spans[channel]]).max(axis=1) for channel in self.channels]
+        return np.concatenate(world().gather(np.max(sizes, axis=0)))
+
 
 def flowing_branches(spin: SpinStructure, channels: str) -> list[Branch]:
     """In an antisymmetric vertex spin and charge are one branch, which is in C and again in −D."""

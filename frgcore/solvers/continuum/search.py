@@ -37,7 +37,7 @@ _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
 _CONTENDER = 0.5  # of the threshold
-_HOPELESS = 0.9  # of the threshold, for the most that a finer grid could find
+_HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer grid could find
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
 _LEAST_GROWTH = 1e-12
 _FINEST_LEVEL = 40  # finer grids would be lost in rounding
@@ -211,14 +211,15 @@ class Search:
 
     def _sort_summits(self, state: SearchState, index: int, climb: Climb, summits: list[Point]) -> list[Peak]:
         """Those to follow to the next level. The others are left behind, or are located well enough."""
-        followed = []
+        followed, others = [], [peak for peak in state.followed + state.finished if peak.branch != index]
+        leading = max([*map(climb.strength, summits), *(peak.strength for peak in others)], default=0.0)
         for point in summits:
             if climb.scale > max(self._floor, state.ceiling):
                 if self._can_diverge(climb, point, state.ceiling):
                     followed.append(self._peak(index, climb, point))
                 else:
                     state.finished.append(self._peak(index, climb, point, climb.scale))
-            elif self._located(climb, point):
+            elif self._located(climb, point, leading):
                 state.finished.append(self._peak(index, climb, point))
                 if self._floor > self._end and not state.ceiling:
                     state.cut_short |= self._can_diverge(climb, point, state.ceiling)
@@ -245,11 +246,15 @@ class Search:
         left = rates[0] * (1 + (ratio ** np.arange(1, octaves + 1)).sum())
         return bool(_SAFETY * left + climb.largest(point) / self._threshold >= 1)
 
-    def _located(self, climb: Climb, point: Point) -> bool:
-        """Whether a finer grid could change neither who diverges first, nor Λc beyond the precision."""
+    def _located(self, climb: Climb, point: Point, leading: float) -> bool:
+        """Whether a finer grid could change neither the verdict, nor Λc beyond the precision.
+
+        The largest element sets Λc, and the `leading` strength the verdict. They may be at different peaks.
+        """
         around = [climb.strength(each) for each in climb.grid.around(point)]
         drops = (climb.strength(point) - np.array(around)) / (abs(climb.strength(point)) or 1)
-        if climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
+        could_lead = climb.diverged and climb.strength(point) * (1 + drops.max()) >= _HOPELESS * leading
+        if not could_lead and climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
             return True
         # A parabola's top lies less than a quarter of the drop above the best grid point.
         per_efold = max(climb.growth(point)[0] / log(2), _LEAST_GROWTH)
