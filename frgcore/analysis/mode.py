@@ -42,6 +42,12 @@ class Classifier:
         index = self._leading_irrep(self._coefficients(field[None]))
         return "" if index is None else self._irreps[index].name
 
+    def unmixed(self, matrix: NDArray) -> NDArray:
+        """A matrix between bonds, without what joins different irreps."""
+        basis, irrep = self._form_factors.matrix, self._form_factors.irrep
+        blocks = (basis.conj().T @ matrix @ basis) * (irrep[:, None] == irrep)
+        return np.asarray(basis @ blocks @ basis.conj().T)
+
     def __call__(self, space: NDArray) -> Mode:
         """The mode of orthonormal, degenerate fields (n, bonds)."""
         degeneracy, name, degrees = len(space), "", []

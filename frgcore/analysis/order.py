@@ -207,8 +207,12 @@ def _diverging(
 
 def _ordered(result: Result, matrices: OrderMatrices, settings: Analysis, kind: str, row: int) -> _Finding:
     """Irrep and q belong to the cell as it was given, and the label and name to the primitive one."""
-    q, space = matrices.momentum(row), leading_space(matrices, kind, matrices.own[kind][row])
-    mode = Classifier(matrices, kind, q)(space)
+    q, matrix = matrices.momentum(row), matrices.own[kind][row]
+    classifier = Classifier(matrices, kind, q)
+    if matrices.peaks:  # loops off the mesh keep the symmetry only to their tolerance
+        matrix = classifier.unmixed(matrix)
+    space = leading_space(matrices, kind, matrix)
+    mode = classifier(space)
     instability = Instability.of(matrices, kind, q, space)
     is_supercell = instability.cell.copies > 1
     label = label_of(instability.basis, instability.mode) if is_supercell else label_of(matrices, mode)

@@ -136,7 +136,7 @@ class AutomaticFlow:
             self._found = None
             contest = self._contest()
         if crossed := contest.crossing(self._floor()):
-            return contest, contest.prefer_pinned(crossed), "diverged"
+            return contest, contest.prefer_symmetric(crossed), "diverged"
         return contest, self._floor(), "stop" if self._floor() == self._stop else "mesh limit"
 
     def _peaks_have_moved(self, contest: Contest) -> bool:

@@ -75,7 +75,7 @@ def check_mesh(
         crossed = above  # its elements are smaller, but it has the leading eigenvalue
     if crossed is None:
         return trust
-    crossed = anywhere.prefer_pinned(crossed)
+    crossed = anywhere.prefer_symmetric(crossed)
     leader = anywhere.leader(crossed)
     if own_scale and _lies_on(group.mesh, leader.peak.q):  # the flow has tried this momentum itself
         return trust

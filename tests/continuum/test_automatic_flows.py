@@ -11,6 +11,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import frgcore
+from frgcore.basis.pinned import more_symmetric
 from frgcore.flow import automatic
 
 CASES = sorted(Path(__file__).with_name("reference").glob("*.json"))
@@ -233,3 +234,38 @@ def test_another_irrep_on_longer_bonds_competes(attraction, competes):
     model["interactions"] = [{"type": "density", "shell": 2, "V": attraction}]
     method = {"name": "tufrg", "mesh": "auto", "bond_length": "auto", "bond_budget": 5, "channels": "P"}
     assert frgcore.run({"model": model, "method": method}).trust.contested == competes
+
+
+def test_a_peak_beside_a_mirror_line_is_reported_on_it():
+    model = {"name": "rashba", "t_prime": -0.239, "alpha": 0.143, "U": 4.209, "mu": -0.715}
+    order = frgcore.analyze(frgcore.run(point(model, 1.0)), methods=[])
+    assert order.q[0] == pytest.approx(order.q[1], abs=1e-12) and order.irrep == "A''"
+
+
+def test_the_peak_of_a_weak_branch_does_not_undo_a_pinned_momentum():
+    """The spin peak is flat within 0.05% of Λc, and the charge peak lies on its rim."""
+    model = {"name": "hubbard", "t_prime": -0.198, "U": 4.088, "mu": -0.758, "supercell": [2, 1]}
+    assert frgcore.analyze(frgcore.run(point(model, 1.0)), methods=[]).label == "AFM"
+
+
+@pytest.mark.parametrize(
+    ("lattice", "q", "feet"),
+    [
+        (np.eye(2), [0.3, 0.302], [[0.301, 0.301]]),
+        (np.eye(2), [0.3, 0.3], []),
+        (np.eye(2), [0.498, 0.498], [[0.5, 0.5]]),
+        (np.eye(2), [0.998, 0.2], [[0, 0.2]]),
+        (np.eye(2), [0.3, 0.32], []),
+        (np.eye(3), [0.499, 0.002, 0.2], [[0.5, 0, 0.2], [0.499, 0, 0.2], [0.5, 0.002, 0.2]]),
+        (np.array([[1, 0], [0.5, np.sqrt(0.75)]]), [0.099, 0.2], [[0.1, 0.2]]),
+    ],
+)
+def test_the_feet_on_nearby_mirrors_and_axes(lattice, q, feet):
+    got = [each.round(9).tolist() for each in more_symmetric(lattice, np.array(q), 0.005)]
+    assert got[:1] == feet[:1] and sorted(got) == sorted(feet)
+
+
+def test_modes_of_two_irreps_that_nearly_tie_are_not_mixed():
+    model = {"name": "t2g", "t_prime": 0.3, "U": 3.03, "J": 0.406, "mu": 0.589}
+    result = frgcore.run(point(model | {"spinful": True, "spin_orbit": 0.259}, 0))
+    assert frgcore.analyze(result, methods=[]).irrep == "A'"

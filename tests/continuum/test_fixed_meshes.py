@@ -42,6 +42,23 @@ def test_an_instability_that_the_mesh_misses_altogether():
     assert not result.diverged and "which this flow misses" in result.doubts[0]
 
 
+def test_an_instability_just_above_the_stop_is_missed_too():
+    model = {"name": "hubbard", "t_prime": -0.484375, "U": 3.0, "filling": 0.26}
+    true = frgcore.run(tufrg(model, "auto", "auto", 1.0, {})).critical_scale
+    result = frgcore.run(tufrg(model, [18, 18], "auto", 1.0, {"stop": 0.975 * true}))
+    assert not result.diverged and "which this flow misses" in result.doubts[0]
+
+
+@pytest.mark.parametrize("side", [12, 18])
+def test_the_largest_element_and_the_leading_eigenvalue_at_different_momenta(side):
+    """The first is at (½, ½). The second lies beside it, where 18² has a momentum and 12² has none."""
+    model = {"name": "rashba", "t_prime": -0.198, "alpha": 0.084, "U": 3.42, "mu": -0.654}
+    result = frgcore.run(tufrg(model, [side, side], "auto", 1.0, {}))
+    assert (frgcore.analyze(result, methods=[]).label == "AFM") == (side == 12)
+    assert result.trust.errors["loops"] < 0.005
+    assert side == 18 or "in another order" in result.doubts[0]
+
+
 def test_a_verdict_that_depends_on_the_threshold_is_competing():
     model = {"name": "hubbard", "U": 3.0, "filling": 0.44}
     early, late = (frgcore.run(tufrg(model, [32, 32], 15, 1.0, {"diverge_at": each})) for each in (40, 60))

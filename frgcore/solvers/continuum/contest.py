@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
-from frgcore.basis.pinned import pinned_momenta
+from frgcore.basis.pinned import more_symmetric, pinned_momenta
 from frgcore.model.isometries import lattice_rotations
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch, flowing_branches
@@ -14,12 +14,13 @@ from frgcore.solvers.continuum.riders import Riders
 from frgcore.solvers.continuum.search import Peak
 from frgcore.solvers.continuum.track import Track
 
-PINNED_WITHIN = 1e-3  # of Λc: a pinned momentum that comes this close to the best is reported in its place
+PINNED_WITHIN = 1e-3  # of Λc: a more symmetric momentum this close to the best is reported in its place
 
 _LOWER_THRESHOLD = 2 / 3
 _FAR_BEYOND = 10  # of the threshold
 _NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
 _SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
+_BESIDE_A_LINE = 0.005  # in reciprocal vectors: so far a peak is moved onto a mirror line or an axis
 _SAME_MOMENTUM = 1e-9
 _SAME_VECTOR = 0.5  # a squared overlap
 _DEEPEST_PINNED = 0.5  # of Λc: how far down a pinned momentum that took the lead is followed
@@ -73,25 +74,47 @@ class Contest:
         )
         return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
 
-    def prefer_pinned(self, scale: float) -> float:
-        """Put a pinned momentum in the leader's place if it is as strong a little lower; return Λc."""
+    def prefer_symmetric(self, scale: float) -> float:
+        """Put a more symmetric momentum in the leader's place if it is as strong a little lower; return Λc.
+
+        That is a pinned one, or else one on a mirror line: where a ridge crosses that between two points of
+        the search's grid, a neighbour off the line is higher than both, and has no irrep to speak of.
+        """
         threshold, leader = self.track.flow.diverge_at, self.leader(scale).peak
-        pinned = pinned_momenta(self.track.model.lattice)
-        distances = _distances(pinned, np.array(leader.q))
-        if not 0 < distances.min(initial=1) < _SAME_PEAK:
-            return scale
         assert threshold
-        rival = replace(leader, q=tuple(pinned[distances.argmin()].tolist()), last_scale=0.0)
-        lower = scale * (1 - PINNED_WITHIN)
-        lower = self._riders_of(rival).crossing(_FAR_BEYOND * threshold, lower) or lower
-        if self._strength(rival, lower) < self._strength(leader, scale):
-            return scale
-        near = [peak for peak in self.peaks if _distances(np.array(peak.q), np.array(rival.q)) < _SAME_PEAK]
-        self.peaks = [
-            rival,
-            *(peak for peak in self.peaks if peak.branch != rival.branch or peak not in near),
-        ]
-        return self.crossing(_DEEPEST_PINNED * scale) or scale
+        lattice, q = self.track.model.lattice, np.array(leader.q)
+        pinned = pinned_momenta(lattice)
+        nearest = pinned[_distances(pinned, q).argsort(kind="stable")[:1]]
+        candidates = [each for each in nearest if 0 < _distances(each, q) < _SAME_PEAK]
+        for candidate in candidates + more_symmetric(lattice, q, _BESIDE_A_LINE):
+            rival = replace(leader, q=tuple(candidate.tolist()), last_scale=0.0)
+            lower = scale * (1 - PINNED_WITHIN)
+            lower = self._riders_of(rival).crossing(_FAR_BEYOND * threshold, lower) or lower
+            if self._strength(rival, lower) >= self._strength(leader, scale):
+                self._put_in_the_lead(rival, scale)
+                return self.crossing(_DEEPEST_PINNED * scale) or scale
+        return scale
+
+    def _put_in_the_lead(self, rival: Peak, scale: float) -> None:
+        """Peaks around it move onto it, if its branch is stronger there.
+
+        That holds for the other branch of particles and holes too, since a result has both at each momentum.
+        """
+        rotations, q = np.array(lattice_rotations(self.track.model.lattice)), np.array(rival.q)
+        assert self.track.flow.diverge_at
+        peaks = [rival]
+        for peak in self.peaks:
+            alike = self.branches[peak.branch].pairing == self.branches[rival.branch].pairing
+            if alike and _distances(q @ rotations, np.array(peak.q)).min() < _SAME_PEAK:
+                there = replace(peak, branch=rival.branch)
+                crossed = self._riders_of(there).crossing(
+                    _FAR_BEYOND * self.track.flow.diverge_at, max(scale, peak.last_scale)
+                )
+                if crossed or self._strength(there, scale) >= self._strength(rival, scale):
+                    peak = replace(peak, q=rival.q)
+            if (peak.branch, peak.q) not in [(each.branch, each.q) for each in peaks]:
+                peaks.append(peak)
+        self.peaks = peaks
 
     def flips_with_threshold(self, scale: float, group: Group) -> bool:
         """Whether another order leads when the vertex is at two thirds of the threshold."""
