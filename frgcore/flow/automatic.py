@@ -87,7 +87,9 @@ class AutomaticFlow:
             logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
             too_coarse = status == "diverged" and len(self._scales) == 1 and scale < _SHARP * self._unit
             if mesh is self._meshes[-1] or (self._settled(scale) and not too_coarse):
-                return self._finish(contest, scale, status)
+                ending = self._finish(contest, scale, status)
+                del self._background  # it refers back to this flow, whose memory would then outlive it
+                return ending
             self._scales.append(scale)
             self._leader = contest.leader(scale) if status == "diverged" else None
             self._background = self._new_background(len(self._scales))

@@ -269,3 +269,19 @@ def test_modes_of_two_irreps_that_nearly_tie_are_not_mixed():
     model = {"name": "t2g", "t_prime": 0.3, "U": 3.03, "J": 0.406, "mu": 0.589}
     result = frgcore.run(point(model | {"spinful": True, "spin_orbit": 0.259}, 0))
     assert frgcore.analyze(result, methods=[]).irrep == "A'"
+
+
+def test_pairs_at_rest_win_a_tie():
+    """Nothing hops along the second axis, so that pairs may have any momentum along it."""
+    hoppings = [{"R": [1, 0], "i": 0, "j": 0, "t": -1.0}]
+    model = {"name": "tight_binding", "lattice": [[1, 0], [0, 1]], "hoppings": hoppings, "supercell": [1, 2]}
+    result = frgcore.run(point(model | {"U": -1.5, "mu": -0.5}, 0, channels="P", diverge_at=1e4))
+    assert frgcore.analyze(result, methods=[]).label == "s-wave SC"
+
+
+def test_a_high_threshold_locates_the_peak_as_well():
+    """Past a threshold of 1000, the pole of a single ladder is only 1.2% away."""
+    hoppings = [{"R": [cell], "i": 0, "j": 0, "t": t} for cell, t in ((1, [-1, 0.3]), (2, [0.1, 0.05]))]
+    model = {"name": "tight_binding", "lattice": [[1]], "hoppings": hoppings, "U": 1.2, "mu": -0.5}
+    low, high = (frgcore.run(point(model, 0, channels="C", diverge_at=each)) for each in (1e3, 1e4))
+    assert high.critical_scale == pytest.approx(low.critical_scale, rel=0.015)

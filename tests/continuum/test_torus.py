@@ -1,5 +1,6 @@
 """Loops from G in real space, against adaptive integrals and against the primitive cell."""
 
+import gc
 import re
 
 import numpy as np
@@ -69,6 +70,34 @@ def test_a_torus_grows_in_a_metal_and_not_in_a_gap():
     metal, insulator = (Green(built(STRIP | {"mu": mu}), Flow(), Accuracy()).tori for mu in (-1.0, -6.0))
     assert metal.sides(-8, NO_REACH)[0] > 8 * metal.sides(-4, NO_REACH)[0]
     assert insulator.sides(-20, NO_REACH) == insulator.sides(-4, NO_REACH) < (40,)
+
+
+def test_a_torus_follows_the_hoppings_and_not_the_lattice():
+    hoppings = [{"R": cell, "i": 0, "j": 0, "t": t} for cell, t in (([1, 0], -1.0), ([0, 1], -0.02))]
+    model = built({"name": "tight_binding", "lattice": [[1, 0], [0, 1]], "hoppings": hoppings, "mu": -0.5})
+    along, across = Green(model, Flow(), Accuracy()).tori.sides(-6, np.zeros(2, int))
+    assert along > 10 * across
+
+
+@pytest.mark.parametrize("hop", [33, 34, 36])
+def test_a_long_hop_does_not_hide_around_the_torus(hop):
+    hoppings = [{"R": [cell], "i": 0, "j": 0, "t": t} for cell, t in ((1, -1.0), (hop, -0.3))]
+    model = built({"name": "tight_binding", "lattice": [[1]], "hoppings": hoppings, "mu": -0.5})
+    green = Green(model, Flow(), Accuracy())
+    table = green.tori.table(-2, green.tori.sides(-2, NO_REACH))
+    exact = 1 / (green.rungs.frequency(-2) ** 2 + model.energies(Mesh((9999,)).momenta) ** 2)
+    assert (abs(table) ** 2).sum() == pytest.approx(exact.mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize("mesh", ["auto", [4]])
+def test_tables_do_not_outlive_their_flow(mesh):
+    gc.collect()
+    gc.disable()
+    try:
+        frgcore.run(tufrg({"name": "chain", "U": 5.0, "supercell": [9]}, mesh, "auto", 0, {"diverge_at": 10}))
+        assert not any(type(each) is torus.Tori for each in gc.get_objects())
+    finally:
+        gc.enable()
 
 
 def test_a_check_takes_no_finer_mesh_than_its_flow():

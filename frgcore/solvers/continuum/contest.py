@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
-from frgcore.basis.pinned import more_symmetric, pinned_momenta
+from frgcore.basis.pinned import is_pinned, more_symmetric, pinned_momenta
 from frgcore.model.isometries import lattice_rotations
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch, flowing_branches
@@ -80,41 +80,38 @@ class Contest:
         That is a pinned one, or else one on a mirror line: where a ridge crosses that between two points of
         the search's grid, a neighbour off the line is higher than both, and has no irrep to speak of.
         """
-        threshold, leader = self.track.flow.diverge_at, self.leader(scale).peak
+        threshold, leader = self.track.flow.diverge_at, self.leader(scale)
         assert threshold
-        lattice, q = self.track.model.lattice, np.array(leader.q)
-        pinned = pinned_momenta(lattice)
-        nearest = pinned[_distances(pinned, q).argsort(kind="stable")[:1]]
-        candidates = [each for each in nearest if 0 < _distances(each, q) < _SAME_PEAK]
-        for candidate in candidates + more_symmetric(lattice, q, _BESIDE_A_LINE):
-            rival = replace(leader, q=tuple(candidate.tolist()), last_scale=0.0)
-            lower = scale * (1 - PINNED_WITHIN)
-            lower = self._riders_of(rival).crossing(_FAR_BEYOND * threshold, lower) or lower
-            if self._strength(rival, lower) >= self._strength(leader, scale):
-                self._put_in_the_lead(rival, scale)
-                return self.crossing(_DEEPEST_PINNED * scale) or scale
-        return scale
+        candidates = _more_symmetric_than(leader, self.track.model.lattice)
+        if not len(candidates):
+            return scale
+        riders, lower = Riders(self.track, leader.branch.channels, candidates), scale * (1 - PINNED_WITHIN)
+        lower = riders.crossing(_FAR_BEYOND * threshold, lower) or lower
+        strengths = world().gather(leader.branch.strengths(riders.own(lower)))[0]
+        as_good = candidates[strengths >= self._strength(leader.peak, scale)]
+        if not len(as_good):
+            return scale
+        self._put_in_the_lead(replace(leader.peak, q=tuple(as_good[0].tolist()), last_scale=0.0), scale)
+        return self.crossing(_DEEPEST_PINNED * scale) or scale
 
     def _put_in_the_lead(self, rival: Peak, scale: float) -> None:
-        """Peaks around it move onto it, if its branch is stronger there.
+        """Peaks move onto it from wherever its branch is stronger.
 
         That holds for the other branch of particles and holes too, since a result has both at each momentum.
         """
-        rotations, q = np.array(lattice_rotations(self.track.model.lattice)), np.array(rival.q)
-        assert self.track.flow.diverge_at
-        peaks = [rival]
+        peaks, needed = {(rival.branch, rival.q): rival}, self._strength_on_the_way(rival, scale)
         for peak in self.peaks:
             alike = self.branches[peak.branch].pairing == self.branches[rival.branch].pairing
-            if alike and _distances(q @ rotations, np.array(peak.q)).min() < _SAME_PEAK:
-                there = replace(peak, branch=rival.branch)
-                crossed = self._riders_of(there).crossing(
-                    _FAR_BEYOND * self.track.flow.diverge_at, max(scale, peak.last_scale)
-                )
-                if crossed or self._strength(there, scale) >= self._strength(rival, scale):
-                    peak = replace(peak, q=rival.q)
-            if (peak.branch, peak.q) not in [(each.branch, each.q) for each in peaks]:
-                peaks.append(peak)
-        self.peaks = peaks
+            if alike and self._strength_on_the_way(replace(peak, branch=rival.branch), scale) >= needed:
+                peak = replace(peak, q=rival.q)
+            peaks.setdefault((peak.branch, peak.q), peak)
+        self.peaks = list(peaks.values())
+
+    def _strength_on_the_way(self, peak: Peak, scale: float) -> float:
+        """Of a peak that may not have been followed to this scale. Infinite if it does not get there."""
+        assert self.track.flow.diverge_at
+        limit, lowest = _FAR_BEYOND * self.track.flow.diverge_at, max(scale, peak.last_scale)
+        return np.inf if self._riders_of(peak).crossing(limit, lowest) else self._strength(peak, scale)
 
     def flips_with_threshold(self, scale: float, group: Group) -> bool:
         """Whether another order leads when the vertex is at two thirds of the threshold."""
@@ -132,6 +129,16 @@ class Contest:
             channels, q = self.branches[peak.branch].channels, np.array([peak.q])
             self._riders[peak.branch, peak.q] = Riders(self.track, channels, q, remember=True)
         return self._riders[peak.branch, peak.q]
+
+
+def _more_symmetric_than(leader: Leader, lattice: NDArray) -> NDArray:
+    """The momenta that would be reported in a leader's place if they were as good, the first choice first."""
+    q, pinned = np.array(leader.peak.q), pinned_momenta(lattice)
+    first = np.zeros((int(leader.branch.pairing and q.any()), len(q)))  # pairs at rest
+    if is_pinned(lattice, q):
+        return first
+    by_distance = pinned[_distances(pinned, q).argsort(kind="stable")]
+    return np.vstack([first, by_distance, *more_symmetric(lattice, q, _BESIDE_A_LINE)])
 
 
 def same_order(first: Leader, second: Leader, track: Track, group: Group) -> bool:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import lru_cache
 from math import prod
 
 from numpy.typing import NDArray
@@ -54,7 +53,12 @@ class Routes:
         self._flops_of_cell = _FLOPS_OF_KEY * keys + _FLOPS_OF_ELEMENT * green.model.orbitals**2
         self._large_tables = needs_large_tables(green.model)
         self._tries_tori = self._large_tables or (green.model.dimension > 1 and not numerators)
-        self.of = lru_cache(maxsize=None)(self._choose)
+        self._chosen: dict[int, Route] = {}
+
+    def of(self, rung: int) -> Route:
+        if rung not in self._chosen:
+            self._chosen[rung] = self._choose(rung)
+        return self._chosen[rung]
 
     def is_cheap(self, rung: int) -> bool:
         """Whether a rung that may not be needed is worth taking along with others."""

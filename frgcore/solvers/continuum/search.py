@@ -256,7 +256,9 @@ class Search:
         could_lead = climb.diverged and climb.strength(point) * (1 + drops.max()) >= _HOPELESS * leading
         if not could_lead and climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
             return True
-        # A parabola's top lies less than a quarter of the drop above the best grid point.
+        # The inverse strength is a parabola in q, whose top lies less than a quarter of its rise above the
+        # best grid point.
+        rises = drops / (1 - drops).clip(min=_LEAST_GROWTH)
         per_efold = max(climb.growth(point)[0] / log(2), _LEAST_GROWTH)
         fine_enough = 1 / climb.grid.sides.max() < _COARSEST_FINAL
-        return bool(fine_enough and drops.mean() / 4 < self._precision * per_efold)
+        return bool(fine_enough and rises.mean() / 4 < self._precision * per_efold)

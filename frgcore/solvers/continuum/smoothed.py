@@ -22,7 +22,7 @@ from frgcore.basis.offsets import Offsets, periodic_offsets
 from frgcore.jit import kernel, uint
 from frgcore.model.model import Model
 from frgcore.parallel import world
-from frgcore.solvers.continuum.velocities import odd_sides, site_cells, speeds, velocity_tensor
+from frgcore.solvers.continuum.velocities import site_cells, speeds, symmetric_sides, velocity_tensor
 from frgcore.solvers.propagators import OrbitalPropagator, ShiftedMeshes
 from frgcore.solvers.refinements import next_refine
 from frgcore.solvers.tufrg.keys import KeyedLoops
@@ -35,12 +35,16 @@ _DECAY_LENGTHS = 12  # that the fine torus should span, at the typical velocity
 _LAST_DECAY_LENGTHS = 3  # at which the largest fine torus is still of use
 _BLOCK = 2**17  # propagator elements transformed in one call, about
 
+# Fast to transform. A mesh with odd sides holds no zone boundary, along which Fermi surfaces like to run.
+_ODD_SIDES = sorted(3**a * 5**b * 7**c for a in range(9) for b in range(5) for c in range(3))
+
 
 class NearGreen:
     """G(iω, R) for the cells R of a box around the origin, from a fine mesh. Collective."""
 
     def __init__(self, model: Model, reach: NDArray, symmetry: bool) -> None:
-        self.box = box = Mesh(odd_sides(model, 2 * reach + 1))
+        sides = np.array([next(side for side in _ODD_SIDES if side > 2 * each) for each in reach])
+        self.box = box = Mesh(symmetric_sides(model, sides))
         self._model, self._group = model, Group.of(model, box, symmetry)
         self._meshes = ShiftedMeshes(model, box)
         self._cells = (box.points + box.extent // 2) % box.extent - box.extent // 2

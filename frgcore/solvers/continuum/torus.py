@@ -6,7 +6,8 @@ Its matrices are inverted once, and then serve every transfer momentum. That is 
 of large cells, and of several orbitals in three dimensions.
 """
 
-from math import exp, inf, prod
+from itertools import count
+from math import ceil, exp, inf, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +19,12 @@ from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.uniform import trapezoid_sides
-from frgcore.solvers.continuum.velocities import odd_sides
 from frgcore.solvers.propagators import resolvents
 from frgcore.solvers.refinements import LARGEST_TABLE
 
 _FEW_POINTS = 32  # along an axis: up to here, a bound on the decay is good enough
+_FEWEST_HOPS = 3  # of the longest, that a measured extent spans: up to there G gains its weight in jumps
+_FAST_SIDES = (3 * 5 * 7 * 11 * 13) ** 16  # its divisors are odd, and have small factors
 _BLOCK = 2**16  # elements that are inverted in one call, about
 
 
@@ -51,13 +53,13 @@ class Tori:
 
     def sides(self, rung: int, reach: NDArray) -> tuple[int, ...] | None:
         """With room for two propagators that are shifted by up to `reach`. None if the table is too large."""
-        extent = self._extent(rung, reach)
-        wanted = prod(2 * extent + 1)
-        if self.cells_for(wanted) == inf:
-            return None
-        extent = extent * (self.cells_for(wanted) / wanted) ** (1 / len(extent))
         # The room hardly adds to a large torus, so that all sets of bonds share that one.
-        return odd_sides(self._model, 2 * np.hypot(extent, 2 * reach) + 1)
+        wanted = 2 * np.hypot(self._extent(rung, reach), 2 * reach) + 1
+        cells = self.cells_for(prod(wanted))
+        if cells == inf:
+            return None
+        sides = np.maximum(wanted * (cells / prod(wanted)) ** (1 / len(wanted)), 4 * reach + 1)
+        return tuple(next(side for side in count(ceil(each)) if _FAST_SIDES % side == 0) for each in sides)
 
     def table(self, rung: int, sides: tuple[int, ...]) -> NDArray:
         if (rung, sides) not in self._tables:
@@ -77,14 +79,15 @@ class Tori:
             extent = np.array(trapezoid_sides(self._model, 0 * reach, self._rungs.frequency(rung))) / 2
             if 2 * extent.max() > _FEW_POINTS:
                 grown = exp(self._rungs.spacing) * self._measured(rung + 1, reach)
-                extent = np.minimum(extent, np.maximum(grown, self._extent(rung + 1, reach)))
+                hops = _FEWEST_HOPS * abs(self._model.cells).max(axis=0)
+                extent = np.minimum(extent, np.max([grown, self._extent(rung + 1, reach), hops], axis=0))
             self._extents[key] = extent
         return self._extents[key]
 
     def _measured(self, rung: int, reach: NDArray) -> NDArray:
         """The extent as a rung's table shows it; or as expected, if no table holds all of G."""
         sides, expected = self.sides(rung, reach), self._extent(rung, reach)
-        if sides is None or prod(2 * expected + 1) > self._finest:
+        if sides is None or (2 * expected + 1 > sides).any():
             return expected
         weights = _weights(self.table(rung, sides)) * self._rungs.frequency(rung)
         extent = []

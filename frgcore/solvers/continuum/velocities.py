@@ -23,9 +23,6 @@ _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
 _NEIGHBOURS = 2.6  # in squared spacings: a square's diagonal counts, a cube's does not
 _MOST_ELEMENTS = 5e6  # points × bonds², for any mesh after the second
 
-# Fast to transform. A mesh with odd sides holds no zone boundary, along which Fermi surfaces like to run.
-_ODD_SIDES = np.sort([3**a * 5**b * 7**c for a in range(15) for b in range(5) for c in range(3)])
-
 
 def site_cells(model: Model) -> NDArray:
     """The position of each orbital in units of the lattice vectors, (orbitals, d)."""
@@ -64,11 +61,6 @@ def symmetric_sides(model: Model, sides: NDArray) -> tuple[int, ...]:
     mixed = np.array(lattice_rotations(model.lattice)).any(axis=0)
     mixed = np.linalg.matrix_power(mixed | mixed.T, model.dimension)
     return tuple(int(sides[row].max()) for row in mixed)
-
-
-def odd_sides(model: Model, least: NDArray) -> tuple[int, ...]:
-    """Symmetric sides on which G is transformed to real space."""
-    return symmetric_sides(model, _ODD_SIDES[np.searchsorted(_ODD_SIDES, least)])
 
 
 def background_meshes(model: Model, bonds: Bonds) -> list[Mesh]:
