@@ -36,6 +36,10 @@ LARGE_CELLS = {
     "3 × 3 supercell": tufrg(DOPED | {"supercell": [3, 3]}, 8, "auto", 1.01),
     "4 × 4 supercell": tufrg(DOPED | {"supercell": [4, 4]}, 6, "auto", 0),
     "ribbon": {"model": DOPED | RIBBON, "method": {"name": "tufrg", "mesh": [24], "bond_length": 0}},
+    "cubic supercell": {
+        "model": {"name": "cubic", "U": 4.0, "mu": 0.3, "supercell": [2, 2, 1]},
+        "method": {"name": "tufrg", "mesh": [4, 4, 8], "bond_length": 0},
+    },
     "cluster": {
         "model": {"name": "hubbard", "U": 3.0} | CLUSTER,
         "method": {"name": "tufrg", "bond_length": 0},
@@ -80,7 +84,8 @@ def against_uniform() -> None:
     print(
         "| Model, bond length | `mesh: auto` | 120² in 0.1.0 | Ratio | Λc differs by |\n|---|---|---|---|---|"
     )
-    for name, (model, bond_length) in AGAINST_UNIFORM.items():
+    triangular = AGAINST_UNIFORM["triangular"][0]
+    for name, (model, bond_length) in [*AGAINST_UNIFORM.items(), ("triangular", (triangular, 2.01))]:
         ours, result = _seconds(_automatic(model, bond_length))
         theirs, scale = in_the_release(tufrg(model, 120, "auto", bond_length))
         print(
@@ -104,7 +109,12 @@ def several_orbitals() -> None:
 def large_cells() -> None:
     for name, point in LARGE_CELLS.items():
         frgcore.run(point | {"flow": {"stop": 8.0}})  # loads kernels and libraries
-        print(f"{name}: {_seconds(point, 1)[0]:.1f} s, and {in_the_release(point).seconds:.1f} s in 0.1.0")
+        checked, unchecked = (_seconds(each)[0] for each in (point, _unchecked(point)))
+        print(
+            f"{name}: {in_the_release(point).seconds:.1f} s in 0.1.0, {unchecked:.1f} s without the check, "
+            f"which adds {checked / unchecked - 1:.0%}",
+            flush=True,
+        )
 
 
 def depth() -> None:
