@@ -2,12 +2,14 @@
 
 import time
 from typing import Any
+from unittest.mock import patch
 
 from cases import GRAPHENE, HUBBARD, KAGOME, NICKELATE, RASHBA, T2G, tufrg
 from released import in_the_release
 from timing import command
 
 import frgcore
+from frgcore.flow import mesh_check
 from frgcore.flow.outcome import error_text
 
 AGAINST_UNIFORM = {
@@ -69,6 +71,25 @@ def _unchecked(point: dict[str, Any]) -> dict[str, Any]:
     return point | {"method": point["method"] | {"skip_q_check": True}}
 
 
+def _flow_and_check(point: dict[str, Any]) -> tuple[float, float]:
+    """Seconds of a flow with its error bar, and of the check that ends it.
+
+    Both come from one run, since two runs differ by as much as the check takes.
+    """
+    search, searches = mesh_check._search_between_momenta, []
+
+    def timed_search(*arguments: Any) -> Any:
+        searches.append(time.perf_counter())
+        return search(*arguments)
+
+    with patch.object(mesh_check, "_search_between_momenta", timed_search):
+        began = time.perf_counter()
+        frgcore.run(point)
+        ended = time.perf_counter()
+    checking = searches[0] if searches else ended
+    return checking - began, ended - checking
+
+
 def converged() -> None:
     """From a model alone to Λc with its error bar."""
     models = {name: model for name, (model, _) in AGAINST_UNIFORM.items()} | {"bilayer nickelate": NICKELATE}
@@ -108,11 +129,11 @@ def several_orbitals() -> None:
 
 def large_cells() -> None:
     for name, point in LARGE_CELLS.items():
-        frgcore.run(point | {"flow": {"stop": 8.0}})  # loads kernels and libraries
-        checked, unchecked = (_seconds(each)[0] for each in (point, _unchecked(point)))
+        frgcore.run(point)  # loads kernels and libraries
+        flow, check = _flow_and_check(point)
+        theirs = in_the_release(point).seconds
         print(
-            f"{name}: {in_the_release(point).seconds:.1f} s in 0.1.0, {unchecked:.1f} s without the check, "
-            f"which adds {checked / unchecked - 1:.0%}",
+            f"{name}: {theirs:.1f} s in 0.1.0; {flow:.1f} s, and {check / flow:+.0%} with the check",
             flush=True,
         )
 
@@ -137,5 +158,5 @@ def cost_of_the_check() -> None:
         "graphene 18²": tufrg(GRAPHENE, 18, "auto", 1.16),
     }
     for name, point in points.items():
-        (checked, _), (unchecked, _) = _seconds(point, repeats=5), _seconds(_unchecked(point), repeats=5)
-        print(f"{name}: {unchecked:.2f} s, and {checked / unchecked - 1:+.0%} with the check")
+        flow, check = min((_flow_and_check(point) for _ in range(5)), key=sum)
+        print(f"{name}: {flow:.2f} s, and {check / flow:+.0%} with the check")
