@@ -67,24 +67,22 @@ def check_mesh(
     anywhere = _search_between_momenta(track, solver, state, end, end == own_scale, pause)
     above = end * (1 + PINNED_WITHIN)
     crossed = anywhere.crossing(above)
-    if (
-        crossed is None
-        and end == own_scale
-        and max(anywhere.strengths(above), default=0) > max(on_mesh.strengths(end))
-    ):
-        crossed = above  # its elements are smaller, but it has the leading eigenvalue
+    if crossed is None and end == own_scale and anywhere.peaks:
+        # A peak with smaller elements may still have the leading eigenvalue.
+        crossed = above if max(anywhere.strengths(above)) > max(on_mesh.strengths(end)) else None
     if crossed is None:
         return trust
     crossed = anywhere.prefer_symmetric(crossed)
     leader = anywhere.leader(crossed)
-    if own_scale and _lies_on(group.mesh, leader.peak.q):  # the flow has tried this momentum itself
+    culprit = anywhere.loudest(crossed) if _lies_on(group.mesh, leader.peak.q) else leader.peak
+    if own_scale and _lies_on(group.mesh, culprit.q):  # the flow has tried these momenta itself
         return trust
     if diverged:
         trust.errors["q"] = abs(log(crossed / end))
     if fault := _fault_of_the_mesh(leader, crossed, on_mesh, own_scale, scale, group):
-        q = ", ".join(f"{each - 1 if each > 0.5 else each:.3g}" for each in leader.peak.q)
+        q = ", ".join(f"{each - 1 if each > 0.5 else each:.3g}" for each in culprit.q)
         trust.q_doubts.append(
-            f"method.mesh: the {leader.branch.name} vertex diverges at q = ({q}) and Λ = {crossed:.3g}, "
+            f"method.mesh: the {branches[culprit.branch].name} vertex diverges at q = ({q}) and Λ = {crossed:.3g}, "
             f"{fault}. Use method.mesh: auto."
         )
     return trust
@@ -140,18 +138,14 @@ def _errors(
     """The parts of the error of ln Λc: from the loops, from the mesh of the crosstalk, and from the bonds."""
     if own_scale is None:  # with exact loops, this order does not diverge anywhere near
         return {"loops": -log(_DEEPEST)}
-    track, leader = on_mesh.track, [on_mesh.leader(own_scale).peak, loudest]
+    track, leader = on_mesh.track, on_mesh.leader(own_scale)
+    peaks = [leader.peak, loudest]
     errors = {"loops": abs(log(own_scale / scale)), "bonds": np.nan}
     if tape.aliased is not None:
         errors["mesh"] = shift(
-            Contest(replace(track, crosstalk=tape.aliased), leader, cooper=False), own_scale
+            Contest(replace(track, crosstalk=tape.aliased), peaks, cooper=False), own_scale
         )
     if tape.longer is not None:
-        longer = replace(
-            track,
-            crosstalk=tape.longer,
-            loops=PointLoops(track.loops.green, tape.longer.bonds),
-        )
-        branch = on_mesh.branches[leader[0].branch]
-        errors["bonds"] = bond_error(Contest(longer, leader, cooper=False), own_scale, branch)
+        longer = replace(track, crosstalk=tape.longer, loops=PointLoops(track.loops.green, tape.longer.bonds))
+        errors["bonds"] = bond_error(Contest(longer, peaks, cooper=False), own_scale, leader.branch)
     return errors

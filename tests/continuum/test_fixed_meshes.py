@@ -59,6 +59,14 @@ def test_the_largest_element_and_the_leading_eigenvalue_at_different_momenta(sid
     assert side == 18 or "in another order" in result.doubts[0]
 
 
+def test_a_spiral_beside_the_antiferromagnet_is_flagged_though_the_scale_stays():
+    model = {"name": "rashba", "t_prime": -0.15, "alpha": 0.1, "U": 3.0, "mu": -0.37}
+    coarse, fine = (frgcore.run(tufrg(model, [side, side], "auto", 1.0, {})) for side in (16, 32))
+    assert coarse.critical_scale == pytest.approx(fine.critical_scale, rel=0.005)
+    assert [frgcore.analyze(each, methods=[]).irrep for each in (coarse, fine)] == ["E", "A''"]
+    assert not coarse.resolved and fine.resolved
+
+
 def test_a_verdict_that_depends_on_the_threshold_is_competing():
     model = {"name": "hubbard", "U": 3.0, "filling": 0.44}
     early, late = (frgcore.run(tufrg(model, [32, 32], 15, 1.0, {"diverge_at": each})) for each in (40, 60))

@@ -74,6 +74,11 @@ class Contest:
         )
         return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
 
+    def loudest(self, scale: float) -> Peak:
+        """The peak with the largest element. With several orbitals that need not be the leader."""
+        sizes = [self._riders_of(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
+        return self.peaks[world().gather(int(np.argmax(sizes)))[0]]
+
     def prefer_symmetric(self, scale: float) -> float:
         """Put a more symmetric momentum in the leader's place if it is as strong a little lower; return Λc.
 

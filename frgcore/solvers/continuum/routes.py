@@ -81,7 +81,9 @@ class Routes:
 
     def _instead_of(self, rival: Route, rung: int) -> Route | None:
         """A torus, if one is cheaper."""
-        return self._repeated(rung, rival) or self._by_torus(rung, rival) if self._tries_tori else None
+        if not self._tries_tori:
+            return None
+        return self._repeated(rung, rival) or self._by_torus(rung, rival)
 
     def _by_moments(self, frequency: float) -> Route | None:
         model = self._model

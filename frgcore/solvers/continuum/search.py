@@ -39,7 +39,7 @@ _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing aw
 _CONTENDER = 0.5  # of the threshold
 _HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer grid could find
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
-_LEAST_GROWTH = 1e-12
+_TINY = 1e-12  # stands in for zero in a ratio
 _FINEST_LEVEL = 40  # finer grids would be lost in rounding
 
 
@@ -258,7 +258,7 @@ class Search:
             return True
         # The inverse strength is a parabola in q, whose top lies less than a quarter of its rise above the
         # best grid point.
-        rises = drops / (1 - drops).clip(min=_LEAST_GROWTH)
-        per_efold = max(climb.growth(point)[0] / log(2), _LEAST_GROWTH)
+        rises = drops / (1 - drops).clip(min=_TINY)
+        per_efold = max(climb.growth(point)[0] / log(2), _TINY)
         fine_enough = 1 / climb.grid.sides.max() < _COARSEST_FINAL
         return bool(fine_enough and rises.mean() / 4 < self._precision * per_efold)

@@ -22,7 +22,7 @@ from frgcore.solvers.continuum.uniform import trapezoid_sides
 from frgcore.solvers.propagators import resolvents
 from frgcore.solvers.refinements import LARGEST_TABLE
 
-_FEW_POINTS = 32  # along an axis: up to here, a bound on the decay is good enough
+_FEW_CELLS = 16  # up to this extent, a bound on the decay is good enough
 _FEWEST_HOPS = 3  # of the longest, that a measured extent spans: up to there G gains its weight in jumps
 _FAST_SIDES = (3 * 5 * 7 * 11 * 13) ** 16  # its divisors are odd, and have small factors
 _BLOCK = 2**16  # elements that are inverted in one call, about
@@ -36,13 +36,8 @@ class Tori:
     """
 
     def __init__(self, model: Model, rungs: Rungs, tail: float, finest: float, symmetry: bool) -> None:
-        self._model, self._rungs, self._tail, self._finest, self._symmetry = (
-            model,
-            rungs,
-            tail,
-            finest,
-            symmetry,
-        )
+        self._model, self._rungs, self._symmetry = model, rungs, symmetry
+        self._tail, self._finest = tail, finest
         self._tables: dict[tuple[int, tuple[int, ...]], NDArray] = {}
         self._extents: dict[tuple[int, ...], NDArray] = {}
 
@@ -77,9 +72,9 @@ class Tori:
         key = (rung, *reach.tolist())
         if key not in self._extents:
             extent = np.array(trapezoid_sides(self._model, 0 * reach, self._rungs.frequency(rung))) / 2
-            if 2 * extent.max() > _FEW_POINTS:
+            hops = _FEWEST_HOPS * abs(self._model.cells).max(axis=0)
+            if (extent > np.maximum(hops, _FEW_CELLS)).any():
                 grown = exp(self._rungs.spacing) * self._measured(rung + 1, reach)
-                hops = _FEWEST_HOPS * abs(self._model.cells).max(axis=0)
                 extent = np.minimum(extent, np.max([grown, self._extent(rung + 1, reach), hops], axis=0))
             self._extents[key] = extent
         return self._extents[key]
