@@ -82,8 +82,8 @@ def check_mesh(
     if fault := _fault_of_the_mesh(leader, crossed, on_mesh, own_scale, scale, group):
         q = ", ".join(f"{each - 1 if each > 0.5 else each:.3g}" for each in culprit.q)
         trust.q_doubts.append(
-            f"method.mesh: the {branches[culprit.branch].name} vertex diverges at q = ({q}) and Λ = {crossed:.3g}, "
-            f"{fault}. Use method.mesh: auto."
+            f"method.mesh: the {branches[culprit.branch].name} vertex diverges at q = ({q}) and "
+            f"Λ = {crossed:.3g}, {fault}. Use method.mesh: auto."
         )
     return trust
 
