@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
-from frgcore.basis.pinned import is_pinned, more_symmetric, pinned_momenta
+from frgcore.basis.pinned import is_pinned, kept_by, more_symmetric, pinned_momenta
 from frgcore.model.isometries import lattice_rotations
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch, flowing_branches
@@ -21,7 +21,6 @@ _FAR_BEYOND = 10  # of the threshold
 _NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
 _SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
 _BESIDE_A_LINE = 0.005  # in reciprocal vectors: so far a peak is moved onto a mirror line or an axis
-_SAME_MOMENTUM = 1e-9
 _SAME_VECTOR = 0.5  # a squared overlap
 _DEEPEST_PINNED = 0.5  # of Λc: how far down a pinned momentum that took the lead is followed
 
@@ -159,7 +158,7 @@ def same_order(first: Leader, second: Leader, track: Track, group: Group) -> boo
     if _distances(images[nearest], q) > _SAME_PEAK:
         return False
     rotations = np.array(lattice_rotations(track.model.lattice)) if len(q) else np.zeros((0, 0, 0))
-    keeps = [_distances(each @ rotations, each) < _SAME_MOMENTUM for each in (q, images[nearest])]
+    keeps = [kept_by(rotations, each) for each in (q, images[nearest])]
     overlap = np.linalg.norm(first.vectors.conj().T @ carried[nearest], ord=2) ** 2
     return world().gather(bool((keeps[0] == keeps[1]).all() and overlap > _SAME_VECTOR))[0]
 

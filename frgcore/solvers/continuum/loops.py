@@ -3,7 +3,7 @@
     L(q)[m, m'] = (S + S†) / 2π,        S[m, m'] = ∫_p G_aa'(iω, p + q) B_bb'(p) exp(i p·(R' − R))
 
 with B(p) = G(−iω, −p) for pairs, and B(p) = G(iω, p)ᵀ for particles and holes. A loop is an inverse energy
-squared. S is kept on `Rungs`, once for all pairs of bonds that have the same key.
+squared. S is kept on `Rungs`, once for all pairs of bonds that have the same *key*: (a a', b b', R' − R).
 """
 
 from collections import defaultdict
@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.parallel import world
 from frgcore.solvers.continuum.green import Green
-from frgcore.solvers.continuum.integrals import LoopIntegrals, Task
+from frgcore.solvers.continuum.integrals import LoopIntegrals
 from frgcore.solvers.continuum.rungs import Sums
+from frgcore.solvers.continuum.task import Task
 from frgcore.solvers.tufrg.keys import key_labels
 
 _COOPER_SHARE = 0.1  # of the tolerance, for pairs at q = 0, whose error adds up over many e-folds
