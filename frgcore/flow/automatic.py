@@ -18,7 +18,8 @@ from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.final import final_peaks
 from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Search, SearchState
+from frgcore.solvers.continuum.search import Search
+from frgcore.solvers.continuum.search_state import SearchState
 from frgcore.solvers.continuum.smoothed import NearGreen, needed_reach
 from frgcore.solvers.continuum.track import Track, riders_step
 from frgcore.solvers.continuum.velocities import background_meshes

@@ -63,7 +63,7 @@ def fixed_flow(model: Model, method: Method, flow: Flow, pause: Pause, resumed: 
     trust, one_particle = Trust(), {}
     if isinstance(solver, ChannelSolver) and isinstance(method, Tufrg):
         if tape:
-            trust = check_mesh(tape, method, flow, state, status == "diverged", keep)
+            trust = check_mesh(tape, method, flow, state, status, keep)
         elif flow.integrator == "euler" and not np.isnan(critical) and _takes_riders(solver, method):
             trust.errors = _errors_of_a_twin(model, method, flow, critical, keep)
     if isinstance(solver, Dressing) and np.isnan(critical):

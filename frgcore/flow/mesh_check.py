@@ -19,14 +19,16 @@ from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, Leader, sa
 from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Peak, Search
+from frgcore.solvers.continuum.search import Search
+from frgcore.solvers.continuum.search_state import Peak
 from frgcore.solvers.continuum.track import Track, riders_step
-from frgcore.solvers.refinements import finest_points
+from frgcore.solvers.refinements import finest_points, needs_large_tables
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
 _PRECISION = 0.01  # of Λc, from the position of a peak
 _LONGER_TAIL, _LONGER_STEPS = 5, 2  # a check to a few percent needs no more
+_ROUGH_TAIL = 100  # gives Λc to about 1%
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
 _BELOW_THE_END = 0.95  # of the flow's last scale: riders seldom have to go lower
 _DEEPEST = 0.3  # of Λc: riders at the mesh's own peaks, whose loops are exact, are followed this far
@@ -37,15 +39,15 @@ def check_mesh(
     method: Tufrg,
     flow: Flow,
     state: State,
-    diverged: bool,
+    status: str,
     pause: Callable[[], None],
 ) -> Trust:
     """Riders on the mesh are compared with riders off it, so that the error of its loops cancels."""
+    assert flow.start
     solver = tape.solver
     model, group, scale = solver.model, solver.group, state.scale
-    accuracy = Accuracy(
-        tail=_LONGER_TAIL, end=_BELOW_THE_END * scale, finest=finest_points(model, group.mesh, method)
-    )
+    diverged = status == "diverged"
+    lowest, accuracy = _lowest_scale_and_accuracy(solver, method, scale, status)
     loops = PointLoops(Green(model, flow, accuracy, method.symmetry), solver.bonds)
     track = Track(model, flow, method.channels, tape.kept, tape.at, loops, _LONGER_STEPS * riders_step(flow))
     trust = Trust(q_checked=not method.skip_q_check)
@@ -62,8 +64,9 @@ def check_mesh(
     if method.skip_q_check or not model.dimension:
         return trust
 
-    # Where the loops fail, the flow is unresolved already, and its crosstalk is not to be trusted.
-    end = max(scale if own_scale is None else own_scale, solver.resolution.resolved_scale(scale))
+    end = max(scale if own_scale is None else own_scale, lowest)
+    if end >= flow.start:  # the loops fail from the start, so there is no scale at which to search
+        return replace(trust, q_checked=False)
     anywhere = _search_between_momenta(track, solver, state, end, end == own_scale, pause)
     above = end * (1 + PINNED_WITHIN)
     crossed = anywhere.crossing(above)
@@ -86,6 +89,24 @@ def check_mesh(
             f"Λ = {crossed:.3g}, {fault}. Use method.mesh: auto."
         )
     return trust
+
+
+def _lowest_scale_and_accuracy(
+    solver: ChannelSolver, method: Tufrg, scale: float, status: str
+) -> tuple[float, Accuracy]:
+    """The lowest scale at which to search, and how well, for a flow that ended at `scale`.
+
+    Where the loops fail, the flow is unresolved already, and its crosstalk is not to be trusted. If it has
+    found no order either, the search can only add a second reason. With large tables it then spares the last
+    octave, which would take longer than the flow.
+    """
+    model, lowest = solver.model, solver.resolution.resolved_scale(scale)
+    finest = finest_points(model, solver.group.mesh, method)
+    gave_up = status == "mesh limit" or (status != "diverged" and lowest > scale)
+    if gave_up and needs_large_tables(model):
+        lowest = 2 * max(lowest, scale)
+        return lowest, Accuracy(tail=_ROUGH_TAIL, end=lowest, finest=finest / 2**model.dimension)
+    return lowest, Accuracy(tail=_LONGER_TAIL, end=_BELOW_THE_END * scale, finest=finest)
 
 
 def _search_between_momenta(

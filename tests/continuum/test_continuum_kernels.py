@@ -25,7 +25,7 @@ from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.riders import Riders
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
-from frgcore.solvers.continuum.search import Peak
+from frgcore.solvers.continuum.search_state import Peak
 from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops, needed_reach
 from frgcore.solvers.continuum.squaring import moments_by_squaring
 from frgcore.solvers.continuum.track import Track

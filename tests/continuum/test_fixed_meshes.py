@@ -80,6 +80,13 @@ def test_loops_that_fail_name_their_setting():
     assert not result.resolved and result.doubts[0].startswith("method.refine: the mesh resolves only")
 
 
+@pytest.mark.parametrize("sites", [3, 9])
+def test_a_mesh_that_fails_from_the_start_leaves_nothing_to_check(sites):
+    model = {"name": "chain", "U": 0.5, "mu": -0.5, "supercell": [sites]}
+    result = frgcore.run(tufrg(model, [1], 1, 0, {"start": 0.2, "stop": 0.1}))
+    assert not result.resolved and not result.q_checked
+
+
 @pytest.mark.parametrize("point", [grid(HUBBARD, [4, 4], 3, {"stop": 1.0}), tufrg(HUBBARD, [4, 4], 3, 1.0)])
 def test_the_grid_and_euler_steps_do_not_check_q(point):
     result = frgcore.run(point)

@@ -15,6 +15,7 @@ from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
 from frgcore.solvers.continuum import routes, torus
+from frgcore.solvers.continuum.depth import Depth
 from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rungs import Rungs, Sums
@@ -111,15 +112,24 @@ def test_a_table_that_is_too_large_gives_way_to_the_integral(monkeypatch):
     assert way is routes.Way.PRODUCTS and abs(by_cells - values).max() < 1e-3 * abs(values).max()
 
 
+def test_loops_that_would_take_hours_are_announced_once(monkeypatch, caplog):
+    monkeypatch.setattr(torus, "LARGEST_TABLE", 25**2 * 20**2)
+    model = built(HUBBARD | {"supercell": [5, 5]})
+    chosen = routes.Routes(Green(model, Flow(), Accuracy()), 625, np.zeros(2, int), None)
+    assert chosen.of(0).way is routes.Way.TORUS and not caplog.text
+    assert [chosen.of(rung).way for rung in (-8, -9)] == [routes.Way.PRODUCTS] * 2
+    assert caplog.text.count("25 orbitals may take hours") == 1
+
+
 def test_below_its_end_a_check_makes_no_larger_table(monkeypatch):
     monkeypatch.setattr(routes, "_SMALL_TABLE", 0)
     last, lower = (loops_on(rung, built(STRIP), 0, Accuracy(end=0.1))[0] for rung in (0, -2))
-    np.testing.assert_allclose(lower, last * 0.1 / Rungs(Flow(), 0.1).frequency(-2), atol=1e-12)
+    np.testing.assert_allclose(lower, last * 0.1 / Rungs(Flow(), Depth(1.0), 0.1).frequency(-2), atol=1e-12)
 
 
 @pytest.mark.parametrize("end", [0.0, 0.037])
 def test_the_rungs_integrate_the_loop_of_one_level(end):
-    rungs, level = Rungs(Flow(), end), 0.1
+    rungs, level = Rungs(Flow(), Depth(1.0), end), 0.1
     wanted, weights = rungs.halves(0.06, 0.04)
     loops = [1 / (rungs.frequency(rung) ** 2 + level**2) for rung in wanted]
     exact = np.diff(np.arctan(np.geomspace(0.06, 0.04, 3) / level)) / level
@@ -135,3 +145,11 @@ def test_a_large_cell_finds_the_peak_of_the_primitive_one():
     (doubt,) = frgcore.run(tufrg(cell, [2], "auto", 0, flow, channels="C")).doubts
     checked = float(re.search(r"Λ = ([\d.]+\d)", doubt)[1])
     assert [checked, automatic.critical_scale] == pytest.approx([true, true], rel=0.01)
+
+
+def test_a_large_cell_that_gives_up_is_still_told_of_the_peak_that_it_missed():
+    cell = {"name": "chain", "U": 2.5, "mu": -0.55, "supercell": [9]}
+    true = frgcore.run(tufrg(cell, [64], "auto", 0, {}, channels="C", skip_q_check=True)).critical_scale
+    result = frgcore.run(tufrg(cell, [2], "auto", 0, {}, channels="C", loop_memory_mb=0.2))
+    assert result.status == "mesh limit" and result.doubts[0].startswith("method.loop_memory_mb")
+    assert float(re.search(r"Λ = ([\d.]+\d)", result.doubts[1])[1]) == pytest.approx(true, rel=0.02)

@@ -1,6 +1,6 @@
 """Riders on a grid of momenta, and the way uphill among them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import log
 
@@ -16,12 +16,16 @@ from frgcore.solvers.continuum.track import Track
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
 _MOST_EXPLORED = 14
 _NEARLY_AS_HIGH = 0.2  # of the growth in an octave
+_LOUDER = 0.01  # the least rise of the largest element that is worth a move
+_MOST_LOUD_SUMMITS = 2
+_OWN_ELEMENT = 2.0  # of the strength: a larger element is a repulsive one
 _TIE = 1e-9  # relative difference of strengths
 
 # Once a rider has diverged, better ones may pass the threshold by this factor before the scale rises again.
 _OVERSHOOT = 3.0
 
 Point = tuple[int, ...]
+Height = Callable[[Point], float]  # a climb's `strength`, or its `loudness`
 
 
 class SearchMesh:
@@ -60,6 +64,7 @@ class _Reading:
 
     strength: float
     largest: float
+    loudness: float
     riders: Riders
     index: int
 
@@ -80,6 +85,10 @@ class Climb:
     def largest(self, point: Point) -> float:
         """The element that decides divergence."""
         return self._readings[point].largest
+
+    def loudness(self, point: Point) -> float:
+        """The same, as far as it is this branch's: the channels of a charge peak also hold the spin's."""
+        return self._readings[point].loudness
 
     def growth(self, point: Point) -> list[float]:
         """The share of the way to a pole that an octave covers, with the loop at Λ, at 2Λ and at 4Λ."""
@@ -105,15 +114,19 @@ class Climb:
             self.scale = riders.crossing(threshold, self.scale) or self.scale
             self.diverged, self._readings, self._rates = True, {}, {}
         own = riders.own(self.scale)
+        largest = loudness = riders.largest(own).max(axis=1)
+        if len(self._branch.channels) > 1:
+            loudness = np.minimum(largest, riders.loudness(own, self._branch.weights))
         # Rank 0 decides, so that all ranks go the same way whatever their rounding.
-        strengths, largest = world().gather((self._branch.strengths(own), riders.largest(own).max(axis=1)))[0]
-        for index, point in enumerate(missing):
-            self._readings[point] = _Reading(float(strengths[index]), float(largest[index]), riders, index)
+        rows = world().gather(np.stack([self._branch.strengths(own), largest, loudness], axis=1))[0]
+        for index, (point, row) in enumerate(zip(missing, rows.tolist(), strict=True)):
+            self._readings[point] = _Reading(row[0], row[1], row[2], riders, index)
 
     def summits(self, points: list[Point]) -> list[Point]:
         """Where climbing from these points leads, the highest first. Their neighbours have been read."""
+        points = list(dict.fromkeys(points))
         for moves in range(_MOST_MOVES + 1):
-            self.read([*points, *(each for point in points for each in self.grid.around(point))])
+            self._read_around(points)
             reached = {each for point in points for each in self._uphill(point)}
             if reached == set(points) or moves == _MOST_MOVES:
                 break
@@ -134,16 +147,53 @@ class Climb:
             if not high:
                 break
             explored += high[: _MOST_EXPLORED - len(explored)]
-            self.read([*explored, *(each for point in explored for each in self.grid.around(point))])
+            self._read_around(explored)
         return self._highest(
             point
             for point in explored
             if self._uphill(point) == [point] or not set(self._uphill(point)) & set(explored)
         )
 
+    def loud_summits(self, points: list[Point], summits: list[Point], least: float) -> list[Point]:
+        """Where the largest element leads from these points and `summits`, if not to one of those.
+
+        The element sets Λc. Its peak may hide below the eigenvalue of a mode that is spread over more bonds.
+        Points at which it is below `least` are left out.
+        """
+        self.read([*points, *summits, *(each for point in summits for each in self.grid.around(point))])
+        points = [
+            point
+            for point in dict.fromkeys([*summits, *points])
+            if least <= self.loudness(point) <= _OWN_ELEMENT * self.strength(point)
+        ]
+        for moves in range(_MOST_MOVES + 1):
+            self._read_around([*summits, *points])
+            reached = {self._louder(point) for point in points}
+            if reached == set(points) or moves == _MOST_MOVES:
+                break
+            points = _descending(reached, self.loudness)[:_MOST_CLIMBERS]
+        apart = [point for point in points if point not in summits]
+        return _descending(apart, self.loudness)[:_MOST_LOUD_SUMMITS]
+
+    def is_level(self, point: Point) -> bool:
+        """Whether a finer grid could hardly find a larger element near this summit of it.
+
+        The top of a parabola lies less than a quarter of its drop above the best grid point.
+        """
+        lowest = min(map(self.loudness, self.grid.around(point)), default=np.inf)
+        return self.loudness(point) - lowest < 4 * _LOUDER * self.loudness(point)
+
     def loudest(self) -> Point:
         """The point with the largest element. With several orbitals that need not be the strongest."""
         return max(self._readings, key=self.largest)
+
+    def _read_around(self, points: list[Point]) -> None:
+        self.read([*points, *(each for point in points for each in self.grid.around(point))])
+
+    def _louder(self, point: Point) -> Point:
+        """The neighbour with the largest element, if that is worth the move; else the point itself."""
+        best = max(self.grid.around(point), key=self.loudness, default=point)
+        return best if self.loudness(best) > (1 + _LOUDER) * self.loudness(point) else point
 
     def _uphill(self, point: Point) -> list[Point]:
         """The highest neighbour above a point; at a junction, all such; on a summit, the point itself."""
@@ -154,7 +204,12 @@ class Climb:
         return higher if self.grid.is_junction(point) else higher[:1]
 
     def _highest(self, points: Iterable[Point]) -> list[Point]:
-        return sorted(points, key=lambda point: (-self.strength(point), point))
+        return _descending(points, self.strength)
 
     def _riders(self, points: list[Point]) -> Riders:
         return Riders(self._track, self._branch.channels, np.array([self.grid.momentum(p) for p in points]))
+
+
+def _descending(points: Iterable[Point], height: Height) -> list[Point]:
+    """Ties go to the lower point, whatever the order in which they come."""
+    return sorted(points, key=lambda point: (-height(point), point))

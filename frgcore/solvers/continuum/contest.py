@@ -11,7 +11,7 @@ from frgcore.model.isometries import lattice_rotations
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch, flowing_branches
 from frgcore.solvers.continuum.riders import Riders
-from frgcore.solvers.continuum.search import Peak
+from frgcore.solvers.continuum.search_state import Peak
 from frgcore.solvers.continuum.track import Track
 
 PINNED_WITHIN = 1e-3  # of Λc: a more symmetric momentum this close to the best is reported in its place
@@ -99,11 +99,12 @@ class Contest:
         return self.crossing(_DEEPEST_PINNED * scale) or scale
 
     def _put_in_the_lead(self, rival: Peak, scale: float) -> None:
-        """Peaks move onto it from wherever its branch is stronger.
+        """Peaks move onto it from wherever its branch is stronger, or so nearly as strong that noise decides.
 
         That holds for the other branch of particles and holes too, since a result has both at each momentum.
         """
-        peaks, needed = {(rival.branch, rival.q): rival}, self._strength_on_the_way(rival, scale)
+        peaks = {(rival.branch, rival.q): rival}
+        needed = self._strength_on_the_way(rival, scale * (1 + PINNED_WITHIN))
         for peak in self.peaks:
             alike = self.branches[peak.branch].pairing == self.branches[rival.branch].pairing
             if alike and self._strength_on_the_way(replace(peak, branch=rival.branch), scale) >= needed:
@@ -126,7 +127,8 @@ class Contest:
         return world().gather(float(self.branches[peak.branch].strengths(self._own(peak, scale))[0]))[0]
 
     def _own(self, peak: Peak, scale: float) -> NDArray:
-        return self._riders_of(peak).own(max(scale, peak.last_scale))
+        assert self.track.flow.start
+        return self._riders_of(peak).own(min(max(scale, peak.last_scale), self.track.flow.start))
 
     def _riders_of(self, peak: Peak) -> Riders:
         if (peak.branch, peak.q) not in self._riders:

@@ -8,7 +8,8 @@ the flow runs, and a `Crosstalk` turns one set of them into the matrices W.
 
 from bisect import bisect_left
 from collections.abc import Mapping
-from math import log
+from functools import reduce
+from math import log, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,25 +130,19 @@ class Tape:
             self._records.append(np.stack([self._read(phi), scale * self._read(slope)]))
 
     def at(self, scale: float, drift: bool = False) -> NDArray:
-        """The values, by Hermite's cubic in ln Λ.
+        """The values, by Hermite's polynomial in ln Λ through the records on both sides and the one before.
 
-        Below the last record they stand still, or `drift` on linearly in Λ.
+        A cubic would miss the screening of a strong interaction. Below the last record they stand still, or
+        `drift` on linearly in Λ.
         """
         if scale <= self.scales[-1]:
             value, slope = self._records[-1]
             return value + slope * (scale / self.scales[-1] - 1) if drift else value
         lower = max(1, bisect_left(self.scales, -scale, key=lambda each: -each))
-        step = log(self.scales[lower] / self.scales[lower - 1])
-        x = log(scale / self.scales[lower - 1]) / step
-        weights = [
-            (1 + 2 * x) * (1 - x) ** 2,
-            step * x * (1 - x) ** 2,
-            x**2 * (3 - 2 * x),
-            step * x**2 * (x - 1),
-        ]
-        values = np.array(weights[:2]) @ self._records[lower - 1].view(float)
-        values += np.array(weights[2:]) @ self._records[lower].view(float)
-        return values.view(complex)
+        used = slice(max(lower - 2, 0), lower + 1)
+        weights = _hermite_weights([log(each / scale) for each in self.scales[used]])
+        parts = [pair @ record.view(float) for pair, record in zip(weights, self._records[used])]
+        return reduce(np.add, parts).view(complex)
 
     def arrays(self) -> dict[str, NDArray]:
         """For a checkpoint."""
@@ -160,6 +155,17 @@ class Tape:
 
     def restore(self, arrays: dict[str, NDArray]) -> None:
         self.scales, self._records = arrays["scales"].tolist(), list(arrays["orbits"])
+
+
+def _hermite_weights(nodes: list[float]) -> NDArray:
+    """Of the value and the slope at each node, (nodes, 2), in the interpolating polynomial at x = 0."""
+    weights = []
+    for node in nodes:
+        others = [each for each in nodes if each != node]
+        lagrange = prod(each / (each - node) for each in others)
+        steepness = sum(1 / (node - each) for each in others)  # of the Lagrange polynomial, at its node
+        weights.append([lagrange**2 * (1 + 2 * node * steepness), -node * lagrange**2])
+    return np.array(weights)
 
 
 def _positions(bonds: Bonds, among: Bonds) -> NDArray:

@@ -9,7 +9,7 @@ from frgcore.solvers.channels import CHANNELS, C, D, P
 from frgcore.solvers.continuum.branches import Branch
 from frgcore.solvers.continuum.contest import Contest
 from frgcore.solvers.continuum.riders import Riders
-from frgcore.solvers.continuum.search import Peak
+from frgcore.solvers.continuum.search_state import Peak
 from frgcore.solvers.continuum.track import Track
 from frgcore.solvers.matsubara import poles_for
 from frgcore.solvers.tufrg.contraction import Contraction

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from frgcore.config.flow import Flow
 from frgcore.model.model import Model
+from frgcore.solvers.continuum.depth import Depth
 from frgcore.solvers.continuum.rational import RationalGreen, is_worth_trying
 from frgcore.solvers.continuum.rounding import Rounding
 from frgcore.solvers.continuum.rungs import Rungs
@@ -35,7 +36,7 @@ class Green:
         low, high = model.band_edges()
         bandwidth = high - low or 1.0
         dear = model.dimension == 3 and model.orbitals > 1
-        self.model, self.rungs = model, Rungs(flow, accuracy.end, dear)
+        self.model, self.rungs = model, Rungs(flow, Depth.of(model, (low, high)), accuracy.end, dear)
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
         self.rational = RationalGreen(model) if is_worth_trying(model) else None

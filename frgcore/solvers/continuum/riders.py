@@ -4,10 +4,10 @@ With the crosstalk W held fixed, the flow of X = Φ + W over a step is the sum o
 
     X → (1 − X Δ)⁻¹ X,        Δ = ∫ L(q, Λ) dΛ
 
-This is exact at any depth, and right up to a pole. A step sums two such ladders, over its two halves. Their
+This is exact at any scale, and right up to a pole. A step sums two such ladders, over its two halves. Their
 W lie a third of the step before and after its middle, on the straight line through W at Gauss's nodes. Such a
 staircase has too large a variance, which δW Δ δW / 16 between the two takes back. The error is then of fourth
-order in the step.
+order in the step. Halves, thirds and nodes are those of the step in `Depth`.
 """
 
 from collections.abc import Sequence
@@ -95,6 +95,10 @@ class Riders:
         """The largest element between the bonds, (riders, channel)."""
         return abs(np.array(self._elements(phi))).max(axis=2).T
 
+    def loudness(self, phi: NDArray, weights: Sequence[float]) -> NDArray:
+        """The largest element between the bonds of a combination of the channels, for each rider."""
+        return abs(np.tensordot(weights, np.array(self._elements(phi)), 1)).max(axis=1)
+
     def whole(self, scale: float) -> NDArray:
         """X = Φ + W."""
         return self.own(scale) + self._crosstalk(scale)
@@ -154,7 +158,7 @@ class Riders:
 
     def _step(self, phi: NDArray, upper: float, lower: float) -> tuple[NDArray, float]:
         """Φ at the lower scale, and a bound on the eigenvalues of X Δ: one that reaches 1 is a pole."""
-        early, late = (self._crosstalk(upper * (lower / upper) ** x) for x in GAUSS)
+        early, late = (self._crosstalk(self._rungs.depth.between(upper, lower, x)) for x in GAUSS)
         beyond = (late - early) * _BEYOND_GAUSS
         early, late = early - beyond, late + beyond
         halves = self._summed(self._rungs.halves(upper, lower))

@@ -1,5 +1,6 @@
 """The cheapest way to integrate the loops of a rung that is accurate at its frequency."""
 
+import logging
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import prod
@@ -11,6 +12,8 @@ from frgcore.solvers.continuum.moments import Numerators
 from frgcore.solvers.continuum.uniform import trapezoid_sides
 from frgcore.solvers.refinements import needs_large_tables
 
+logger = logging.getLogger("frgcore")
+
 _USUAL_LINES = {2: 500, 3: 25_000}  # by dimension, of the panels; so many even ones cost the same
 _SMALL_TABLE = 2**22  # elements
 _PESSIMISM = 2  # of the bound on a torus's side, about
@@ -20,6 +23,7 @@ _FLOPS_OF_LINE = 8e3  # for each orbital squared
 _FLOPS_OF_PRODUCTS = {1: 4e5, 2: 2e7, 3: 3e9}  # by dimension, for each orbital cubed
 _FLOPS_OF_KEY, _FLOPS_OF_ELEMENT = 20, 20  # in a cell of a torus: of a product, and of making the table
 _FLOPS_OF_CALL = 5e6  # from Python
+_SLOW = 1e11  # several seconds for one momentum, of which a search takes hundreds
 
 
 class Way(Enum):
@@ -57,7 +61,13 @@ class Routes:
 
     def of(self, rung: int) -> Route:
         if rung not in self._chosen:
-            self._chosen[rung] = self._choose(rung)
+            route = self._choose(rung)
+            if route.flops > _SLOW and all(each.flops <= _SLOW for each in self._chosen.values()):
+                logger.warning(
+                    f"warning: from Λ ≈ {route.frequency:.2g} down, the loops of {self._model.orbitals} "
+                    "orbitals may take hours. Raise flow.stop, use a smaller cell, or give a method.mesh."
+                )
+            self._chosen[rung] = route
         return self._chosen[rung]
 
     def is_cheap(self, rung: int) -> bool:

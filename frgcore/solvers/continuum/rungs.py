@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
+from frgcore.solvers.continuum.depth import Depth
 from frgcore.solvers.regulators import REGULATORS, regulator_of
 from frgcore.solvers.regulators.sharp import OneSided, Sharp
 
@@ -31,7 +32,8 @@ class Rungs:
     above alone.
     """
 
-    def __init__(self, flow: Flow, end: float = 0.0, dear: bool = False) -> None:
+    def __init__(self, flow: Flow, depth: Depth, end: float = 0.0, dear: bool = False) -> None:
+        self.depth = depth
         self.end, self._unit, self.spacing = end, end or 1.0, REGULATORS[flow.regulator].widest_spacing
         one_sided = bool(end or dear) and REGULATORS[flow.regulator].single_frequency
         if one_sided:
@@ -72,10 +74,11 @@ class Rungs:
         return _merged([regulator(scale / self._unit) for scale in scales], np.diag(scales))
 
     def _halves(self, upper: float, lower: float) -> Sums:
-        """∫ L dΛ over each half of the step from the upper scale to the lower, by Gauss's rule in ln Λ."""
-        length = log(lower / upper) / 2
-        scales = upper * np.exp(length * np.add.outer([0, 1], GAUSS).ravel())
-        factors = np.eye(2).repeat(len(GAUSS), axis=1) * scales * length / len(GAUSS)
+        """∫ L dΛ over each half of the step from the upper scale to the lower, by Gauss's rule in depth."""
+        depth = self.depth
+        scales = [depth.between(upper, lower, (half + node) / 2) for half in (0, 1) for node in GAUSS]
+        weight = (depth.at(lower) - depth.at(upper)) / len(scales)
+        factors = np.eye(2).repeat(len(GAUSS), axis=1) * [weight * depth.slope(scale) for scale in scales]
         return _merged([self._regulator(scale / self._unit) for scale in scales], factors)
 
 

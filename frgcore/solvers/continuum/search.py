@@ -7,9 +7,10 @@ that it cannot reach the threshold. When one has reached it, only the spacing sh
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 from math import log, log2
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +19,10 @@ from frgcore.basis.group import Group
 from frgcore.basis.pinned import pinned_momenta
 from frgcore.model.time_reversal import flips_spins_with_time
 from frgcore.solvers.continuum.branches import flowing_branches
-from frgcore.solvers.continuum.climb import Climb, Point, SearchMesh
+from frgcore.solvers.continuum.climb import Climb, Height, Point, SearchMesh
 from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.riders import Riders
+from frgcore.solvers.continuum.search_state import CONTENDER, Peak, SearchState
 from frgcore.solvers.continuum.track import Track
 from frgcore.solvers.continuum.velocities import neighbour_steps
 from frgcore.solvers.tufrg.solver import ChannelSolver
@@ -31,62 +33,25 @@ _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
 _FORMED = 0.25  # of `start`, where the vertex is bare and has no peaks
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
 _SEEDS, _LOUD_SEEDS, _FOLLOWED = 5, 2, 5  # peaks of each branch
-_PROMISING = 0.8  # of the strongest: from there on, a seed is climbed from and not just watched
-_EARLY_LEVELS = 2  # on finer grids the way from a seed is long, and only the strongest takes it
+_PROMISING = 0.8  # of the highest: from there on, a seed is climbed from and not just watched
+_EARLY_LEVELS = 2  # on finer grids the way from a seed is long, and only the highest takes it
 _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
+_COLLAPSE = 0.55  # that ratio, below which growth falls about as fast as Λ or faster
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
-_CONTENDER = 0.5  # of the threshold
+_AUDIBLE = 0.3  # of the threshold: from there on, the largest element is climbed as well
 _HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer grid could find
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
 _TINY = 1e-12  # stands in for zero in a ratio
 _FINEST_LEVEL = 40  # finer grids would be lost in rounding
 
 
-@dataclass(frozen=True)
-class Peak:
-    """`last_scale` is where it was left behind, or 0. `share` is its largest element over the threshold."""
+class _Starts(NamedTuple):
+    """What becomes of the places from which a level starts."""
 
-    branch: int  # an index into `flowing_branches`
-    q: tuple[float, ...]
-    strength: float = 0.0
-    share: float = 0.0
-    last_scale: float = 0.0
-
-
-@dataclass
-class SearchState:
-    """All that a search needs to go on. A rider has diverged at or above `ceiling`, unless that is 0."""
-
-    followed: list[Peak]
-    finished: list[Peak] = field(default_factory=list)
-    level: int = 0
-    ceiling: float = 0.0
-    cut_short: bool = False  # a peak was still growing at the floor
-
-    def peaks(self) -> list[Peak]:
-        """The strongest of each branch, and all that came near the threshold."""
-        found = sorted(self.followed + self.finished, key=lambda peak: -peak.strength)
-        strongest = {peak.branch: peak for peak in reversed(found)}.values()
-        chosen = [peak for peak in found if peak.share >= _CONTENDER or peak in strongest]
-        # A place that was read at several scales counts once, with its strongest reading.
-        weakest_first = {(peak.branch, peak.q): peak for peak in reversed(chosen)}
-        return list(reversed(weakest_first.values()))
-
-    def arrays(self) -> dict[str, NDArray]:
-        """For a checkpoint."""
-        rows = [[p.branch, p.strength, p.share, p.last_scale, *p.q] for p in self.followed + self.finished]
-        head = [len(self.followed), self.level, self.ceiling, self.cut_short]
-        return {"head": np.array(head), "peaks": np.array(rows)}
-
-    @classmethod
-    def restore(cls, arrays: dict[str, NDArray]) -> "SearchState":
-        count, level, ceiling, cut_short = arrays["head"].tolist()
-        peaks = [
-            Peak(int(branch), tuple(q), strength, share, last_scale)
-            for branch, strength, share, last_scale, *q in arrays["peaks"].tolist()
-        ]
-        return cls(peaks[: int(count)], peaks[int(count) :], int(level), ceiling, bool(cut_short))
+    watched: list[Peak]  # seeds that go on to the next level as they are
+    for_strength: list[Point]  # from these the strength is climbed
+    for_loudness: list[Point]  # and from these the largest element
 
 
 class Search:
@@ -107,7 +72,8 @@ class Search:
     ) -> None:
         assert track.flow.diverge_at
         model, self._threshold = track.model, track.flow.diverge_at
-        self._track = replace(track, step=_LONGER_STEPS * track.step, leaps=True)
+        self._audible = _AUDIBLE * self._threshold
+        self._track = replace(track, step=_LONGER_STEPS * track.step)
         self._group, self._precision, self._ridge_levels = group, precision, ridge_levels
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spin, track.flowing)
@@ -131,7 +97,7 @@ class Search:
             strengths, loudness = branch.on_mesh(solver, state), branch.loudness_on_mesh(solver, state)
             rows = dict.fromkeys([*self._maxima(strengths)[:_SEEDS], *self._maxima(loudness)[:_LOUD_SEEDS]])
             seeds += [Peak(index, tuple(momenta[row].tolist()), strengths[row]) for row in rows]
-            seeds += [Peak(index, tuple(q), -np.inf) for q in self._pinned.tolist()]
+            seeds += [Peak(index, tuple(q), -np.inf, watched=True) for q in self._pinned.tolist()]
         return SearchState(seeds)
 
     def _maxima(self, values: NDArray) -> NDArray:
@@ -178,23 +144,27 @@ class Search:
         if not starts:
             return []
         climb.read(starts)
-        followed, climbers = self._sort_starts(state, level, index, climb, starts)
-        summits = climb.summits(climbers)
+        chosen = self._sort_starts(state, level, climb, peaks, starts)
+        summits = climb.summits(chosen.for_strength)
         # A grid much finer than the peaks are wide shows nothing new along their ridges.
         if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(level):
             summits = climb.ridge(summits)
+        loud = []
+        if self._track.model.sites > 1:  # only then can one band's peak hide below another's
+            loud = climb.loud_summits(chosen.for_loudness, summits, self._audible)
         if climb.diverged:
             state.ceiling, loudest = climb.scale, self._peak(index, climb, climb.loudest())
-            if climb.loudest() not in summits and loudest.share >= _CONTENDER:
+            if climb.loudest() not in summits + loud and loudest.share >= CONTENDER:
                 state.finished.append(loudest)
-        summits = [each for each in summits if each not in settled][:_FOLLOWED]
-        return followed + self._sort_summits(state, index, climb, summits)
+        summits, loud = ([each for each in found if each not in settled] for found in (summits, loud))
+        return chosen.watched + self._sort_summits(state, index, climb, summits[:_FOLLOWED], loud)
 
     def _sort_starts(
-        self, state: SearchState, level: int, index: int, climb: Climb, starts: list[Point]
-    ) -> tuple[list[Peak], list[Point]]:
-        """The seeds that stay under watch, and the points to climb from."""
-        strongest, pinned = max(starts, key=climb.strength), climb.grid.nearest(self._pinned)
+        self, state: SearchState, level: int, climb: Climb, peaks: list[Peak], starts: list[Point]
+    ) -> _Starts:
+        """`starts` are where the `peaks` lie on this grid."""
+        index, grid = peaks[0].branch, climb.grid
+        strongest, pinned = max(starts, key=climb.strength), grid.nearest(self._pinned)
         hopeful = [each for each in starts if self._can_diverge(climb, each, state.ceiling, each in pinned)]
         if strongest not in hopeful:
             state.finished.append(self._peak(index, climb, strongest, climb.scale))
@@ -202,29 +172,47 @@ class Search:
         on_first_mesh = [point for point in hopeful if not any(x % 2**level for x in point)]
         seeds = [point for point in hopeful if point in pinned or point in on_first_mesh]
         goes_lower = climb.scale > max(self._floor, state.ceiling)
-        watched = [self._peak(index, climb, point) for point in seeds if goes_lower]
-        promising = climb.strength(strongest) * (_PROMISING if level <= _EARLY_LEVELS else 1)
-        weak = [
-            point for point in seeds if climb.strength(point) < promising and (level > 1 or point in pinned)
-        ]
-        return watched, [point for point in hopeful if point not in weak]
+        watched = [replace(self._peak(index, climb, point), watched=True) for point in seeds if goes_lower]
 
-    def _sort_summits(self, state: SearchState, index: int, climb: Climb, summits: list[Point]) -> list[Peak]:
-        """Those to follow to the next level. The others are left behind, or are located well enough."""
+        def promising(height: Height) -> list[Point]:
+            least = max(map(height, starts)) * (_PROMISING if level <= _EARLY_LEVELS else 1)
+            return [point for point in hopeful if height(point) >= least]
+
+        def has_split(point: Point) -> bool:
+            """Whether growth has collapsed where a peak was. It may go on right beside it."""
+            present, above, _ = climb.growth(point)
+            return level > 1 and present < _COLLAPSE * above
+
+        maxima = grid.nearest(np.array([peak.q for peak in peaks])[[not peak.watched for peak in peaks]])
+        alive = [point for point in maxima if point in hopeful or (point in starts and has_split(point))]
+        loudest = [point for point in promising(climb.loudness) if climb.loudness(point) >= self._audible]
+        moved = [point for point in hopeful if point not in seeds]
+        return _Starts(watched, alive + promising(climb.strength) + loudest, moved + loudest)
+
+    def _sort_summits(
+        self, state: SearchState, index: int, climb: Climb, summits: list[Point], loud: list[Point]
+    ) -> list[Peak]:
+        """Those to follow to the next level. The others are left behind, or are located well enough.
+
+        `summits` are those of the strength, and `loud` those of the largest element alone.
+        """
         followed, others = [], [peak for peak in state.followed + state.finished if peak.branch != index]
         leading = max([*map(climb.strength, summits), *(peak.strength for peak in others)], default=0.0)
-        for point in summits:
+        for point in summits + loud:
+            peak = replace(self._peak(index, climb, point), watched=point in loud)
             if climb.scale > max(self._floor, state.ceiling):
                 if self._can_diverge(climb, point, state.ceiling):
-                    followed.append(self._peak(index, climb, point))
+                    followed.append(peak)
                 else:
-                    state.finished.append(self._peak(index, climb, point, climb.scale))
-            elif self._located(climb, point, leading):
-                state.finished.append(self._peak(index, climb, point))
+                    state.finished.append(replace(peak, last_scale=climb.scale))
+                continue
+            located = climb.is_level(point) if point in loud else self._located(climb, point, leading)
+            if located:
+                state.finished.append(peak)
                 if self._floor > self._end and not state.ceiling:
                     state.cut_short |= self._can_diverge(climb, point, state.ceiling)
             else:
-                followed.append(self._peak(index, climb, point))
+                followed.append(peak)
         return followed
 
     def _peak(self, index: int, climb: Climb, point: Point, last_scale: float = 0.0) -> Peak:
@@ -244,7 +232,7 @@ class Search:
         end = climb.scale if climb.diverged else max(self._end, ceiling)
         octaves = max(log2(climb.scale / end), 0.0)
         left = rates[0] * (1 + (ratio ** np.arange(1, octaves + 1)).sum())
-        return bool(_SAFETY * left + climb.largest(point) / self._threshold >= 1)
+        return bool(_SAFETY * left + climb.loudness(point) / self._threshold >= 1)
 
     def _located(self, climb: Climb, point: Point, leading: float) -> bool:
         """Whether a finer grid could change neither the verdict, nor Λc beyond the precision.
@@ -254,7 +242,7 @@ class Search:
         around = [climb.strength(each) for each in climb.grid.around(point)]
         drops = (climb.strength(point) - np.array(around)) / (abs(climb.strength(point)) or 1)
         could_lead = climb.diverged and climb.strength(point) * (1 + drops.max()) >= _HOPELESS * leading
-        if not could_lead and climb.largest(point) / self._threshold + drops.max() < _HOPELESS:
+        if not could_lead and climb.loudness(point) / self._threshold + drops.max() < _HOPELESS:
             return True
         # The inverse strength is a parabola in q, whose top lies less than a quarter of its rise above the
         # best grid point.

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import exp, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +13,13 @@ from frgcore.solvers.continuum.crosstalk import Crosstalk
 from frgcore.solvers.continuum.loops import PointLoops
 
 _STEP, _TOLERANCE_OF_STEP, _SHORTEST_STEP = 0.5, 1e-4, 0.1
-_LONGEST_STEP, _LONGEST_LEAP = 1.0, 2.6  # in ln Λ
+_LONGEST_STEP = 1.0
 _GRID_END = 1e-4  # of `stop`
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """All that riders depend on. `values` gives the tape's at a scale; `step` is in ln Λ.
-
-    Riders that are only compared with each other may go down to the band edge in `leaps`.
-    """
+    """All that riders depend on. `values` gives the tape's at a scale; `step` is in `Depth`."""
 
     model: Model
     flow: Flow
@@ -32,7 +28,6 @@ class Track:
     values: Callable[[float], NDArray]
     loops: PointLoops
     step: float
-    leaps: bool = False
 
     def next_scale(self, scale: float) -> float:
         """The next lower point of a grid that all riders share, so that they share its weights too."""
@@ -40,17 +35,15 @@ class Track:
 
     @cached_property
     def _grid(self) -> list[float]:
-        """Far above the bands little happens, and steps are longer."""
         assert self.flow.start and self.flow.stop
+        depth, step = self.loops.rungs.depth, min(self.step, _LONGEST_STEP)
         scales, energy = [self.flow.start], np.abs(self.model.band_edges()).max()
         while scales[-1] > _GRID_END * self.flow.stop:
-            above = max(scales[-1] / energy, 1) if energy else 1
-            leap = min(log(above), _LONGEST_LEAP) if self.leaps else 0.0
-            scales.append(scales[-1] * exp(-max(leap, min(self.step * above, _LONGEST_STEP))))
+            scales.append(depth.scale_at(depth.at(scales[-1]) + step))
         stops = self.loops.rungs.stops(min(energy, self.flow.start) or self.flow.start, scales[-1])
         return sorted({*scales, *stops, 0.0}, reverse=True)
 
 
 def riders_step(flow: Flow) -> float:
-    """In ln Λ. The error of Λc falls as its fourth power."""
+    """In `Depth`. The error of Λc falls as its fourth power."""
     return max(_STEP * (flow.tolerance / _TOLERANCE_OF_STEP) ** 0.25, _SHORTEST_STEP)

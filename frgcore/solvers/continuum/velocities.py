@@ -29,11 +29,16 @@ def site_cells(model: Model) -> NDArray:
     return (model.positions @ np.linalg.pinv(model.lattice)).repeat(model.spins, axis=0)
 
 
-def velocity_tensor(model: Model) -> NDArray:
-    """C, (d, d), in (energy × cells)²."""
+def _tensors_of_orbitals(model: Model) -> NDArray:
+    """Each orbital's own C, (orbitals, d, d)."""
     sites = site_cells(model)
     steps = model.cells[:, None, None] + sites - sites[:, None]
-    tensor = np.einsum("rab,rabi,rabj->ij", abs(model.hoppings) ** 2, steps, steps) / model.orbitals
+    return np.einsum("rab,rabi,rabj->aij", abs(model.hoppings) ** 2, steps, steps)
+
+
+def velocity_tensor(model: Model) -> NDArray:
+    """C, (d, d), in (energy × cells)²."""
+    tensor = _tensors_of_orbitals(model).mean(axis=0)
     isotropic = np.linalg.inv(model.lattice @ model.lattice.T)
     return tensor + _ISOTROPIC_SHARE * (tensor.trace() or 1.0) * isotropic / isotropic.trace()
 
@@ -44,7 +49,7 @@ def speeds(model: Model) -> NDArray:
 
 
 def neighbour_steps(model: Model, mesh: Mesh) -> tuple[NDArray, float]:
-    """The steps to a mesh point's neighbours, and the mesh's spacing as an energy.
+    """The steps to a mesh point's neighbours, and the mesh's spacing as an energy of the fastest orbital.
 
     A square mesh has 8 steps, a hexagonal one 6 and a cubic one 18, however skewed its lattice vectors are.
     """
@@ -53,7 +58,9 @@ def neighbour_steps(model: Model, mesh: Mesh) -> tuple[NDArray, float]:
     lengths = np.linalg.norm(basis @ vectors, axis=1)
     weights = Mesh((3,) * model.dimension).points - 1
     squares = ((weights @ (basis @ vectors / lengths[:, None])) ** 2).sum(axis=1)
-    return weights[weights.any(axis=1) & (squares < _NEIGHBOURS)] @ basis, float(lengths.max())
+    shortest = 2 * np.pi * basis / mesh.extent
+    fastest = np.sqrt(np.einsum("si,aij,sj->as", shortest, _tensors_of_orbitals(model), shortest).max())
+    return weights[weights.any(axis=1) & (squares < _NEIGHBOURS)] @ basis, float(max(*lengths, fastest))
 
 
 def symmetric_sides(model: Model, sides: NDArray) -> tuple[int, ...]:
