@@ -7,7 +7,7 @@ import pytest
 from points import tufrg
 
 import frgcore
-from frgcore.solvers.continuum.search_state import Peak, SearchState
+from frgcore.solvers.continuum.search_state import STRENGTH, Peak, SearchState
 
 
 def two_chains(sites, levels, strengths):
@@ -64,8 +64,8 @@ def test_an_interaction_that_is_screened_far_above_the_bands():
 
 
 def test_a_search_is_restored_from_its_arrays():
-    peaks = [Peak(1, (0.25, 0.5), 3.0, 0.1, watched=True), Peak(0, (0.0, 0.0), 2.0, 0.2, last_scale=0.3)]
+    peaks = [Peak(1, (0.25, 0.5), 3.0, 0.1, summit_of=1), Peak(0, (0.0, 0.0), 2.0, 0.2, last_scale=0.3)]
     state = SearchState(peaks[:1], peaks[1:], level=3, ceiling=0.05)
     assert SearchState.restore(state.arrays()) == state
     older = SearchState.restore({name: state.arrays()[name] for name in ("head", "peaks")})
-    assert np.allclose(older.followed[0].q, (0.25, 0.5)) and not older.followed[0].watched
+    assert np.allclose(older.followed[0].q, (0.25, 0.5)) and older.followed[0].summit_of == STRENGTH

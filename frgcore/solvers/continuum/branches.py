@@ -42,13 +42,10 @@ class Branch:
         blocks = np.stack([solver.blocks(state, channel) for channel in self.channels], axis=2)
         return np.concatenate(world().gather(self.strengths(blocks)))
 
-    def loudness_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
-        """The largest element of X at all irreducible momenta. Collective."""
-        spans = solver.packing.spans
-        combined = sum(
-            weight * state[:, spans[channel]] for channel, weight in zip(self.channels, self.weights)
-        )
-        return np.concatenate(world().gather(np.abs(combined).max(axis=1)))
+    def elements(self, solver: ChannelSolver, state: NDArray) -> NDArray:
+        """The independent elements of X at this rank's momenta, (q, elements)."""
+        channels = [state[:, solver.packing.spans[channel]] for channel in self.channels]
+        return np.tensordot(self.weights, channels, 1)
 
     def largest_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
         """The largest element of its channels, which decides divergence, at those momenta. Collective."""

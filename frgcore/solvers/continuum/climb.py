@@ -11,21 +11,20 @@ from frgcore.basis.group import Group
 from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import Branch
 from frgcore.solvers.continuum.riders import Riders
+from frgcore.solvers.continuum.search_state import STRENGTH
+from frgcore.solvers.continuum.site_kinds import SiteKinds
 from frgcore.solvers.continuum.track import Track
 
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
 _MOST_EXPLORED = 14
 _NEARLY_AS_HIGH = 0.2  # of the growth in an octave
-_LOUDER = 0.01  # the least rise of the largest element that is worth a move
-_MOST_LOUD_SUMMITS = 2
-_OWN_ELEMENT = 2.0  # of the strength: a larger element is a repulsive one
 _TIE = 1e-9  # relative difference of strengths
 
 # Once a rider has diverged, better ones may pass the threshold by this factor before the scale rises again.
 _OVERSHOOT = 3.0
 
 Point = tuple[int, ...]
-Height = Callable[[Point], float]  # a climb's `strength`, or its `loudness`
+Height = Callable[[Point], float]  # the strength, or the element on a kind of site
 
 
 class SearchMesh:
@@ -65,6 +64,7 @@ class _Reading:
     strength: float
     largest: float
     loudness: float
+    on_kinds: list[float]
     riders: Riders
     index: int
 
@@ -72,8 +72,10 @@ class _Reading:
 class Climb:
     """One branch on one grid, at one `scale`. That rises if a rider diverges above it. Collective."""
 
-    def __init__(self, track: Track, branch: Branch, grid: SearchMesh, scale: float, diverged: bool) -> None:
-        self._track, self._branch, self.grid = track, branch, grid
+    def __init__(
+        self, track: Track, branch: Branch, kinds: SiteKinds, grid: SearchMesh, scale: float, diverged: bool
+    ) -> None:
+        self._track, self._branch, self._kinds, self.grid = track, branch, kinds, grid
         self.scale, self.diverged = scale, diverged
         self._readings: dict[Point, _Reading] = {}
         self._rates: dict[Riders, tuple[NDArray, NDArray]] = {}
@@ -89,6 +91,10 @@ class Climb:
     def loudness(self, point: Point) -> float:
         """The same, as far as it is this branch's: the channels of a charge peak also hold the spin's."""
         return self._readings[point].loudness
+
+    def height(self, which: int) -> Height:
+        """`STRENGTH`, or else the element on that kind of site."""
+        return self.strength if which == STRENGTH else lambda point: self._readings[point].on_kinds[which]
 
     def growth(self, point: Point) -> list[float]:
         """The share of the way to a pole that an octave covers, with the loop at Λ, at 2Λ and at 4Λ."""
@@ -114,97 +120,61 @@ class Climb:
             self.scale = riders.crossing(threshold, self.scale) or self.scale
             self.diverged, self._readings, self._rates = True, {}, {}
         own = riders.own(self.scale)
-        largest = loudness = riders.largest(own).max(axis=1)
-        if len(self._branch.channels) > 1:
-            loudness = np.minimum(largest, riders.loudness(own, self._branch.weights))
+        largest, elements = riders.largest(own).max(axis=1), riders.combined(own, self._branch.weights)
+        loudness = np.minimum(largest, abs(elements).max(axis=1))
+        table = np.column_stack(
+            [self._branch.strengths(own), largest, loudness, self._kinds.heights(elements)]
+        )
         # Rank 0 decides, so that all ranks go the same way whatever their rounding.
-        rows = world().gather(np.stack([self._branch.strengths(own), largest, loudness], axis=1))[0]
-        for index, (point, row) in enumerate(zip(missing, rows.tolist(), strict=True)):
-            self._readings[point] = _Reading(row[0], row[1], row[2], riders, index)
+        for index, (point, row) in enumerate(zip(missing, world().gather(table)[0].tolist(), strict=True)):
+            self._readings[point] = _Reading(row[0], row[1], row[2], row[3:], riders, index)
 
-    def summits(self, points: list[Point]) -> list[Point]:
+    def read_around(self, points: list[Point]) -> None:
+        self.read([*points, *(each for point in points for each in self.grid.around(point))])
+
+    def summits(self, points: list[Point], height: Height) -> list[Point]:
         """Where climbing from these points leads, the highest first. Their neighbours have been read."""
         points = list(dict.fromkeys(points))
         for moves in range(_MOST_MOVES + 1):
-            self._read_around(points)
-            reached = {each for point in points for each in self._uphill(point)}
+            self.read_around(points)
+            reached = {each for point in points for each in self._uphill(point, height)}
             if reached == set(points) or moves == _MOST_MOVES:
                 break
-            points = self._highest(reached)[:_MOST_CLIMBERS]
-        return self._highest(points)
+            points = _descending(reached, height)[:_MOST_CLIMBERS]
+        return _descending(points, height)
 
-    def ridge(self, summits: list[Point]) -> list[Point]:
+    def ridge(self, summits: list[Point], height: Height) -> list[Point]:
         """These summits, and others in the region around them that is nearly as high; the highest first.
 
         A peak that wins lower down may be no more than a shoulder of another for an octave or two.
         """
         explored = list(summits)
         while explored and len(explored) < _MOST_EXPLORED:
-            best = self._highest(explored)[0]
-            level = self.strength(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
+            best = _descending(explored, height)[0]
+            level = height(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
             border = {each for point in explored for each in self.grid.around(point)} - set(explored)
-            high = [point for point in self._highest(border) if self.strength(point) >= level]
+            high = [point for point in _descending(border, height) if height(point) >= level]
             if not high:
                 break
             explored += high[: _MOST_EXPLORED - len(explored)]
-            self._read_around(explored)
-        return self._highest(
-            point
-            for point in explored
-            if self._uphill(point) == [point] or not set(self._uphill(point)) & set(explored)
-        )
-
-    def loud_summits(self, points: list[Point], summits: list[Point], least: float) -> list[Point]:
-        """Where the largest element leads from these points and `summits`, if not to one of those.
-
-        The element sets Λc. Its peak may hide below the eigenvalue of a mode that is spread over more bonds.
-        Points at which it is below `least` are left out.
-        """
-        self.read([*points, *summits, *(each for point in summits for each in self.grid.around(point))])
-        points = [
-            point
-            for point in dict.fromkeys([*summits, *points])
-            if least <= self.loudness(point) <= _OWN_ELEMENT * self.strength(point)
+            self.read_around(explored)
+        uphill = {point: self._uphill(point, height) for point in explored}
+        tops = [
+            point for point, higher in uphill.items() if higher == [point] or not set(higher) & set(explored)
         ]
-        for moves in range(_MOST_MOVES + 1):
-            self._read_around([*summits, *points])
-            reached = {self._louder(point) for point in points}
-            if reached == set(points) or moves == _MOST_MOVES:
-                break
-            points = _descending(reached, self.loudness)[:_MOST_CLIMBERS]
-        apart = [point for point in points if point not in summits]
-        return _descending(apart, self.loudness)[:_MOST_LOUD_SUMMITS]
-
-    def is_level(self, point: Point) -> bool:
-        """Whether a finer grid could hardly find a larger element near this summit of it.
-
-        The top of a parabola lies less than a quarter of its drop above the best grid point.
-        """
-        lowest = min(map(self.loudness, self.grid.around(point)), default=np.inf)
-        return self.loudness(point) - lowest < 4 * _LOUDER * self.loudness(point)
+        return _descending(tops, height)
 
     def loudest(self) -> Point:
         """The point with the largest element. With several orbitals that need not be the strongest."""
         return max(self._readings, key=self.largest)
 
-    def _read_around(self, points: list[Point]) -> None:
-        self.read([*points, *(each for point in points for each in self.grid.around(point))])
-
-    def _louder(self, point: Point) -> Point:
-        """The neighbour with the largest element, if that is worth the move; else the point itself."""
-        best = max(self.grid.around(point), key=self.loudness, default=point)
-        return best if self.loudness(best) > (1 + _LOUDER) * self.loudness(point) else point
-
-    def _uphill(self, point: Point) -> list[Point]:
+    def _uphill(self, point: Point, height: Height) -> list[Point]:
         """The highest neighbour above a point; at a junction, all such; on a summit, the point itself."""
-        level = self.strength(point) + _TIE * abs(self.strength(point))
-        higher = self._highest(each for each in self.grid.around(point) if self.strength(each) > level)
+        level = height(point) + _TIE * abs(height(point))
+        higher = _descending((each for each in self.grid.around(point) if height(each) > level), height)
         if not higher:
             return [point]
         return higher if self.grid.is_junction(point) else higher[:1]
-
-    def _highest(self, points: Iterable[Point]) -> list[Point]:
-        return _descending(points, self.strength)
 
     def _riders(self, points: list[Point]) -> Riders:
         return Riders(self._track, self._branch.channels, np.array([self.grid.momentum(p) for p in points]))

@@ -22,7 +22,7 @@ _NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as 
 _SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
 _BESIDE_A_LINE = 0.005  # in reciprocal vectors: so far a peak is moved onto a mirror line or an axis
 _SAME_VECTOR = 0.5  # a squared overlap
-_DEEPEST_PINNED = 0.5  # of Λc: how far down a pinned momentum that took the lead is followed
+_SAME_SCALE = 0.01  # of Λc: the most that a move to a more symmetric momentum may cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,13 @@ class Contest:
         as_good = candidates[strengths >= self._strength(leader.peak, scale)]
         if not len(as_good):
             return scale
-        self._put_in_the_lead(replace(leader.peak, q=tuple(as_good[0].tolist()), last_scale=0.0), scale)
-        return self.crossing(_DEEPEST_PINNED * scale) or scale
+        rival, before = replace(leader.peak, q=tuple(as_good[0].tolist()), last_scale=0.0), self.peaks
+        self._put_in_the_lead(rival, scale)
+        if crossed := self.crossing((1 - _SAME_SCALE) * scale):
+            return crossed
+        # It is another mode, with smaller elements. The peaks that set Λc must stay where they are.
+        self.peaks = [rival, *before]
+        return scale
 
     def _put_in_the_lead(self, rival: Peak, scale: float) -> None:
         """Peaks move onto it from wherever its branch is stronger, or so nearly as strong that noise decides.

@@ -95,9 +95,9 @@ class Riders:
         """The largest element between the bonds, (riders, channel)."""
         return abs(np.array(self._elements(phi))).max(axis=2).T
 
-    def loudness(self, phi: NDArray, weights: Sequence[float]) -> NDArray:
-        """The largest element between the bonds of a combination of the channels, for each rider."""
-        return abs(np.tensordot(weights, np.array(self._elements(phi)), 1)).max(axis=1)
+    def combined(self, phi: NDArray, weights: Sequence[float]) -> NDArray:
+        """The independent elements of a combination of the channels, (riders, elements)."""
+        return np.tensordot(weights, np.array(self._elements(phi)), 1)
 
     def whole(self, scale: float) -> NDArray:
         """X = Φ + W."""

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from math import log, log2
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +17,13 @@ from numpy.typing import NDArray
 from frgcore.basis.group import Group
 from frgcore.basis.pinned import pinned_momenta
 from frgcore.model.time_reversal import flips_spins_with_time
+from frgcore.parallel import world
 from frgcore.solvers.continuum.branches import flowing_branches
-from frgcore.solvers.continuum.climb import Climb, Height, Point, SearchMesh
+from frgcore.solvers.continuum.climb import Climb, Point, SearchMesh
 from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.riders import Riders
-from frgcore.solvers.continuum.search_state import CONTENDER, Peak, SearchState
+from frgcore.solvers.continuum.search_state import CONTENDER, NOTHING, STRENGTH, Peak, SearchState
+from frgcore.solvers.continuum.site_kinds import SiteKinds
 from frgcore.solvers.continuum.track import Track
 from frgcore.solvers.continuum.velocities import neighbour_steps
 from frgcore.solvers.tufrg.solver import ChannelSolver
@@ -32,7 +33,8 @@ logger = logging.getLogger("frgcore")
 _WIDTH = 1.5  # the grid's spacing, as an energy, in units of the scale
 _FORMED = 0.25  # of `start`, where the vertex is bare and has no peaks
 _LONGER_STEPS = 2  # their error is nearly the same at neighbouring momenta
-_SEEDS, _LOUD_SEEDS, _FOLLOWED = 5, 2, 5  # peaks of each branch
+_FOLLOWED, _FOLLOWED_ON_KIND = 5, 2  # maxima of each branch's strength, and of its element on a kind of site
+_LEVEL = 0.04  # an element that falls less to the next grid points is within a quarter of that of its top
 _PROMISING = 0.8  # of the highest: from there on, a seed is climbed from and not just watched
 _EARLY_LEVELS = 2  # on finer grids the way from a seed is long, and only the highest takes it
 _SAFETY = 2.0  # on the growth that a peak has left
@@ -44,14 +46,6 @@ _HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
 _TINY = 1e-12  # stands in for zero in a ratio
 _FINEST_LEVEL = 40  # finer grids would be lost in rounding
-
-
-class _Starts(NamedTuple):
-    """What becomes of the places from which a level starts."""
-
-    watched: list[Peak]  # seeds that go on to the next level as they are
-    for_strength: list[Point]  # from these the strength is climbed
-    for_loudness: list[Point]  # and from these the largest element
 
 
 class Search:
@@ -77,6 +71,8 @@ class Search:
         self._group, self._precision, self._ridge_levels = group, precision, ridge_levels
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spin, track.flowing)
+        packing = track.crosstalk.packing
+        self._kinds = [SiteKinds(model, packing, branch.channels[0]) for branch in self._branches]
         self._steps, self._spacing = neighbour_steps(model, group.mesh)
         self._pinned = pinned_momenta(model.lattice)
         self._reverses_time = flips_spins_with_time(model)
@@ -94,10 +90,20 @@ class Search:
         """
         momenta, seeds = self._group.mesh.momenta[self._group.irreducible], []
         for index, branch in enumerate(self._branches):
-            strengths, loudness = branch.on_mesh(solver, state), branch.loudness_on_mesh(solver, state)
-            rows = dict.fromkeys([*self._maxima(strengths)[:_SEEDS], *self._maxima(loudness)[:_LOUD_SEEDS]])
-            seeds += [Peak(index, tuple(momenta[row].tolist()), strengths[row]) for row in rows]
-            seeds += [Peak(index, tuple(q), -np.inf, watched=True) for q in self._pinned.tolist()]
+            strengths, elements = branch.on_mesh(solver, state), branch.elements(solver, state)
+            heights = np.column_stack([abs(elements).max(axis=1), self._kinds[index].heights(elements)])
+            loudness, *on_kinds = np.concatenate(world().gather(heights)).T
+            rows = dict.fromkeys(
+                [*self._maxima(strengths)[:_FOLLOWED], *self._maxima(loudness)[:_FOLLOWED_ON_KIND]]
+            )
+            maxima = [(STRENGTH, row) for row in rows]
+            for kind, values in enumerate(on_kinds):
+                maxima += [(kind, row) for row in self._maxima(values)[:_FOLLOWED_ON_KIND]]
+            seeds += [
+                Peak(index, tuple(momenta[row].tolist()), strengths[row], summit_of=which)
+                for which, row in maxima
+            ]
+            seeds += [Peak(index, tuple(q), -np.inf, summit_of=NOTHING) for q in self._pinned.tolist()]
         return SearchState(seeds)
 
     def _maxima(self, values: NDArray) -> NDArray:
@@ -137,87 +143,109 @@ class Search:
         index, scale = peaks[0].branch, self._scale(state, level)
         branch = self._branches[index]
         grid = SearchMesh(self._group, level, self._steps, branch.pairing)
-        climb = Climb(self._track, branch, grid, scale, diverged=scale == state.ceiling)
+        climb = Climb(self._track, branch, self._kinds[index], grid, scale, diverged=scale == state.ceiling)
         # With time reversal, pairs at rest have the largest loop, so no peak can leave q = 0.
         settled = [(0,) * len(grid.sides)] if branch.pairing and self._reverses_time else []
         starts = [point for point in grid.nearest(np.array([p.q for p in peaks])) if point not in settled]
         if not starts:
             return []
         climb.read(starts)
-        chosen = self._sort_starts(state, level, climb, peaks, starts)
-        summits = climb.summits(chosen.for_strength)
-        # A grid much finer than the peaks are wide shows nothing new along their ridges.
-        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(level):
-            summits = climb.ridge(summits)
-        loud = []
-        if self._track.model.sites > 1:  # only then can one band's peak hide below another's
-            loud = climb.loud_summits(chosen.for_loudness, summits, self._audible)
+        pinned = grid.nearest(self._pinned)
+        hopeful = [each for each in starts if self._can_diverge(climb, each, state.ceiling, each in pinned)]
+        if (strongest := max(starts, key=climb.strength)) not in hopeful:
+            state.finished.append(self._peak(index, climb, strongest, last_scale=climb.scale))
+        # A seed's own peak may form only lower down, so it is watched even after its climber has left it.
+        seeds = [point for point in hopeful if point in pinned or not any(x % 2**level for x in point)]
+        watched = [
+            self._peak(index, climb, point, NOTHING) for point in seeds if self._goes_lower(state, climb)
+        ]
+
+        found: dict[int, list[Point]] = {}
+        for which in [*range(len(self._kinds[index])), STRENGTH]:
+            further = [point for summits in found.values() for point in summits]
+            climb.read(starts + further)
+            former = [peak for peak in peaks if peak.summit_of == which]
+            found[which] = self._summits(climb, level, which, former, starts + further, hopeful + further)
+        climb.read_around([point for summits in found.values() for point in summits])
         if climb.diverged:
             state.ceiling, loudest = climb.scale, self._peak(index, climb, climb.loudest())
-            if climb.loudest() not in summits + loud and loudest.share >= CONTENDER:
+            if all(climb.loudest() not in each for each in found.values()) and loudest.share >= CONTENDER:
                 state.finished.append(loudest)
-        summits, loud = ([each for each in found if each not in settled] for found in (summits, loud))
-        return chosen.watched + self._sort_summits(state, index, climb, summits[:_FOLLOWED], loud)
+        found = {which: [each for each in summits if each not in settled] for which, summits in found.items()}
+        return watched + self._sort_summits(state, index, climb, found)
 
-    def _sort_starts(
-        self, state: SearchState, level: int, climb: Climb, peaks: list[Peak], starts: list[Point]
-    ) -> _Starts:
-        """`starts` are where the `peaks` lie on this grid."""
-        index, grid = peaks[0].branch, climb.grid
-        strongest, pinned = max(starts, key=climb.strength), grid.nearest(self._pinned)
-        hopeful = [each for each in starts if self._can_diverge(climb, each, state.ceiling, each in pinned)]
-        if strongest not in hopeful:
-            state.finished.append(self._peak(index, climb, strongest, climb.scale))
-        # A seed's own peak may form only lower down, so it is watched even after its climber has left it.
-        on_first_mesh = [point for point in hopeful if not any(x % 2**level for x in point)]
-        seeds = [point for point in hopeful if point in pinned or point in on_first_mesh]
-        goes_lower = climb.scale > max(self._floor, state.ceiling)
-        watched = [replace(self._peak(index, climb, point), watched=True) for point in seeds if goes_lower]
+    def _goes_lower(self, state: SearchState, climb: Climb) -> bool:
+        return climb.scale > max(self._floor, state.ceiling)
 
-        def promising(height: Height) -> list[Point]:
-            least = max(map(height, starts)) * (_PROMISING if level <= _EARLY_LEVELS else 1)
-            return [point for point in hopeful if height(point) >= least]
+    def _summits(
+        self,
+        climb: Climb,
+        level: int,
+        which: int,
+        former: list[Peak],
+        starts: list[Point],
+        hopeful: list[Point],
+    ) -> list[Point]:
+        """Those of one height, from its `former` ones and from the highest of the `hopeful` starts."""
+        height, grid = climb.height(which), climb.grid
+        highest = max(map(height, starts))
+        if which != STRENGTH and len(self._kinds[0]) == 1 and highest < self._audible:
+            return []
 
         def has_split(point: Point) -> bool:
             """Whether growth has collapsed where a peak was. It may go on right beside it."""
             present, above, _ = climb.growth(point)
             return level > 1 and present < _COLLAPSE * above
 
-        maxima = grid.nearest(np.array([peak.q for peak in peaks])[[not peak.watched for peak in peaks]])
+        maxima = grid.nearest(np.reshape([peak.q for peak in former], (len(former), len(grid.sides))))
         alive = [point for point in maxima if point in hopeful or (point in starts and has_split(point))]
-        loudest = [point for point in promising(climb.loudness) if climb.loudness(point) >= self._audible]
-        moved = [point for point in hopeful if point not in seeds]
-        return _Starts(watched, alive + promising(climb.strength) + loudest, moved + loudest)
+        least = highest * (_PROMISING if level <= _EARLY_LEVELS else 1)
+        summits = climb.summits(alive + [point for point in hopeful if height(point) >= least], height)
+        # A grid much finer than the peaks are wide shows nothing new along their ridges.
+        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(level):
+            summits = climb.ridge(summits, height)
+        return summits[: _FOLLOWED if which == STRENGTH else _FOLLOWED_ON_KIND]
 
     def _sort_summits(
-        self, state: SearchState, index: int, climb: Climb, summits: list[Point], loud: list[Point]
+        self, state: SearchState, index: int, climb: Climb, found: dict[int, list[Point]]
     ) -> list[Peak]:
-        """Those to follow to the next level. The others are left behind, or are located well enough.
-
-        `summits` are those of the strength, and `loud` those of the largest element alone.
-        """
+        """Those to follow to the next level. The others are left behind, or are located well enough."""
         followed, others = [], [peak for peak in state.followed + state.finished if peak.branch != index]
-        leading = max([*map(climb.strength, summits), *(peak.strength for peak in others)], default=0.0)
-        for point in summits + loud:
-            peak = replace(self._peak(index, climb, point), watched=point in loud)
-            if climb.scale > max(self._floor, state.ceiling):
-                if self._can_diverge(climb, point, state.ceiling):
-                    followed.append(peak)
+        leading = max(
+            [*map(climb.strength, found[STRENGTH]), *(peak.strength for peak in others)], default=0.0
+        )
+        for which, summits in found.items():
+            for point in summits:
+                peak = self._peak(index, climb, point, which)
+                if self._goes_lower(state, climb):
+                    if self._can_diverge(climb, point, state.ceiling):
+                        followed.append(peak)
+                    else:
+                        state.finished.append(replace(peak, last_scale=climb.scale))
+                elif (
+                    self._located(climb, point, leading)
+                    if which == STRENGTH
+                    else self._is_level(climb, point, which)
+                ):
+                    state.finished.append(peak)
+                    if self._floor > self._end and not state.ceiling:
+                        state.cut_short |= self._can_diverge(climb, point, state.ceiling)
                 else:
-                    state.finished.append(replace(peak, last_scale=climb.scale))
-                continue
-            located = climb.is_level(point) if point in loud else self._located(climb, point, leading)
-            if located:
-                state.finished.append(peak)
-                if self._floor > self._end and not state.ceiling:
-                    state.cut_short |= self._can_diverge(climb, point, state.ceiling)
-            else:
-                followed.append(peak)
+                    followed.append(peak)
         return followed
 
-    def _peak(self, index: int, climb: Climb, point: Point, last_scale: float = 0.0) -> Peak:
-        share = climb.largest(point) / self._threshold
-        return Peak(index, climb.grid.momentum(point), climb.strength(point), share, last_scale)
+    def _is_level(self, climb: Climb, point: Point, kind: int) -> bool:
+        """Whether a finer grid could hardly raise Λc near this summit of the element on a kind of site."""
+        height = climb.height(kind)
+        drop = 1 - min(map(height, climb.grid.around(point)), default=np.inf) / max(height(point), _TINY)
+        return drop < _LEVEL or height(point) / self._threshold + drop < _HOPELESS
+
+    def _peak(
+        self, index: int, climb: Climb, point: Point, summit_of: int = STRENGTH, last_scale: float = 0.0
+    ) -> Peak:
+        element = climb.largest if summit_of in (STRENGTH, NOTHING) else climb.height(summit_of)
+        share = element(point) / self._threshold
+        return Peak(index, climb.grid.momentum(point), climb.strength(point), share, last_scale, summit_of)
 
     def _can_diverge(self, climb: Climb, point: Point, ceiling: float, on_peak: bool = True) -> bool:
         """Whether the growth in the octaves left, continued from the last ones, can lead to the threshold.

@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 CONTENDER = 0.5  # of the threshold: a peak with such an element takes part in the contest
 
+# What a peak is a maximum of, unless that is the element on a kind of site. Kinds count from 0.
+STRENGTH, NOTHING = -1, -2
+
 
 @dataclass(frozen=True)
 class Peak:
     """`last_scale` is where it was left behind, or 0. `share` is its largest element over the threshold.
 
-    A place that is only `watched` was no maximum of the strength on the last grid.
+    A place that was the `summit_of` nothing on the last grid is only watched.
     """
 
     branch: int  # an index into `flowing_branches`
@@ -20,7 +23,7 @@ class Peak:
     strength: float = 0.0
     share: float = 0.0
     last_scale: float = 0.0
-    watched: bool = False
+    summit_of: int = STRENGTH
 
 
 @dataclass
@@ -46,16 +49,16 @@ class SearchState:
         """For a checkpoint."""
         rows = [[p.branch, p.strength, p.share, p.last_scale, *p.q] for p in self.followed + self.finished]
         head = [len(self.followed), self.level, self.ceiling, self.cut_short]
-        watched = [peak.watched for peak in self.followed + self.finished]
-        return {"head": np.array(head), "peaks": np.array(rows), "watched": np.array(watched)}
+        summit_of = [peak.summit_of for peak in self.followed + self.finished]
+        return {"head": np.array(head), "peaks": np.array(rows), "summit_of": np.array(summit_of)}
 
     @classmethod
     def restore(cls, arrays: dict[str, NDArray]) -> "SearchState":
         count, level, ceiling, cut_short = arrays["head"].tolist()
         rows = arrays["peaks"].tolist()
-        watched = arrays.get("watched", np.zeros(len(rows)))  # an older checkpoint has none
+        summit_of = arrays.get("summit_of", np.full(len(rows), STRENGTH))  # an older checkpoint has none
         peaks = [
-            Peak(int(branch), tuple(q), strength, share, last_scale, bool(flag))
-            for (branch, strength, share, last_scale, *q), flag in zip(rows, watched, strict=True)
+            Peak(int(branch), tuple(q), strength, share, last_scale, int(height))
+            for (branch, strength, share, last_scale, *q), height in zip(rows, summit_of, strict=True)
         ]
         return cls(peaks[: int(count)], peaks[int(count) :], int(level), ceiling, bool(cut_short))
