@@ -14,7 +14,7 @@ from frgcore.config.method import Tufrg
 from frgcore.flow.outcome import Trust
 from frgcore.flow.state import State
 from frgcore.flow.variants import bond_error, shift
-from frgcore.solvers.continuum.branches import flowing_branches
+from frgcore.solvers.continuum.branches import Branch, flowing_branches
 from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, Leader, same_order
 from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.green import Accuracy, Green
@@ -67,7 +67,8 @@ def check_mesh(
     end = max(scale if own_scale is None else own_scale, lowest)
     if end >= flow.start:  # the loops fail from the start, so there is no scale at which to search
         return replace(trust, q_checked=False)
-    anywhere = _search_between_momenta(track, solver, state, end, end == own_scale, pause)
+    winner = on_mesh.leader(end).branch if end == own_scale else None
+    anywhere = _search_between_momenta(track, solver, state, end, winner, pause)
     above = end * (1 + PINNED_WITHIN)
     crossed = anywhere.crossing(above)
     if crossed is None and end == own_scale and anywhere.peaks:
@@ -110,12 +111,17 @@ def _lowest_scale_and_accuracy(
 
 
 def _search_between_momenta(
-    track: Track, solver: ChannelSolver, state: State, end: float, diverged: bool, pause: Callable[[], None]
+    track: Track,
+    solver: ChannelSolver,
+    state: State,
+    end: float,
+    winner: Branch | None,
+    pause: Callable[[], None],
 ) -> Contest:
-    """Among the peaks anywhere in the zone, down to `end`, where the mesh's own may have `diverged`."""
-    search = Search(track, solver.group, end, end, _PRECISION, ridge_levels=1)
+    """Among the peaks anywhere in the zone, down to `end`, where a `winner` may have diverged on the mesh."""
+    search = Search(track, solver.group, end, end, _PRECISION, winner)
     found = search.seeded(solver, state.rows.local)
-    if diverged:
+    if winner:
         found.ceiling = end
     search.run(found, pause, with_cooper=False)  # q = 0 is on the mesh
     return Contest(track, found.peaks(), cooper=False)

@@ -75,7 +75,7 @@ class Climb:
     def __init__(
         self, track: Track, branch: Branch, kinds: SiteKinds, grid: SearchMesh, scale: float, diverged: bool
     ) -> None:
-        self._track, self._branch, self._kinds, self.grid = track, branch, kinds, grid
+        self._track, self.branch, self._kinds, self.grid = track, branch, kinds, grid
         self.scale, self.diverged = scale, diverged
         self._readings: dict[Point, _Reading] = {}
         self._rates: dict[Riders, tuple[NDArray, NDArray]] = {}
@@ -99,12 +99,20 @@ class Climb:
     def growth(self, point: Point) -> list[float]:
         """The share of the way to a pole that an octave covers, with the loop at Λ, at 2Λ and at 4Λ."""
         riders, index = self._readings[point].riders, self._readings[point].index
-        if riders not in self._rates:
-            whole = self._branch.matrices(riders.whole(self.scale))
-            self._rates[riders] = whole, riders.loops(self.scale, 2 * self.scale, 4 * self.scale)
-        whole, loops = (each[index] for each in self._rates[riders])
+        whole, loops = (each[index] for each in self._whole_and_loops(riders))
+        whole = self.branch.matrices(whole)
         shares = (log(2) * np.linalg.eigvals(whole[:, None] @ loops).real.max(axis=(0, 2))).tolist()
         return world().gather(shares)[0]
+
+    def growth_on_kinds(self, points: list[Point]) -> list[float]:
+        """For each kind of site, the most `growth` that one of its bonds alone gives at these points."""
+        shares = []
+        for riders in dict.fromkeys(self._readings[point].riders for point in points):
+            rows = [self._readings[point].index for point in points if self._readings[point].riders is riders]
+            whole, loops = self._whole_and_loops(riders)
+            products = self._elements(riders, whole)[rows] * riders.elements(loops)[:, rows]
+            shares.append(log(2) * self._kinds.heights(np.concatenate(products)))
+        return world().gather(np.concatenate(shares).max(axis=0).tolist())[0]
 
     def read(self, points: Iterable[Point]) -> None:
         """Let riders reach these points. Readings of other points last only until the scale rises."""
@@ -120,10 +128,10 @@ class Climb:
             self.scale = riders.crossing(threshold, self.scale) or self.scale
             self.diverged, self._readings, self._rates = True, {}, {}
         own = riders.own(self.scale)
-        largest, elements = riders.largest(own).max(axis=1), riders.combined(own, self._branch.weights)
+        largest, elements = riders.largest(own).max(axis=1), self._elements(riders, own)
         loudness = np.minimum(largest, abs(elements).max(axis=1))
         table = np.column_stack(
-            [self._branch.strengths(own), largest, loudness, self._kinds.heights(elements)]
+            [self.branch.strengths(own), largest, loudness, self._kinds.heights(elements)]
         )
         # Rank 0 decides, so that all ranks go the same way whatever their rounding.
         for index, (point, row) in enumerate(zip(missing, world().gather(table)[0].tolist(), strict=True)):
@@ -164,6 +172,11 @@ class Climb:
         ]
         return _descending(tops, height)
 
+    def drops(self, point: Point, height: Height) -> NDArray:
+        """By what share of its height each neighbour of a point is lower."""
+        around = np.array([height(each) for each in self.grid.around(point)])
+        return (height(point) - around) / (abs(height(point)) or 1)
+
     def loudest(self) -> Point:
         """The point with the largest element. With several orbitals that need not be the strongest."""
         return max(self._readings, key=self.largest)
@@ -176,8 +189,18 @@ class Climb:
             return [point]
         return higher if self.grid.is_junction(point) else higher[:1]
 
+    def _whole_and_loops(self, riders: Riders) -> tuple[NDArray, NDArray]:
+        if riders not in self._rates:
+            loops = riders.loops(self.scale, 2 * self.scale, 4 * self.scale)
+            self._rates[riders] = riders.whole(self.scale), loops
+        return self._rates[riders]
+
+    def _elements(self, riders: Riders, channels: NDArray) -> NDArray:
+        """Those of the branch, (riders, elements), from the blocks of its channels."""
+        return np.tensordot(self.branch.weights, riders.elements(channels), 1)
+
     def _riders(self, points: list[Point]) -> Riders:
-        return Riders(self._track, self._branch.channels, np.array([self.grid.momentum(p) for p in points]))
+        return Riders(self._track, self.branch.channels, np.array([self.grid.momentum(p) for p in points]))
 
 
 def _descending(points: Iterable[Point], height: Height) -> list[Point]:

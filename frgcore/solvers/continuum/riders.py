@@ -89,15 +89,15 @@ class Riders:
 
     def matrices(self, blocks: NDArray) -> NDArray:
         """Φ, X or a loop between the bonds: (riders, channel, M, M)."""
-        return np.stack([self._blocks.matrices(each, self._q) for each in self._elements(blocks)], axis=1)
+        return np.stack([self._blocks.matrices(each, self._q) for each in self.elements(blocks)], axis=1)
 
     def largest(self, phi: NDArray) -> NDArray:
         """The largest element between the bonds, (riders, channel)."""
-        return abs(np.array(self._elements(phi))).max(axis=2).T
+        return abs(self.elements(phi)).max(axis=2).T
 
-    def combined(self, phi: NDArray, weights: Sequence[float]) -> NDArray:
-        """The independent elements of a combination of the channels, (riders, elements)."""
-        return np.tensordot(weights, np.array(self._elements(phi)), 1)
+    def elements(self, blocks: NDArray) -> NDArray:
+        """The independent elements of Φ, X or a loop between the bonds: (channel, riders, elements)."""
+        return np.array([self._blocks.elements(blocks[:, :, i], self._gauge) for i in range(blocks.shape[2])])
 
     def whole(self, scale: float) -> NDArray:
         """X = Φ + W."""
@@ -193,9 +193,6 @@ class Riders:
     def _in_blocks(self, channels: list[NDArray]) -> NDArray:
         blocks = [self._blocks.from_elements(elements, self._gauge) for elements in channels]
         return blocks[0][:, :, None] if len(blocks) == 1 else np.stack(blocks, axis=2)
-
-    def _elements(self, blocks: NDArray) -> list[NDArray]:
-        return [self._blocks.elements(blocks[:, :, i], self._gauge) for i in range(blocks.shape[2])]
 
     def _largest(self, phi: NDArray) -> float:
         """Taken over the ranks, so that rounding on another node cannot lead one of them elsewhere."""

@@ -18,7 +18,7 @@ from frgcore.basis.group import Group
 from frgcore.basis.pinned import pinned_momenta
 from frgcore.model.time_reversal import flips_spins_with_time
 from frgcore.parallel import world
-from frgcore.solvers.continuum.branches import flowing_branches
+from frgcore.solvers.continuum.branches import Branch, flowing_branches
 from frgcore.solvers.continuum.climb import Climb, Point, SearchMesh
 from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.riders import Riders
@@ -41,7 +41,9 @@ _SAFETY = 2.0  # on the growth that a peak has left
 _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√2 at 2k_F, 2 in a flat band
 _COLLAPSE = 0.55  # that ratio, below which growth falls about as fast as Λ or faster
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
-_AUDIBLE = 0.3  # of the threshold: from there on, the largest element is climbed as well
+# Shares of the way to a pole in an octave, from which on the search is more thorough.
+_KIND_GROWTH = 0.15  # a kind of site is searched on its own
+_RIDGE_GROWTH = 0.25  # ridges are explored on further grids than the first
 _HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer grid could find
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
 _TINY = 1e-12  # stands in for zero in a ratio
@@ -52,7 +54,8 @@ class Search:
     """Collective. The grid of level ℓ is the mesh of `group`, refined 2^ℓ times.
 
     It asks what diverges above the scale `end`, follows peaks no lower than `floor`, and locates them until
-    Λc has a relative error of `precision`. Ridges are explored on the first `ridge_levels` grids.
+    Λc has a relative error of `precision`. If a branch is the known `winner`, little depends on
+    its further peaks, and its ridges are explored on the first grid only.
     """
 
     def __init__(
@@ -62,13 +65,12 @@ class Search:
         end: float,
         floor: float,
         precision: float,
-        ridge_levels: int = _FINEST_LEVEL,
+        winner: Branch | None = None,
     ) -> None:
         assert track.flow.diverge_at
         model, self._threshold = track.model, track.flow.diverge_at
-        self._audible = _AUDIBLE * self._threshold
         self._track = replace(track, step=_LONGER_STEPS * track.step)
-        self._group, self._precision, self._ridge_levels = group, precision, ridge_levels
+        self._group, self._precision, self._winner = group, precision, winner
         self._end, self._floor = end, max(end, floor)
         self._branches = flowing_branches(model.spin, track.flowing)
         packing = track.crosstalk.packing
@@ -161,7 +163,8 @@ class Search:
         ]
 
         found: dict[int, list[Point]] = {}
-        for which in [*range(len(self._kinds[index])), STRENGTH]:
+        growths = climb.growth_on_kinds(starts) if len(self._kinds[index]) and not settled else []
+        for which in [*(kind for kind, growth in enumerate(growths) if growth >= _KIND_GROWTH), STRENGTH]:
             further = [point for summits in found.values() for point in summits]
             climb.read(starts + further)
             former = [peak for peak in peaks if peak.summit_of == which]
@@ -189,8 +192,6 @@ class Search:
         """Those of one height, from its `former` ones and from the highest of the `hopeful` starts."""
         height, grid = climb.height(which), climb.grid
         highest = max(map(height, starts))
-        if which != STRENGTH and len(self._kinds[0]) == 1 and highest < self._audible:
-            return []
 
         def has_split(point: Point) -> bool:
             """Whether growth has collapsed where a peak was. It may go on right beside it."""
@@ -201,10 +202,19 @@ class Search:
         alive = [point for point in maxima if point in hopeful or (point in starts and has_split(point))]
         least = highest * (_PROMISING if level <= _EARLY_LEVELS else 1)
         summits = climb.summits(alive + [point for point in hopeful if height(point) >= least], height)
-        # A grid much finer than the peaks are wide shows nothing new along their ridges.
-        if level <= self._ridge_levels and climb.scale < 2 * self.scale_of(level):
+        if self._has_ridges(climb, level, summits):
             summits = climb.ridge(summits, height)
         return summits[: _FOLLOWED if which == STRENGTH else _FOLLOWED_ON_KIND]
+
+    def _has_ridges(self, climb: Climb, level: int, summits: list[Point]) -> bool:
+        """Whether it is worth looking for other peaks along the ridges of these."""
+        if climb.scale >= 2 * self.scale_of(level):  # the grid is much finer than the peaks are wide
+            return False
+        if level == 1:
+            return True
+        return climb.branch != self._winner and any(
+            climb.growth(each)[0] >= _RIDGE_GROWTH for each in summits
+        )
 
     def _sort_summits(
         self, state: SearchState, index: int, climb: Climb, found: dict[int, list[Point]]
@@ -237,8 +247,8 @@ class Search:
     def _is_level(self, climb: Climb, point: Point, kind: int) -> bool:
         """Whether a finer grid could hardly raise Λc near this summit of the element on a kind of site."""
         height = climb.height(kind)
-        drop = 1 - min(map(height, climb.grid.around(point)), default=np.inf) / max(height(point), _TINY)
-        return drop < _LEVEL or height(point) / self._threshold + drop < _HOPELESS
+        drop = climb.drops(point, height).max()
+        return bool(drop < _LEVEL or height(point) / self._threshold + drop < _HOPELESS)
 
     def _peak(
         self, index: int, climb: Climb, point: Point, summit_of: int = STRENGTH, last_scale: float = 0.0
@@ -267,8 +277,7 @@ class Search:
 
         The largest element sets Λc, and the `leading` strength the verdict. They may be at different peaks.
         """
-        around = [climb.strength(each) for each in climb.grid.around(point)]
-        drops = (climb.strength(point) - np.array(around)) / (abs(climb.strength(point)) or 1)
+        drops = climb.drops(point, climb.strength)
         could_lead = climb.diverged and climb.strength(point) * (1 + drops.max()) >= _HOPELESS * leading
         if not could_lead and climb.loudness(point) / self._threshold + drops.max() < _HOPELESS:
             return True
