@@ -18,7 +18,7 @@ from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.final import final_peaks
 from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Search
+from frgcore.solvers.continuum.search import Effort, Search
 from frgcore.solvers.continuum.search_state import SearchState
 from frgcore.solvers.continuum.smoothed import NearGreen, needed_reach
 from frgcore.solvers.continuum.track import Track, riders_step
@@ -27,7 +27,7 @@ from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 logger = logging.getLogger("frgcore")
 
-_PRECISION = 3e-4  # of Λc, from the position of a peak
+_EFFORT = Effort(precision=3e-4, ridge_points=14)
 _SEED_LEVEL = 3  # the coarse flow runs down to this level's scale, where it is as sharp as it gets
 
 # The error allowed in ln Λc, down to _SENSITIVE e-folds below the energy unit. Further down Λc depends
@@ -156,7 +156,7 @@ class AutomaticFlow:
         track, floor = self._track(self._background), 0.0
         if self._model.dimension == 3 and self._model.orbitals > 1:
             floor = _FLOOR_IN_3D * self._unit
-        search = Search(track, self._background.solver.group, self._stop, floor, _PRECISION)
+        search = Search(track, self._background.solver.group, self._stop, floor, _EFFORT)
         if self._found is None:
             sharpest = self._background.state_at(max(search.scale_of(_SEED_LEVEL), self._stop))
             self._found = search.seeded(self._background.solver, sharpest.rows.local)

@@ -19,14 +19,14 @@ from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, Leader, sa
 from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.continuum.green import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Search
+from frgcore.solvers.continuum.search import Effort, Search
 from frgcore.solvers.continuum.search_state import Peak
 from frgcore.solvers.continuum.track import Track, riders_step
 from frgcore.solvers.refinements import finest_points, needs_large_tables
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh
-_PRECISION = 0.01  # of Λc, from the position of a peak
+_EFFORT = Effort(precision=0.01, ridge_points=8)
 _LONGER_TAIL, _LONGER_STEPS = 5, 2  # a check to a few percent needs no more
 _ROUGH_TAIL = 100  # gives Λc to about 1%
 _RIVAL = 0.1  # of the leading eigenvalue: from there on, a branch could lead at a lower threshold
@@ -119,7 +119,7 @@ def _search_between_momenta(
     pause: Callable[[], None],
 ) -> Contest:
     """Among the peaks anywhere in the zone, down to `end`, where a `winner` may have diverged on the mesh."""
-    search = Search(track, solver.group, end, end, _PRECISION, winner)
+    search = Search(track, solver.group, end, end, _EFFORT._replace(winner=winner))
     found = search.seeded(solver, state.rows.local)
     if winner:
         found.ceiling = end

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import log
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from frgcore.basis.group import Group
 from frgcore.parallel import world
@@ -16,7 +16,6 @@ from frgcore.solvers.continuum.site_kinds import SiteKinds
 from frgcore.solvers.continuum.track import Track
 
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
-_MOST_EXPLORED = 14
 _NEARLY_AS_HIGH = 0.2  # of the growth in an octave
 _TIE = 1e-9  # relative difference of strengths
 
@@ -31,14 +30,14 @@ class SearchMesh:
     """The mesh of a group, refined `2**level` times. Each point stands for its star."""
 
     def __init__(self, group: Group, level: int, steps: NDArray, pairing: bool) -> None:
-        self.sides, self._steps = group.mesh.extent * 2**level, steps
+        self.level, self.sides, self._steps = level, group.mesh.extent * 2**level, steps
         # A density wave at −q is the Hermitian conjugate of that at q.
         self._actions = group.on_points if pairing else np.concatenate([group.on_points, -group.on_points])
         self._around: dict[Point, list[Point]] = {}
 
-    def nearest(self, q: NDArray) -> list[Point]:
+    def nearest(self, q: ArrayLike) -> list[Point]:
         """The distinct stars nearest to reduced momenta (count, d)."""
-        return self._stars(np.rint(q * self.sides).astype(np.int64))
+        return self._stars(np.rint(np.reshape(q, (-1, len(self.sides))) * self.sides).astype(np.int64))
 
     def around(self, point: Point) -> list[Point]:
         if point not in self._around:
@@ -48,6 +47,9 @@ class SearchMesh:
     def is_junction(self, point: Point) -> bool:
         """Whether several lines of symmetry meet here, so that a peak may split along any of them."""
         return len(self.around(point)) <= len(self._steps) / 2
+
+    def is_on_first_mesh(self, point: Point) -> bool:
+        return not any(each % 2**self.level for each in point)
 
     def momentum(self, point: Point) -> tuple[float, ...]:
         return tuple((point / self.sides).tolist())
@@ -151,20 +153,21 @@ class Climb:
             points = _descending(reached, height)[:_MOST_CLIMBERS]
         return _descending(points, height)
 
-    def ridge(self, summits: list[Point], height: Height) -> list[Point]:
+    def ridge(self, summits: list[Point], height: Height, most: int) -> list[Point]:
         """These summits, and others in the region around them that is nearly as high; the highest first.
 
-        A peak that wins lower down may be no more than a shoulder of another for an octave or two.
+        A peak that wins lower down may be no more than a shoulder of another for an octave or two. The
+        region has `most` points at most.
         """
         explored = list(summits)
-        while explored and len(explored) < _MOST_EXPLORED:
+        while explored and len(explored) < most:
             best = _descending(explored, height)[0]
             level = height(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
             border = {each for point in explored for each in self.grid.around(point)} - set(explored)
             high = [point for point in _descending(border, height) if height(point) >= level]
             if not high:
                 break
-            explored += high[: _MOST_EXPLORED - len(explored)]
+            explored += high[: most - len(explored)]
             self.read_around(explored)
         uphill = {point: self._uphill(point, height) for point in explored}
         tops = [
