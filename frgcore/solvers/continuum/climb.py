@@ -81,6 +81,7 @@ class Climb:
         self.scale, self.diverged = scale, diverged
         self._readings: dict[Point, _Reading] = {}
         self._rates: dict[Riders, tuple[NDArray, NDArray]] = {}
+        self._growths: dict[Point, list[float]] = {}
 
     def strength(self, point: Point) -> float:
         """The leading eigenvalue of the branch's own part."""
@@ -100,11 +101,12 @@ class Climb:
 
     def growth(self, point: Point) -> list[float]:
         """The share of the way to a pole that an octave covers, with the loop at Λ, at 2Λ and at 4Λ."""
-        riders, index = self._readings[point].riders, self._readings[point].index
-        whole, loops = (each[index] for each in self._whole_and_loops(riders))
-        whole = self.branch.matrices(whole)
-        shares = (log(2) * np.linalg.eigvals(whole[:, None] @ loops).real.max(axis=(0, 2))).tolist()
-        return world().gather(shares)[0]
+        if point not in self._growths:
+            riders, index = self._readings[point].riders, self._readings[point].index
+            whole, loops = (each[index] for each in self._whole_and_loops(riders))
+            rates = np.linalg.eigvals(self.branch.matrices(whole)[:, None] @ loops).real.max(axis=(0, 2))
+            self._growths[point] = world().gather((log(2) * rates).tolist())[0]
+        return self._growths[point]
 
     def growth_on_kinds(self, points: list[Point]) -> list[float]:
         """For each kind of site, the most `growth` that one of its bonds alone gives at these points."""
@@ -128,13 +130,11 @@ class Climb:
             if self.diverged or missing != points:
                 missing, riders = points, self._riders(points)
             self.scale = riders.crossing(threshold, self.scale) or self.scale
-            self.diverged, self._readings, self._rates = True, {}, {}
+            self.diverged, self._readings, self._rates, self._growths = True, {}, {}, {}
         own = riders.own(self.scale)
         largest, elements = riders.largest(own).max(axis=1), self._elements(riders, own)
-        loudness = np.minimum(largest, abs(elements).max(axis=1))
-        table = np.column_stack(
-            [self.branch.strengths(own), largest, loudness, self._kinds.heights(elements)]
-        )
+        loudness, on_kinds = np.minimum(largest, abs(elements).max(axis=1)), self._kinds.heights(elements)
+        table = np.column_stack([self.branch.strengths(own), largest, loudness, on_kinds])
         # Rank 0 decides, so that all ranks go the same way whatever their rounding.
         for index, (point, row) in enumerate(zip(missing, world().gather(table)[0].tolist(), strict=True)):
             self._readings[point] = _Reading(row[0], row[1], row[2], row[3:], riders, index)
