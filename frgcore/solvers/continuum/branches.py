@@ -42,10 +42,13 @@ class Branch:
         blocks = np.stack([solver.blocks(state, channel) for channel in self.channels], axis=2)
         return np.concatenate(world().gather(self.strengths(blocks)))
 
-    def elements(self, solver: ChannelSolver, state: NDArray) -> NDArray:
-        """The independent elements of X at this rank's momenta, (q, elements)."""
-        channels = [state[:, solver.packing.spans[channel]] for channel in self.channels]
-        return np.tensordot(self.weights, channels, 1)
+    def elements(self, channels: NDArray | list[NDArray]) -> NDArray:
+        """The independent elements of X, (q, elements), from those of each of this branch's channels."""
+        return np.tensordot(np.array(self.weights), channels, 1)
+
+    def elements_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
+        """Those at this rank's momenta."""
+        return self.elements([state[:, solver.packing.spans[channel]] for channel in self.channels])
 
     def largest_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
         """The largest element of its channels, which decides divergence, at those momenta. Collective."""

@@ -17,7 +17,7 @@ from frgcore.solvers.continuum.track import Track
 
 _MOST_MOVES, _MOST_CLIMBERS = 8, 6
 _NEARLY_AS_HIGH = 0.2  # of the growth in an octave
-_TIE = 1e-9  # relative difference of strengths
+_TIE = 1e-9  # relative difference of heights
 
 # Once a rider has diverged, better ones may pass the threshold by this factor before the scale rises again.
 _OVERSHOOT = 3.0
@@ -108,13 +108,12 @@ class Climb:
             self._growths[point] = world().gather((log(2) * rates).tolist())[0]
         return self._growths[point]
 
-    def growth_on_kinds(self, points: list[Point]) -> list[float]:
-        """For each kind of site, the most `growth` that one of its bonds alone gives at these points."""
+    def growth_on_kinds(self) -> list[float]:
+        """For each kind of site, the most `growth` that one of its bonds alone gives at the points read."""
         shares = []
-        for riders in dict.fromkeys(self._readings[point].riders for point in points):
-            rows = [self._readings[point].index for point in points if self._readings[point].riders is riders]
-            whole, loops = self._whole_and_loops(riders)
-            products = self._elements(riders, whole)[rows] * riders.elements(loops)[:, rows]
+        for riders in dict.fromkeys(reading.riders for reading in self._readings.values()):
+            whole, loops = map(riders.elements, self._whole_and_loops(riders))
+            products = self.branch.elements(whole) * loops  # (scale, riders, elements)
             shares.append(log(2) * self._kinds.heights(np.concatenate(products)))
         return world().gather(np.concatenate(shares).max(axis=0).tolist())[0]
 
@@ -132,7 +131,7 @@ class Climb:
             self.scale = riders.crossing(threshold, self.scale) or self.scale
             self.diverged, self._readings, self._rates, self._growths = True, {}, {}, {}
         own = riders.own(self.scale)
-        largest, elements = riders.largest(own).max(axis=1), self._elements(riders, own)
+        largest, elements = riders.largest(own).max(axis=1), self.branch.elements(riders.elements(own))
         loudness, on_kinds = np.minimum(largest, abs(elements).max(axis=1)), self._kinds.heights(elements)
         table = np.column_stack([self.branch.strengths(own), largest, loudness, on_kinds])
         # Rank 0 decides, so that all ranks go the same way whatever their rounding.
@@ -162,9 +161,9 @@ class Climb:
         explored = list(summits)
         while explored and len(explored) < most:
             best = _descending(explored, height)[0]
-            level = height(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
+            least = height(best) / (1 + _NEARLY_AS_HIGH * max(self.growth(best)[0], 0))
             border = {each for point in explored for each in self.grid.around(point)} - set(explored)
-            high = [point for point in _descending(border, height) if height(point) >= level]
+            high = [point for point in _descending(border, height) if height(point) >= least]
             if not high:
                 break
             explored += high[: most - len(explored)]
@@ -186,8 +185,8 @@ class Climb:
 
     def _uphill(self, point: Point, height: Height) -> list[Point]:
         """The highest neighbour above a point; at a junction, all such; on a summit, the point itself."""
-        level = height(point) + _TIE * abs(height(point))
-        higher = _descending((each for each in self.grid.around(point) if height(each) > level), height)
+        least = height(point) + _TIE * abs(height(point))
+        higher = _descending((each for each in self.grid.around(point) if height(each) > least), height)
         if not higher:
             return [point]
         return higher if self.grid.is_junction(point) else higher[:1]
@@ -197,10 +196,6 @@ class Climb:
             loops = riders.loops(self.scale, 2 * self.scale, 4 * self.scale)
             self._rates[riders] = riders.whole(self.scale), loops
         return self._rates[riders]
-
-    def _elements(self, riders: Riders, channels: NDArray) -> NDArray:
-        """Those of the branch, (riders, elements), from the blocks of its channels."""
-        return np.tensordot(self.branch.weights, riders.elements(channels), 1)
 
     def _riders(self, points: list[Point]) -> Riders:
         return Riders(self._track, self.branch.channels, np.array([self.grid.momentum(p) for p in points]))

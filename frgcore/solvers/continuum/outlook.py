@@ -13,7 +13,7 @@ _DECAY = (0.75, 2.0)  # limits on the ratio of that growth in two octaves: 1/√
 _COLLAPSE = 0.55  # that ratio, below which growth falls about as fast as Λ or faster
 _SEEMING_DECAY = 0.93  # that ratio for a logarithm, seen from half a spacing away
 _HOPELESS = 0.9  # of the threshold, or of the leader, for the most that a finer grid could find
-_LEVEL = 0.04  # an element that falls less to the next grid points is within a quarter of that of its top
+_FLAT = 0.04  # an element that falls less to the next grid points is within a quarter of that of its top
 _COARSEST_FINAL = 0.007  # spacing, in reciprocal vectors, at which a peak counts as located
 _TINY = 1e-12  # stands in for zero in a ratio
 
@@ -64,8 +64,8 @@ class Outlook:
         fine_enough = 1 / climb.grid.sides.max() < _COARSEST_FINAL
         return bool(fine_enough and rises.mean() / 4 < self.precision * per_efold)
 
-    def is_level(self, point: Point, kind: int) -> bool:
+    def is_flat(self, point: Point, kind: int) -> bool:
         """Whether a finer grid could hardly raise Λc near this summit of the element on a kind of site."""
         height = self.climb.height(kind)
         drop = self.climb.drops(point, height).max()
-        return bool(drop < _LEVEL or height(point) / self.threshold + drop < _HOPELESS)
+        return bool(drop < _FLAT or height(point) / self.threshold + drop < _HOPELESS)

@@ -86,7 +86,7 @@ class Search:
         """
         momenta, seeds = self._group.mesh.momenta[self._group.irreducible].tolist(), []
         for index, branch in enumerate(self._branches):
-            strengths, elements = branch.on_mesh(solver, state), branch.elements(solver, state)
+            strengths, elements = branch.on_mesh(solver, state), branch.elements_on_mesh(solver, state)
             heights = np.column_stack([abs(elements).max(axis=1), self._kinds[index].heights(elements)])
             loudness, *on_kinds = np.concatenate(world().gather(heights)).T
             maxima = {kind: self._maxima(values, _FOLLOWED_ELEMENTS) for kind, values in enumerate(on_kinds)}
@@ -149,7 +149,7 @@ class Search:
         seeds = [point for point in hopeful if point in pinned or grid.is_on_first_mesh(point)]
         watched = [self._peak(index, climb, each, NOTHING) for each in seeds if self._goes_on(state, climb)]
 
-        growths = climb.growth_on_kinds(starts) if self._kinds[index] and not settled else []
+        growths = climb.growth_on_kinds() if self._kinds[index] and not settled else []
         kinds = [kind for kind, growth in enumerate(growths) if growth >= _KIND_GROWTH]
         found = self._summits(outlook, kinds, peaks, starts, hopeful)
         if climb.diverged:
@@ -213,7 +213,7 @@ class Search:
                     followed.append(peak)
                 else:
                     state.finished.append(replace(peak, last_scale=climb.scale))
-            elif outlook.is_located(point, leading) if which == STRENGTH else outlook.is_level(point, which):
+            elif outlook.is_located(point, leading) if which == STRENGTH else outlook.is_flat(point, which):
                 state.finished.append(peak)
                 if self._floor > self._end and not state.ceiling:
                     state.cut_short |= outlook.can_diverge(point)
