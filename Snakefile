@@ -1,34 +1,12 @@
-# Config → points → one flow each → analysis → dataset → figure. See docs/workflow.md.
+# The rules come from the installed frgcore, so this folder cannot go out of date. Add your own below.
+import frgcore
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/flows.smk"
-include: "workflow/rules/scans.smk"
-include: "workflow/rules/figures.smk"
-
-
-report: "workflow/report/workflow.rst"
-
-
-if RUN and RUN.plan.config.publication:
-
-    include: "workflow/rules/publication.smk"
+include: frgcore.SNAKEFILE
 
 
 rule all:
     default_target: True
     input:
-        targets,
+        rules.phase_diagrams.input,
     localrule: True
-
-
-onstart:
-    stop_flows_on_sigterm(RUN)
-
-
-onsuccess:
-    RUN.report(failed=False)
-
-
-onerror:
-    RUN.report(failed=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import frgcore
 from frgcore.config.workflow import read_config
-from frgcore.scan.plan import Plan
+from frgcore.scan.planning.plan import Plan
 from frgcore.scan.points import Points
 from frgcore.scan.refine import FinestGrid, Index, Labels
 from frgcore.scan.store import Store

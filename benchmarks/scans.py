@@ -20,7 +20,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 _IN_ONE_PROCESS = """
 import sys, time
 import frgcore
-from frgcore.scan.run import load_plan
+from frgcore.scan.planning.plan import load_plan
 from frgcore.scan.store import Store
 
 scan = load_plan([], {}, Store()).scans["plane"]

@@ -1,5 +1,8 @@
 """Faults that are reported to the user as one message, without a traceback."""
 
+# What a flow says that it was stopped by, when it has saved itself for the next job.
+TIME_LIMIT = "its time limit"
+
 
 class FrgError(Exception):
     """Base of every fault that frgcore explains itself."""

@@ -1,8 +1,10 @@
 """Files that are whole or absent."""
 
+import errno
 import glob
 import os
 import struct
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +13,9 @@ from pathlib import Path
 # An HDF5 file starts with this signature, and the version of its header. That says where its length stands.
 _HDF5_SIGNATURE, _HDF5_HEADER_BYTES = b"\x89HDF\r\n\x1a\n", 64
 _PLACE_OF_LENGTH = {0: 40, 1: 44, 2: 28, 3: 28}
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+_PROBE_BYTES = 2**20  # about a light flow with its analysis
 
 
 @contextmanager
@@ -25,8 +30,24 @@ def atomic(path: str | os.PathLike, durable: bool = True) -> Iterator[Path]:
             with partial.open("rb+") as handle:
                 os.fsync(handle.fileno())
         partial.replace(target)
+    except OSError as error:
+        if error.errno in _NO_ROOM:  # a failed write names no file
+            raise OSError(error.errno, os.strerror(error.errno), str(target)) from None
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def lack_of_room(folder: Path) -> str | None:
+    """The system's words, if the disk or the quota has no room for a small file in `folder`."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            for _ in range(2):  # a write that fills the disk is only cut short; the next one fails
+                probe.write(bytes(_PROBE_BYTES // 2))
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return os.strerror(error.errno) if error.errno in _NO_ROOM else None
+    return None
 
 
 def remove_leftovers(path: Path) -> None:
@@ -62,7 +83,7 @@ def is_whole_hdf5(path: Path) -> bool:
     try:
         with open(path, "rb", buffering=0) as handle:
             header, size = handle.read(_HDF5_HEADER_BYTES), os.fstat(handle.fileno()).st_size
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return False
     if len(header) < _HDF5_HEADER_BYTES or not header.startswith(_HDF5_SIGNATURE):
         return False

@@ -22,7 +22,7 @@ from frgcore.config.validate import validate
 from frgcore.config.workflow import Config
 from frgcore.config.yaml_file import read_yaml
 from frgcore.model.build import build_model
-from frgcore.scan.estimate import Estimator
+from frgcore.scan.planning.estimate import Estimator
 from frgcore.scan.points import Points
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -1,6 +1,7 @@
 """`frgcore flow`: one point, on one rank or many."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--checkpoint-interval", type=float, default=300.0, metavar="SECONDS", help="default: %(default)g"
     )
+    parser.add_argument("--time-limit", type=float, default=math.inf, help=argparse.SUPPRESS)  # for jobs
     parser.set_defaults(run=_flow)
 
 
@@ -24,7 +26,8 @@ def _flow(options: argparse.Namespace) -> None:
 
     ranks, output = world(), options.output
     report_on_stderr()
-    checkpoint = Checkpoint(output.with_name(output.name + ".checkpoint"), options.checkpoint_interval)
+    saved = output.with_name(output.name + ".checkpoint")
+    checkpoint = Checkpoint(saved, options.checkpoint_interval, options.time_limit)
     with ranks.guarded(), checkpoint.listening():
         if options.ranks is not None:
             ranks.expect(options.ranks)

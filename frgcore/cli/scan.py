@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from frgcore.errors import InputError
 
 if TYPE_CHECKING:
-    from frgcore.scan.plan import Plan
+    from frgcore.scan.planning.plan import Plan
 
 _POINTS_LISTED = 40
 
@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
     init = commands.add_parser("init", help="make a working folder")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.add_argument(
-        "--update", action="store_true", help="replace Snakefile and workflow/ by this release's"
+        "--update", action="store_true", help="replace the Snakefile, keeping the old one, and the schema"
     )
     init.set_defaults(run=_init)
 
@@ -59,22 +59,24 @@ def _with_config(commands: Any, name: str, summary: str, run: Any) -> Any:
 
 
 def _load(files: list[Path], profile: Path | None = None) -> "Plan":
-    from frgcore.cluster.site import Site, read_profile
-    from frgcore.scan.run import load_plan
+    from frgcore.scan.planning.plan import load_plan
     from frgcore.scan.store import Store
 
-    site, overrides = read_profile(profile) if profile else (Site(), {})
+    if profile is None:
+        return load_plan(files, {}, Store())
+    from frgcore.scan.wiring.internals import read_profile
+
+    site, overrides = read_profile(profile)
     plan = load_plan(files, overrides, Store())
     plan.aim_at(site)
     return plan
 
 
 def _try_cluster(options: Namespace) -> None:
-    from frgcore.cluster.checkup import checkup
-    from frgcore.cluster.site import read_profile
+    from frgcore.scan.checkup import checkup
     from frgcore.scan.store import Store
 
-    for line in checkup(read_profile(options.profile)[0], Store().jobs):
+    for line in checkup(options.profile, Store()):
         print(line, flush=True)
 
 

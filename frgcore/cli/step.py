@@ -1,4 +1,7 @@
-"""`frgcore step`: the commands of the workflow's rules. Private, and so absent from the help."""
+"""`frgcore step`: the commands of the workflow's rules. Private, and so absent from the help.
+
+Older working folders call `dataset`, `diagram`, `overlay` and `sheet` too, so those keep their form.
+"""
 
 import shutil
 from argparse import Namespace
@@ -24,39 +27,41 @@ def register(commands: Any) -> None:
         parser.set_defaults(run=run)
         return parser
 
-    worker = add("flow", _worker)
-    worker.add_argument("--launcher", required=True)
-    worker.add_argument("--batch", type=Path)
-    worker.add_argument("--parent", type=int)
-    add("dispatch", _dispatch)
+    job = add("job", _job)
+    job.add_argument("--launcher", required=True)
+    for name in ("--ranks", "--memory", "--minutes"):
+        job.add_argument(name, type=int, required=True)
+    add("flow", _worker).add_argument("--parent", type=int, required=True)
     for name, run in (("dataset", _dataset), ("diagram", _diagram), ("overlay", _overlay), ("sheet", _sheet)):
         add(name, run)
-    trial = steps.add_parser("launchers")
-    trial.add_argument("launcher")
-    trial.set_defaults(run=_launchers)
+    add("launcher", _launcher).add_argument("--launcher", required=True)
     steps.add_parser("rank").set_defaults(run=_rank)
 
 
-def _dispatch(options: Namespace) -> None:
-    from frgcore.scan.dispatch import dispatch
+def _job(options: Namespace) -> None:
+    from frgcore.scan.batch import JobFolder
+    from frgcore.scan.running.job import Job
 
-    dispatch(options.inputs[0], options.cores)
+    folder = JobFolder(options.inputs[0].parent)
+    Job(folder, options.launcher, options.ranks, options.cores, options.memory, options.minutes).run()
 
 
 def _worker(options: Namespace) -> None:
+    from frgcore.scan.running.worker import serve
     from frgcore.scan.store import Store
-    from frgcore.scan.worker import serve_batch, serve_pipe
 
-    if options.batch:
-        serve_batch(Store(options.inputs[0]), options.launcher, options.batch)
-    else:
-        serve_pipe(Store(options.inputs[0]), options.launcher, options.parent)
+    serve(Store(options.inputs[0]), options.parent)
 
 
-def _launchers(options: Namespace) -> None:
-    from frgcore.cluster.trial import run_launchers
+def _launcher(options: Namespace) -> None:
+    from dataclasses import asdict
 
-    run_launchers(options.launcher)
+    from frgcore.cluster import allocation
+    from frgcore.cluster.trial import try_launcher
+    from frgcore.scan.store import write_record
+
+    allocation.take_note()
+    write_record(options.inputs[0], asdict(try_launcher(options.launcher)))
 
 
 def _rank(options: Namespace) -> None:

@@ -1,1 +1,1 @@
-"""Where jobs run: a site's settings and limits, and the only code that calls SLURM."""
+"""Where jobs run: a site's settings and limits, and the only code that asks SLURM anything."""

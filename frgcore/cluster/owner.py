@@ -39,12 +39,15 @@ class Owner:
         try:
             record = json.loads(path.read_bytes())
             return cls(**{field.name: record[field.name] for field in fields(cls)})
-        except (FileNotFoundError, ValueError, KeyError):
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
             return None
 
     def write(self, path: Path) -> None:
         with atomic(path, durable=False) as partial:
-            partial.write_text(json.dumps({"format_version": _FORMAT_VERSION} | asdict(self)))
+            partial.write_text(self.record())
+
+    def record(self) -> str:
+        return json.dumps({"format_version": _FORMAT_VERSION} | asdict(self))
 
     def is_alive(self) -> bool | None:
         """None if that cannot be told from this host."""
@@ -76,4 +79,4 @@ def _started(process: psutil.Process) -> float:
 @lru_cache(maxsize=8)
 def _live_jobs(user: int, _moment: float) -> frozenset[str]:
     """`_moment` changes every few seconds, and so lets the cached answer expire."""
-    return frozenset(job.id for job in slurm.queue(user) if not job.ended)
+    return slurm.live_jobs(user)

@@ -1,94 +1,140 @@
 """The machine that runs the flows, as Snakemake's flags or a profile describe it."""
 
+import argparse
 import ast
+import re
 import shlex
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from math import ceil
+from typing import Any, Literal
 
-from frgcore.config.yaml_file import read_yaml
 from frgcore.errors import InputError
 
-# Resources of a profile → options of sbatch.
-_SBATCH_OPTIONS = {
-    "slurm_account": "--account",
-    "slurm_partition": "--partition",
-    **{name: f"--{name}" for name in ("qos", "constraint", "gres", "nodes", "reservation", "exclude")},
+# The resources that say where a job goes → their options of sbatch, the long one first.
+_PLACEMENT = {
+    "slurm_account": ("--account", "-A"),
+    "slurm_partition": ("--partition", "-p"),
+    "qos": ("--qos", "-q"),
+    "constraint": ("--constraint", "-C"),
+    "gres": ("--gres",),
+    "nodes": ("--nodes", "-N"),
+    "clusters": ("--clusters", "-M"),
+    "reservation": ("--reservation",),
 }
-_OTHER_CLUSTER = ("cluster", "clusters", "slurm_cluster")
+_SIZE = {"runtime": ("--time", "-t"), "mem_mb": ("--mem",), "mem_mb_per_cpu": ("--mem-per-cpu",)}
+_OTHER_NAMES = {"cluster": "clusters", "slurm_cluster": "clusters"}
+
+_JOB_VARIABLES = ("wildcards", "input", "attempt", "threads")  # of an expression in a resource
+_MB_PER_UNIT = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
+
+Executor = Literal["local", "slurm", "other"]
+
+# The value of a resource that is an expression, and so known only for each job.
+VARIES = "<varies>"
 
 
 @dataclass(frozen=True)
 class Site:
-    """Without `slurm`, flows run on this machine, and share `cores` and `shared_memory_mb`."""
-
-    slurm: bool = False
-    cores: int = 1
-    shared_memory_mb: int | None = None
-    retries: int = 0
-    launcher: str = "mpiexec"
-    jobs: int = 1  # in the queue at once
+    executor: Executor = "local"
+    places: int = 1  # for jobs at once: this machine's cores, or those in the queue
     flows_per_job: int | None = None
-    latency_seconds: float = 30  # until a file that a node wrote shows here
-    sbatch_options: tuple[str, ...] = ()
-    # In place of the estimates, for every flow.
-    flow_memory_mb: int | None = None
-    flow_minutes: int | None = None
+    resources: Mapping[str, str] = field(default_factory=dict)  # of the flows' jobs, as the user wrote them
+    # What is given for every flow, in place of the estimates; see `Site.with_resources`.
+    overrides: Mapping[str, str] = field(default_factory=dict)
+    extra: tuple[str, ...] = ()  # further options of sbatch
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Site":
-        return replace(cls(**record), sbatch_options=tuple(record["sbatch_options"]))
+    def with_resources(
+        cls, defaults: Mapping[str, Any], of_flows: Mapping[str, Any], **others: Any
+    ) -> "Site":
+        """From --default-resources, and from --set-resources for the rule `flow`.
 
-    @classmethod
-    def with_resources(cls, resources: Mapping[str, Any], **settings: Any) -> "Site":
-        given = {key: _unquoted(value) for key, value in resources.items() if value not in (None, "")}
-        for key in _OTHER_CLUSTER:
-            if key in given:
-                raise InputError(f"the profile sets {key}; remove it, and start on that cluster's login node")
-        options = [f"{option}={given[key]}" for key, option in _SBATCH_OPTIONS.items() if key in given]
-        options += _words(given, "slurm_extra")
-        launcher = shlex.join(_words(given, "launcher")) or cls.launcher
-        return cls(launcher=launcher, sbatch_options=tuple(options), **settings)
+        The SLURM executor refuses options in slurm_extra that have a resource, so those become one here.
+        """
+        given = {
+            _OTHER_NAMES.get(key, key): _as_text(value) for key, value in {**defaults, **of_flows}.items()
+        }
+        named, extra = _split_options(_words(given, "slurm_extra"))
+        resources = {key: given[key] for key in (*_PLACEMENT, "launcher", "slurm_extra") if given.get(key)}
+        resources |= {key: named[key] for key in _PLACEMENT if key in named}
+        overrides = {key: _in_units(key, named[key]) for key in _SIZE if key in named}
+        overrides |= {key: given[key] for key in _SIZE if key in of_flows}
+        _words(resources, "launcher")
+        return cls(resources=resources, overrides=overrides, extra=tuple(extra), **others)
 
-    def option(self, *names: str) -> str | None:
-        """The last value given to an option of sbatch, under any of its names."""
-        words = [part for word in self.sbatch_options for part in word.split("=", 1)]
-        values = [value for name, value in zip(words, words[1:]) if name in names]
-        return values[-1] if values else None
+    @property
+    def launcher(self) -> str:
+        return self.resources.get("launcher", "mpiexec")
+
+    @property
+    def varying(self) -> list[str]:
+        """The resources that keep it open where a job goes."""
+        return [key for key, value in self.resources.items() if value == VARIES and key != "launcher"]
+
+    def override(self, key: str) -> int | None:
+        """None also for an expression."""
+        return int(self.overrides[key]) if self.overrides.get(key, "").isdigit() else None
+
+    def sbatch_options(self) -> list[str]:
+        given = (key for key in _PLACEMENT if key in self.resources)
+        return [*(f"{_PLACEMENT[key][0]}={self.resources[key]}" for key in given), *self.extra]
 
 
-def read_profile(profile: Path) -> tuple[Site, dict[str, Any]]:
-    """The site of a Snakemake profile, and what the profile adds to the config."""
-    path = profile / "config.yaml" if profile.is_dir() else profile
-    settings = read_yaml(path)
-    if not isinstance(settings, dict) or not isinstance(settings.get("config") or {}, dict):
-        raise InputError(f"{profile}: write the profile, and config in it, as keys and values")
-    resources = settings.get("default-resources") or {}
-    if isinstance(resources, list):
-        parts = (str(entry).partition("=") for entry in resources)
-        resources = {key: value for key, _, value in parts}
-    if not isinstance(resources, dict):
-        raise InputError(f"{path}: write default-resources as keys and values")
-    for key in ("qos", "reservation"):
-        if f"slurm-{key}" in settings:
-            resources[key] = settings[f"slurm-{key}"]
-    site = Site.with_resources(resources, slurm=settings.get("executor") == "slurm")
-    return site, settings.get("config") or {}
+def minutes_of(time: str) -> int | None:
+    """Of any of SLURM's ways to write a time, rounded up; None for UNLIMITED and the like."""
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){0,2}", time):
+        return None
+    days, _, clock = time.rpartition("-")
+    parts = [int(part) for part in clock.split(":")]
+    if not days and len(parts) < 3:  # minutes, or minutes:seconds
+        parts.insert(0, 0)
+    hours, minutes, seconds = [*parts, 0, 0][:3]
+    return (int(days or 0) * 24 + hours) * 60 + minutes + ceil(seconds / 60)
+
+
+def _split_options(words: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The options that are resources, by the resource's name, and the others."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    for key, options in (_PLACEMENT | _SIZE).items():
+        parser.add_argument(*options, dest=key)
+    parser.add_argument("--quiet", "-Q", action="store_true")  # would hide the job's number from the executor
+    try:
+        named, others = parser.parse_known_args(words)
+    except argparse.ArgumentError as error:
+        raise InputError(f"slurm_extra in the profile: {error}; write it as you would for sbatch") from None
+    return {key: value for key, value in vars(named).items() if isinstance(value, str)}, others
+
+
+def _in_units(key: str, value: str) -> str:
+    """In minutes or MB."""
+    if key == "runtime" and (minutes := minutes_of(value)):
+        return str(minutes)
+    if key != "runtime" and (found := re.fullmatch(r"(\d+)([KMGT]?)B?", value.upper())):
+        return str(ceil(int(found[1]) * _MB_PER_UNIT[found[2]]))
+    option = _SIZE[key][0]
+    raise InputError(
+        f"slurm_extra in the profile: cannot read {option}={value}; give {option} a plain number"
+    )
 
 
 def _words(resources: Mapping[str, str], key: str) -> list[str]:
     try:
-        return shlex.split(resources.get(key, ""))
+        return [] if resources.get(key) == VARIES else shlex.split(resources.get(key, ""))
     except ValueError as error:
         raise InputError(f"{key} in the profile: {error}; write it as you would in a shell") from None
 
 
-def _unquoted(value: Any) -> str:
-    """To Snakemake a resource may be a Python expression, so people put text in a second pair of quotes."""
-    text = str(value).strip()
-    with suppress(ValueError, SyntaxError):
-        if text.startswith(("'", '"')):
-            return str(ast.literal_eval(text))
-    return text
+def _as_text(value: Any) -> str:
+    """Snakemake evaluates a resource as Python, and takes it for text if that fails for unknown names."""
+    text = "" if value is None else str(value).strip()
+    try:
+        tree = ast.parse(text, mode="eval")
+    except SyntaxError:
+        return text
+    if isinstance(tree.body, ast.Constant):
+        return "" if tree.body.value is None else str(tree.body.value)
+    nodes = list(ast.walk(tree))
+    names = [node.id for node in nodes if isinstance(node, ast.Name)]
+    calls = any(isinstance(node, ast.Call) for node in nodes)
+    return VARIES if calls or not names or set(names) & set(_JOB_VARIABLES) else text

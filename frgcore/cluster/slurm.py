@@ -1,155 +1,94 @@
-"""SLURM's commands: submit, look at the queue, cancel."""
+"""Questions to SLURM. Snakemake's executor submits, watches and cancels the jobs; nothing here does."""
 
 import os
 import re
 import shlex
 import subprocess
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from math import ceil
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
+from frgcore.cluster.request import Request
 from frgcore.cluster.site import Site
 from frgcore.errors import FrgError, InputError
 
 _PATIENCE_SECONDS = 120
-_FIRST_POLL_SECONDS, _POLL_GROWTH, _LONGEST_POLL_SECONDS = 0.5, 1.15, 30.0
 
 # Of SLURM's variables, only these describe the site. The rest belong to an allocation that we may be in.
-_SITE_VARIABLES = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
+_SITE_VARIABLES = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT", "SLURM_CLUSTERS")
 
-_ENDED = {
-    *("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY"),
-    *("NODE_FAIL", "BOOT_FAIL", "PREEMPTED", "DEADLINE"),
-}
-_PASSING_TROUBLE = re.compile(r"timed out|unable to contact|temporarily|zero bytes|MaxSubmit", re.IGNORECASE)
-_NODES_AWAY = "down, drained or reserved"
+_SIZE_OPTIONS = {"tasks": "--ntasks", "cpus_per_task": "--cpus-per-task", "runtime": "--time"}
+_USUAL_REASONS = ("None", "Priority", "Resources")  # for which a job waits
 
-# Reasons for which a pending job will never start.
-_HOPELESS = re.compile(
-    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid|NotAllowed|PerJob|MaxMemPerLimit"
+# Words of a refusal that no waiting will change → the setting that is wrong.
+_MISTAKES = (
+    (r"invalid account", "slurm_account"),
+    (r"invalid partition|no partition specified", "slurm_partition"),
+    (r"invalid qos", "qos"),
+    (r"reservation is invalid", "slurm-reservation"),
+    (r"invalid feature", "constraint"),
+    (r"invalid generic resource", "gres"),
+    (r"(unrecognized|invalid) option", "slurm_extra"),
 )
-
-# Words of a refusal → the setting that it is about. The first match counts.
-_SETTINGS = (
-    (r"time ?limit|wall", "max_hours"),
-    (r"account", "slurm_account"),
-    (r"qos ?(specification|not ?(allowed|permitted))|invalid ?qos", "qos"),
-    (r"reservation", "slurm-reservation"),
-    (r"feature|constraint", "constraint"),
-    (r"mem", "max_memory_mb"),
-    (r"invalid partition|default partition|partition not available|permitted|inactive", "slurm_partition"),
-    (r"option", "slurm_extra"),
-)
-_ANY_POLICY = r"accounting/QOS policy \(.*?\)"  # names every limit, whichever was hit
-_SIZE_SETTINGS = "slurm_partition, ranks, max_memory_mb or max_hours"
 
 
 class Unreachable(FrgError):
-    """SLURM did not answer, or takes no more jobs for now. Asking again later may work."""
+    """SLURM did not answer."""
 
 
 class Refusal(InputError):
-    """SLURM will not run a job. The message has its words, and the setting to change."""
-
-    def __init__(self, words: str, job: str) -> None:
-        telling = re.sub(_ANY_POLICY, "", words)
-        found = (name for pattern, name in _SETTINGS if re.search(pattern, telling, re.IGNORECASE))
-        setting = next(found, _SIZE_SETTINGS)
-        self.about_size = setting in (_SIZE_SETTINGS, "max_hours", "max_memory_mb")
-        super().__init__(f"SLURM refuses {job}: {words}\n  Change {setting} in the profile.")
+    """SLURM will run no job with these settings. The message has its words, and the setting to change."""
 
 
-@dataclass(frozen=True)
-class Allocation:
-    """What one job asks for. The memory is that of all ranks."""
-
-    ranks: int
-    cores_per_rank: int
-    memory_mb: int
-    minutes: int
-
-    def options(self) -> list[str]:
-        per_core = ceil(self.memory_mb / (self.ranks * self.cores_per_rank))
-        # --mem is for each node, and SLURM chooses how many nodes several ranks get.
-        memory = f"--mem={self.memory_mb}" if self.ranks == 1 else f"--mem-per-cpu={per_core}"
-        return [
-            f"--ntasks={self.ranks}",
-            f"--cpus-per-task={self.cores_per_rank}",
-            memory,
-            f"--time={self.minutes}",
-        ]
+def show(site: Site, what: str) -> str:
+    """scontrol's text on the `config`, or with a line for each `partition` or `node`."""
+    return _ask("scontrol", *_of_cluster(site), "--all", "--oneliner", "show", what)
 
 
-class Queued(NamedTuple):
-    id: str
-    name: str
-    state: str
-    reason: str
+def objection(site: Site, request: Request) -> str:
+    """SLURM's words if it would not take such a job now, and else nothing. No job is submitted.
 
-    @property
-    def ended(self) -> bool:
-        return self.state in _ENDED
+    Most objections pass, or are wrong: nodes are drained, a queue is full, the controller is busy.
+    Those that are surely a mistake in the profile raise a Refusal.
+    """
+    resources = request.resources()
+    options = [f"{option}={resources[key]}" for key, option in _SIZE_OPTIONS.items()]
+    if resources["mem_mb_per_cpu"]:
+        options.append(f"--mem-per-cpu={resources['mem_mb_per_cpu']}")
+    elif resources["mem_mb"]:
+        options.append(f"--mem={resources['mem_mb']}")
+    command = ["sbatch", *options, *site.sbatch_options()]
+    done = _call([*command, "--test-only", "--wrap=true"])
+    if not done.returncode:
+        return ""
+    words = f"`{shlex.join(command)}`: {_words(done)}"
+    for pattern, setting in _MISTAKES:
+        if re.search(pattern, _words(done), re.IGNORECASE):
+            raise Refusal(f"SLURM refuses {words}\n  Change {setting} in the profile.")
+    return words
 
-    @property
-    def hopeless(self) -> bool:
-        return self.state == "PENDING" and bool(_HOPELESS.search(self.reason))
+
+def live_jobs(user: int) -> frozenset[str]:
+    return frozenset(_ask("squeue", "--noheader", "--all", f"--user={user}", "--format=%i").split())
 
 
-def ask(*command: str) -> str:
-    """The output of a command that changes nothing."""
+def reasons_for_waiting(site: Site) -> Counter[str]:
+    """Of the pending jobs that were submitted from this folder, unless they merely wait their turn."""
+    ours = (f"--user={os.getuid()}", "--states=PENDING")
+    text = _ask("squeue", *_of_cluster(site), "--noheader", "--all", *ours, "--format=%r|%Z")
+    rows = (line.partition("|") for line in text.splitlines())
+    here = str(Path.cwd())
+    return Counter(reason for reason, _, folder in rows if folder == here and reason not in _USUAL_REASONS)
+
+
+def _of_cluster(site: Site) -> list[str]:
+    return [f"--clusters={site.resources['clusters']}"] if "clusters" in site.resources else []
+
+
+def _ask(*command: str) -> str:
     done = _call(command)
     if done.returncode:
         raise Unreachable(f"`{shlex.join(command)}` failed: {_words(done)}")
-    return done.stdout
-
-
-def queue(user: int | None = None) -> list[Queued]:
-    """A user's jobs, with those that ended until SLURM forgets them."""
-    who = os.getuid() if user is None else user
-    text = ask("squeue", "--noheader", "--all", "--states=all", f"--user={who}", "--format=%i|%T|%r|%j")
-    rows = (line.split("|", 3) for line in text.splitlines() if line.count("|") >= 3)
-    return [Queued(id_, name, state, reason) for id_, state, reason, name in rows]
-
-
-def polling_intervals() -> Iterator[float]:
-    """Seconds between looks at the queue: short jobs are noticed soon, and long ones do not load SLURM."""
-    seconds = _FIRST_POLL_SECONDS
-    while True:
-        yield seconds
-        seconds = min(seconds * _POLL_GROWTH, _LONGEST_POLL_SECONDS)
-
-
-def rehearse(site: Site, allocation: Allocation) -> None:
-    """Raise SLURM's refusal of such a job, without submitting one."""
-    try:
-        _sbatch(site, allocation.options(), ["--test-only", "--wrap=true"])
-    except Refusal as refusal:
-        if _NODES_AWAY not in str(refusal):  # a real job would wait for them
-            raise
-
-
-def submit(site: Site, options: Sequence[str], name: str, log: Path, command: Sequence[str]) -> str:
-    """Queue `command`, to run in the current folder, and return the job's id."""
-    own = [f"--job-name={name}", f"--output={str(log).replace('%', '%%')}", "--export=ALL", "--no-requeue"]
-    # With exec, SLURM's signals reach the command and not a shell.
-    answer = _sbatch(site, options, ["--parsable", *own, f"--wrap=exec {shlex.join(command)}"])
-    return answer.split()[-1].partition(";")[0]
-
-
-def cancel(ids: Sequence[str]) -> None:
-    if ids:
-        _call(["scancel", *ids])
-
-
-def _sbatch(site: Site, size: Sequence[str], others: Sequence[str]) -> str:
-    asked = [*size, *site.sbatch_options]
-    done = _call(["sbatch", *asked, *others])
-    if done.returncode and _PASSING_TROUBLE.search(done.stderr):
-        raise Unreachable(f"sbatch failed: {_words(done)}")
-    if done.returncode:
-        raise Refusal(_words(done), f"`sbatch {shlex.join(asked)}`")
     return done.stdout
 
 
@@ -157,7 +96,7 @@ def _call(command: Sequence[str]) -> subprocess.CompletedProcess:
     environment = {
         name: value
         for name, value in os.environ.items()
-        if name in _SITE_VARIABLES or not name.startswith(("SLURM_", "PMI", "SRUN_", "SQUEUE_", "SCANCEL_"))
+        if name in _SITE_VARIABLES or not name.startswith(("SLURM_", "PMI", "SRUN_", "SQUEUE_"))
     }
     try:
         return subprocess.run(

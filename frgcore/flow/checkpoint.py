@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import math
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from frgcore.errors import FlowError, InputError
+from frgcore.errors import TIME_LIMIT, FlowError, InputError
 from frgcore.files import remove_leftovers, set_aside
 from frgcore.flow import storage
 from frgcore.flow.state import Notes, State
@@ -23,24 +24,23 @@ from frgcore.version import NUMERICS
 
 log = logging.getLogger("frgcore")
 
-_NO_REASON, _DUE = 0, 1  # to save
+_NO_REASON, _DUE, _TIME_IS_UP = 0, 1, 2  # to save; the signals have higher numbers
 _DECIMALS = 10  # of the model's numbers that count; another node may round differently
 
 
 class Checkpoint:
     """All methods are collective."""
 
-    def __init__(self, path: Path, interval: float) -> None:
+    def __init__(self, path: Path, interval: float, time_limit: float = math.inf) -> None:
+        """The flow stops at a checkpoint before `time_limit` seconds have passed."""
         self._path, self._interval = path, interval
         self._saved_at = time.monotonic()
         self._saved_progress: tuple[int, ...] = ()
         self._signal = 0  # the number of the one that came
         self._identity = ""
-
-    @property
-    def signalled(self) -> bool:
-        """Whether this rank was told to stop, even if the flow ended before it could."""
-        return bool(self._signal)
+        self._deadline = time.monotonic() + time_limit
+        self._first_progress: tuple[int, ...] | None = None
+        self._kept_at: float | None = None
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -83,10 +83,12 @@ class Checkpoint:
         """Save if a signal came, or if it is time and the counters `progress` have moved on."""
         moved = any(progress) and progress != self._saved_progress
         due = time.monotonic() - self._saved_at >= self._interval and moved
-        # The ranks agree in one call: signals have numbers above that for a save that is due.
+        # The ranks agree in one call, on the highest reason.
         reason = _NO_REASON
         if self._signal:
             reason = self._signal
+        elif self._is_out_of_time(progress):
+            reason = _TIME_IS_UP
         elif due:
             reason = _DUE
         reason = int(world().max(reason))
@@ -94,10 +96,18 @@ class Checkpoint:
             storage.write_checkpoint(self._path, self._identity, state, notes(), tuple(map(int, progress)))
             self._saved_at, self._saved_progress = time.monotonic(), progress
         if reason > _DUE:
+            cause = TIME_LIMIT if reason == _TIME_IS_UP else signal.Signals(reason).name
             raise FlowError(
-                f"stopped by {signal.Signals(reason).name} at Λ = {state.scale:.6g}. "
-                f"The same command resumes from {self._path}."
+                f"stopped by {cause} at Λ = {state.scale:.6g}. The same command resumes from {self._path}."
             )
+
+    def _is_out_of_time(self, progress: tuple[int, ...]) -> bool:
+        """Whether another step like the last would pass the deadline. A flow makes one step in any case."""
+        now = time.monotonic()
+        last_step, self._kept_at = now - (self._kept_at or now), now
+        if self._first_progress is None:
+            self._first_progress = progress
+        return progress != self._first_progress and now + last_step > self._deadline
 
     def remove(self) -> None:
         if world().rank == 0:

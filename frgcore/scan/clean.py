@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from frgcore.config.analysis import Analysis
 from frgcore.config.workflow import DEFAULT_FILE, holds_scans
 from frgcore.config.yaml_file import read_yaml
-from frgcore.scan.plan import Plan
+from frgcore.errors import InputError
+from frgcore.scan.batch import job_folders
+from frgcore.scan.planning.plan import Plan
 from frgcore.scan.status import status_of
 from frgcore.scan.store import FlowFolder, Store
 
@@ -27,7 +30,7 @@ def _is_config(path: Path) -> bool:
 
 
 def unused(plans: Iterable[Plan], store: Store) -> list[Path]:
-    """Flow folders that no scan of `plans` can ask for, and scraps of killed writes in the others."""
+    """Flows that no scan of `plans` can ask for, the jobs of only such, and scraps of killed writes."""
     used = {
         entry.hash
         for plan in plans
@@ -40,6 +43,10 @@ def unused(plans: Iterable[Plan], store: Store) -> list[Path]:
             continue
         if status_of(FlowFolder(path), Analysis()).state != "running":
             found += sorted(path.glob(".*.partial")) if path.name in used else [path]
+    for job in job_folders(store):
+        with suppress(InputError):
+            if job.receipt.exists() and not any(task.hash in used for task in job.read_batch().tasks):
+                found.append(job.path)
     return found
 
 

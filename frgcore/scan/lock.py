@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from frgcore.cluster.owner import Owner
@@ -11,7 +11,7 @@ from frgcore.errors import InputError
 from frgcore.files import names_in
 from frgcore.scan.store import Store
 
-OWNER, ORDER = "owner.json", "order.json"
+OWNER, _STOP = "owner.json", "stop"
 
 
 def refuse_if_running(store: Store, trusting: bool = False) -> list[Path]:
@@ -51,3 +51,14 @@ def locked(store: Store, name: str, trusting: bool = False) -> Iterator[None]:
 
 def unlock(store: Store, name: str) -> None:
     shutil.rmtree(store.runs / name, ignore_errors=True)
+
+
+def ask_to_stop(store: Store, name: str) -> None:
+    with suppress(FileNotFoundError):
+        (store.runs / name / _STOP).touch()
+
+
+def goes_on(store: Store, name: str) -> bool:
+    """False once the run is killed or told to end, or has lost its terminal."""
+    owner = Owner.read(store.runs / name / OWNER)
+    return owner is not None and owner.is_alive() is not False and not (store.runs / name / _STOP).exists()

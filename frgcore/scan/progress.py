@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from frgcore.scan.plan import Plan
+from frgcore.scan.planning.plan import Plan
 from frgcore.scan.points import Entry, Points
 from frgcore.scan.status import Status, status_of, warnings_of
 from frgcore.scan.verdicts import Verdicts

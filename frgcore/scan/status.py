@@ -3,14 +3,18 @@
 import signal
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from frgcore.cluster.owner import Owner
-from frgcore.config.analysis import Analysis
+from frgcore.scan import claim
 from frgcore.scan.store import FlowFolder
 
+if TYPE_CHECKING:
+    from frgcore.config.analysis import Analysis
+
 ERROR, AGAIN = "frgcore: error: ", "frgcore: queued again after: "
+_KILLED_IN_SILENCE = "killed without a message: by a time or memory limit, or by hand"
 _WARNINGS_SHOWN = 3
 
 
@@ -19,15 +23,18 @@ class Status(NamedTuple):
     cause: str = ""
     log: Path | None = None
 
+    @property
+    def was_killed(self) -> bool:
+        return self.cause in (_KILLED_IN_SILENCE, killed_by(signal.SIGKILL))
 
-def status_of(folder: FlowFolder, settings: Analysis) -> Status:
+
+def status_of(folder: FlowFolder, settings: "Analysis") -> Status:
     if folder.has_flow():
         log = folder.analysis_log(settings)
         if not log.exists():
             return Status("done")
         return Status("to do") if _queued_again(log) else Status("failed", last_error(log) or "analysis", log)
-    owner = Owner.read(folder.claim)
-    if owner and owner.is_alive() is not False:  # one that cannot be seen from here may well be running
+    if claim.is_held(folder):
         return Status("running", log=folder.log)
     if folder.flow.exists() or not folder.log.exists() or _queued_again(folder.log):
         return Status("to do")
@@ -35,11 +42,17 @@ def status_of(folder: FlowFolder, settings: Analysis) -> Status:
         return Status("failed", cause, folder.log)
     if _analysed(folder):
         return Status("to do")
-    return Status("failed", "killed without a message: by a time or memory limit, or by hand", folder.log)
+    return Status("failed", _KILLED_IN_SILENCE, folder.log)
 
 
 def last_error(log: Path) -> str | None:
     return next((line.partition(ERROR)[2] for line in reversed(_lines(log)) if ERROR in line), None)
+
+
+def note_in(log: Path, line: str) -> None:
+    """As far as the log can be written."""
+    with suppress(OSError), log.open("a", encoding="utf-8") as handle:
+        print(line, file=handle)
 
 
 def killed_by(number: int) -> str:
@@ -58,7 +71,11 @@ def warnings_of(folders: Iterable[FlowFolder]) -> list[str]:
 
 
 def _lines(log: Path) -> list[str]:
-    return log.read_text(encoding="utf-8", errors="replace").splitlines()
+    try:
+        with log.open(encoding="utf-8", errors="replace") as handle:
+            return handle.read(log.stat().st_size).splitlines()
+    except OSError as error:
+        return [f"{ERROR}{error}"]
 
 
 def _queued_again(log: Path) -> bool:

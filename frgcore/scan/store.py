@@ -4,13 +4,15 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from frgcore.config.analysis import Analysis
+from frgcore.config.digest import digest
 from frgcore.errors import InputError
 from frgcore.files import atomic, is_whole_hdf5
-from frgcore.scan.identity import digest
 from frgcore.version import __version__
+
+if TYPE_CHECKING:  # slow to import, and each cluster job reads the Snakefile twice
+    from frgcore.config.analysis import Analysis
 
 FORMAT_VERSION = 1
 
@@ -42,17 +44,17 @@ class FlowFolder:
     def checkpoint(self) -> Path:
         return self.path / "flow.h5.checkpoint"
 
-    def analysis(self, settings: Analysis) -> Path:
+    def analysis(self, settings: "Analysis") -> Path:
         return self.path / _analysis_name(settings)
 
     def has_flow(self) -> bool:
         """A file that an interrupted copy cut off does not count."""
         return is_whole_hdf5(self.flow)
 
-    def has_analysis(self, settings: Analysis) -> bool:
+    def has_analysis(self, settings: "Analysis") -> bool:
         return is_whole_hdf5(self.analysis(settings))
 
-    def analysis_log(self, settings: Analysis) -> Path:
+    def analysis_log(self, settings: "Analysis") -> Path:
         """Present only while the analysis fails."""
         return self.analysis(settings).with_suffix(".log")
 
@@ -77,8 +79,12 @@ class Store:
 
     @property
     def jobs(self) -> Path:
-        """The records and the output of cluster jobs, which outlive a run."""
+        """Holds a folder for each job of the rule `flow`."""
         return self.root / "jobs"
+
+    def trial(self, setup: str) -> Path:
+        """Present once the launcher has passed its trial."""
+        return self.jobs / f"launcher-{setup}.json"
 
     def folder(self, hash_: str) -> FlowFolder:
         return FlowFolder(self.flows / hash_)
@@ -88,7 +94,7 @@ class Store:
 
 
 @cache
-def _analysis_name(settings: Analysis) -> str:
+def _analysis_name(settings: "Analysis") -> str:
     return f"analysis-{digest([__version__, settings.model_dump(mode='json')], 8)}.nc"
 
 

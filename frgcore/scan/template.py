@@ -1,29 +1,34 @@
-"""A working folder, copied from the workflow that ships with the package."""
+"""A working folder. It gets settings to edit, and a Snakefile that takes its rules from this package."""
 
 import shutil
+import stat
 from pathlib import Path
 
+from frgcore import SNAKEFILE
 from frgcore.errors import InputError
+from frgcore.files import set_aside
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-_RULES = ("Snakefile", "workflow")
+_SOURCE = Path(SNAKEFILE).parents[1]
+_UPDATED = ("Snakefile", "workflow/schemas")
 _SETTINGS = ("config", "profiles")
 
 
 def init(folder: Path, update: bool) -> list[Path]:
-    """Add what `folder` lacks, and return it. Only `update` replaces files, and only the rules."""
-    # A wheel holds a copy of the repository's files (see pyproject.toml); a checkout has them above.
-    source = _PACKAGE / "template" if (_PACKAGE / "template").is_dir() else _PACKAGE.parent
+    """Add what `folder` lacks, and return it. Only `update` replaces files, and never the settings."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder")
     written = []
-    for name in (*_RULES, *_SETTINGS):
-        for original in _files_at(source / name):
-            copy = folder / original.relative_to(source)
-            may_replace = update and name in _RULES
+    for name in (*_UPDATED, *_SETTINGS):
+        for original in _files_at(_SOURCE / name):
+            copy = folder / original.relative_to(_SOURCE)
+            may_replace = update and name in _UPDATED
             if not copy.exists() or (may_replace and copy.read_bytes() != original.read_bytes()):
+                if name == "Snakefile" and copy.exists():  # it may hold rules of the user's
+                    set_aside(copy, "old")
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(original, copy)
+                if copy.suffix == ".sh":
+                    copy.chmod(copy.stat().st_mode | stat.S_IXUSR)
                 written.append(copy)
     # `snakemake --profile slurm` looks in the working folder, not in profiles/.
     if not (folder / "slurm").is_symlink() and not (folder / "slurm").exists():

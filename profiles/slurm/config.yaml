@@ -15,6 +15,8 @@ jobs: 200 # jobs in the queue at once
 
 # ---- Seldom changed ----
 executor: slurm
-retries: 2 # for each point; one that ran out of memory or time gets twice as much
+retries: 2 # for each job; one that ran out of memory gets twice as much
 latency-wait: 30 # seconds until a file that a node wrote shows on the login node
 local-cores: 2 # for datasets and figures
+slurm-status-command: squeue # frgcore changes it to sacct where squeue would miss a job
+slurm-init-seconds-before-status-checks: 3 # the executor waits longer as long as no job ends

@@ -21,7 +21,7 @@ from frgcore.model.symmetry import find_symmetry
 from frgcore.model.wannier90 import calculation
 from frgcore.scan import identity
 from frgcore.scan.identity import point_hash
-from frgcore.scan.plan import Plan
+from frgcore.scan.planning.plan import Plan
 from frgcore.scan.store import Store
 
 K, CELL, BOHR = momenta(3), np.diag([4.0, 4.0, 4.0]), 0.529177210903

@@ -34,13 +34,13 @@ def test_a_second_call_changes_nothing_and_after_a_kill_the_same_command_goes_on
     with folder.running("--cores", "1", DATASET) as process:
         log = folder.wait_for_log("step    2", process)
         folder.configure("other.yaml", scans={"scan": TOY | {"resources": {"minutes": 77}}})
-        records = folder.stamps("**/*.json")
+        records = folder.stamps("scans/**/*.json") | folder.stamps("jobs/*/batch.json")
         folder.run("snakemake", "--summary", "--configfile", "other.yaml")
-        assert folder.stamps("**/*.json") == records
+        assert folder.stamps("scans/**/*.json") | folder.stamps("jobs/*/batch.json") == records
         assert "a run is under way" in folder.snakemake("--configfile", "other.yaml", status=2)
         assert "a run is under way" in folder.run("frgcore", "clean", "--delete", status=2)
         assert "1 running" in folder.run("frgcore", "status")
-        assert folder.stamps("**/*.json") == records
+        assert folder.stamps("scans/**/*.json") | folder.stamps("jobs/*/batch.json") == records
 
         process.kill()  # Snakemake alone: its worker has to notice
         wait_until(lambda: "stopped by SIGTERM" in log.read_text(), "the worker's checkpoint")

@@ -21,7 +21,7 @@ def call(*command, **options):
 def contents(folder):
     paths = [
         folder / "Snakefile",
-        *(p for top in ("workflow", "profiles", "config") for p in (folder / top).rglob("*")),
+        *(p for top in ("workflow/schemas", "profiles", "config") for p in (folder / top).rglob("*")),
     ]
     return {path.relative_to(folder): path.read_bytes() for path in paths if path.is_file()}
 

@@ -18,7 +18,7 @@ from frgcore.config.yaml_file import read_yaml
 from frgcore.errors import InputError
 from frgcore.scan import dataset
 from frgcore.scan.dataset import STATE_VARIABLES
-from frgcore.scan.plan import RESERVED, Plan
+from frgcore.scan.planning.plan import RESERVED, Plan
 from frgcore.scan.store import Store
 from frgcore.scan.template import init
 

@@ -1,22 +1,14 @@
 """Points that fail, and files that are not what they should be."""
 
 import re
-from pathlib import Path
+import subprocess
 
-import h5py
 import pytest
 import xarray as xr
-from working_folder import FRAGILE, TOY, Folder
+from working_folder import FRAGILE, OWN_MODEL, TOY, Folder
 
 import frgcore
-from frgcore.cli import main
-from frgcore.errors import InputError
-from frgcore.flow import storage
-from frgcore.scan.backlog import Backlog
-from frgcore.scan.job import Job
-from frgcore.scan.request import TaskEnd
-from frgcore.scan.run import RULES, Run, load_plan
-from frgcore.scan.status import status_of
+from frgcore.scan.planning.plan import load_plan
 from frgcore.scan.store import Store
 
 # Before a command: flock fails with ENOLCK for it and its children, as on many Lustre and NFS mounts.
@@ -76,81 +68,39 @@ def test_one_process_warns_of_each_flow_and_computes_only_what_the_targets_need(
     assert len(folder.stamps()) == 3 and frgcore.load(single).point["model"]["U"] == 2
 
 
-@pytest.fixture
-def backlog(tmp_path, monkeypatch):
-    """Of one point, with one retry."""
-    Folder.with_model(tmp_path, FRAGILE, [3])
+def test_a_point_whose_log_cannot_be_opened_stops_no_other(tmp_path, monkeypatch):
+    folder = Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}}})
     monkeypatch.chdir(tmp_path)
-    return new_backlog()
+    log = Store().folder(load_plan([], {}, Store()).scans["scan"].entry((0,)).hash).log
+    log.mkdir(parents=True)
+    output = folder.run("snakemake", "--cores", "1", status=1)
+    assert f"U = 2 failed: [Errno 21] Is a directory: '{log}'" in output and len(folder.stamps()) == 1
+    assert "1/2 points done, 1 failed" in output and len(output.splitlines()) < 10
 
 
-def new_backlog():
-    found = Backlog(load_plan([], {}, Store()), 1, lambda _: False)
-    found.add_scan("scan")
-    return found
+@pytest.mark.slow
+def test_a_full_disk_is_reported_with_its_path(tmp_path):
+    if subprocess.run(["unshare", "--mount", "true"], capture_output=True).returncode:
+        pytest.skip("a small disk needs a mount namespace")
+    folder = Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [1, 2, 3, 4, 5, 6]}}})
+    (tmp_path / "results").mkdir()
+    small_disk = 'mount -t tmpfs -o size=200k none results && exec "$@"'
+    folder.host = ["unshare", "--mount", "sh", "-c", small_disk, "-"]
+    assert f"{tmp_path}/results: No space left on device" in folder.run("snakemake", "--cores", "1", status=1)
 
 
-def work(backlog):
-    task = backlog.waiting.take()
-    folder = Store().folder(task.hash)
-    Job(task, folder, "mpiexec").run()
-    backlog.settle(TaskEnd(task.hash))
-    return folder
-
-
-def status(folder):
-    return status_of(folder, load_plan([], {}, Store()).config.scans["scan"].analysis)
-
-
-def test_an_input_file_that_changes_while_its_job_waits_is_not_stored_under_the_old_hash(backlog):
-    Path("my model.py").write_text(FRAGILE.replace('"U": u', '"U": -u'))
-    assert status(work(backlog)).state == "to do"
-    folder = work(backlog)
-    assert "my model.py changed after this job was planned" in status(folder).cause
-    assert backlog.failed and not folder.flow.exists()
-
-
-def test_a_job_that_vanished_counts_as_failed(backlog):
-    folder = Store().folder(backlog.waiting.take().hash)
-    assert status(folder).state == "to do"
-    folder.path.mkdir(parents=True)
-    folder.log.write_text("step 1\n")
-    assert "killed without a message" in status(folder).cause
-
-
-def test_a_vertex_that_fails_its_checksum_is_set_aside_and_computed_again(backlog, monkeypatch):
-    folder = work(backlog)
-    with h5py.File(folder.flow, "r+") as file:
-        file["vertex/values"][0] *= 1.5
-    monkeypatch.setattr(storage, "_MAP_ABOVE", 0)  # as if it were too large to hold in memory
-    with pytest.raises(InputError, match="checksums"):
-        frgcore.load(folder.flow)
-    next(folder.path.glob("analysis-*.nc")).unlink()
-    again = new_backlog()
-    work(again), work(again)
-    assert not again.open and not again.failed and folder.flow.with_suffix(".h5.damaged").exists()
-    assert frgcore.load(folder.flow).diverged and status(folder).state == "done"
-
-
-def test_time_outs_cost_no_retry_while_the_checkpoint_moves_on(backlog):
-    def time_out(scale):
-        task = backlog.waiting.take()
-        folder = Store().folder(task.hash)
-        folder.path.mkdir(parents=True, exist_ok=True)
-        with h5py.File(folder.checkpoint, "w") as file:
-            file.attrs.update(format="frgcore checkpoint", format_version=2, scale=scale)
-        backlog.settle(TaskEnd(task.hash, "out of time", "time"))
-        return folder
-
-    for scale in (5.0, 4.0, 3.0, 2.0, 2.0):
-        assert status(time_out(scale)).state == "to do"
-    assert "it got no further" in status(time_out(2.0)).cause and backlog.failed
-
-
-def test_outdated_rules_say_so(tmp_path, monkeypatch):
-    Folder.new(tmp_path, scans={"scan": TOY})
-    monkeypatch.chdir(tmp_path)
-    assert f"rules={RULES})" in Path("workflow/rules/common.smk").read_text()
-    with pytest.raises(InputError, match="older than frgcore .* `frgcore init --update .`"):
-        Run(load_plan([], {}, Store()), dry=False)  # as the rules of 0.1.0 call it
-    assert main(["init", "--update", "."]) == 0
+@pytest.mark.slow
+@pytest.mark.oldest
+def test_retries_raise_the_attempt_and_a_failed_scan_holds_up_no_other(tmp_path):
+    """More jobs than cores, so that a job that waits for its retry sees checkpoints end."""
+    scan = TOY | {"model": OWN_MODEL}
+    scans = {"scan": scan | {"axes": {"u": [1, 2]}}, "other": scan | {"axes": {"u": [2, 3, 4]}}}
+    folder = Folder.new(tmp_path, scans=scans)
+    (tmp_path / OWN_MODEL["file"]).write_text(FRAGILE)
+    (tmp_path / "fate-1").write_text("raise")
+    flags = ("--retries", "2", "--set-resources", "flow:runtime=10*attempt", "--group-components", "short=1")
+    folder.run("snakemake", "--cores", "1", *flags, "--default-resources", "extra=threads+41", status=1)
+    assert folder.attempts() == [1, 1, 1, 2, 3, 4]
+    assert list(folder.stamps("scans/*/phase_diagram.png")) == ["results/scans/other/phase_diagram.png"]
+    log = next(tmp_path.glob(".snakemake/log/*")).read_text()
+    assert set(re.findall(r"runtime=(\d+),", log)) == {"10", "20", "30"} and "extra=42" in log

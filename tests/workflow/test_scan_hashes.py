@@ -7,7 +7,7 @@ from frgcore import version
 from frgcore.config.method import Tufrg
 from frgcore.config.point import parse_point
 from frgcore.scan.identity import point_hash
-from frgcore.scan.plan import Plan
+from frgcore.scan.planning.plan import Plan
 from frgcore.scan.store import Store
 
 MODEL = {"name": "hubbard", "U": 3.0, "t_prime": -0.3}

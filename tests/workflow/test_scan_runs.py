@@ -90,9 +90,7 @@ def test_nothing_but_the_clean_up_removes_a_flow(copy):
     assert set(before) - set(copy.stamps()) == {f"{listed}/flow.h5"}
 
 
-def test_a_new_name_ranks_resources_and_rule_text_need_no_flow(copy):
-    rules = copy.path / "workflow/rules/flows.smk"
-    rules.write_text(rules.read_text().replace("step dispatch", "step  dispatch"))
+def test_a_new_name_ranks_and_resources_need_no_flow(copy):
     copy.configure(scans={"renamed": SCAN | {"ranks": 2, "resources": {"minutes": 99}}})
     assert jobs(copy.snakemake("--dry-run")) == {"dataset": 1, "diagram": 1}
 
@@ -147,7 +145,11 @@ def test_another_configfile_runs_alone_and_computes_only_its_new_points(copy):
     copy.configure("other file.yaml", scans={NAME: wider})
     records = copy.stamps("**/*.json")
     output = copy.snakemake("--dry-run", "--configfile", "other file.yaml")
-    assert jobs(output) == {"flow": 1, "dataset": 1, "diagram": 1} and flows_to_compute(output) == 4
+    assert jobs(output) == {"flow": 2, "dataset": 1, "diagram": 1} and flows_to_compute(output) == 4
+    listed = re.findall(
+        r"points 2, ranks 1, threads 1, memory \d+ MB, time 6 minutes\n.*= (.*)\n.*= (.*)", output
+    )
+    assert sorted(value for pair in listed for value in pair) == ["-0.1", "-0.2", "-0.3", "-0.4"]
     assert copy.stamps("**/*.json") == records
     assert "total: 6 flows, 2 done, 4 to do" in copy.run("frgcore", "plan", "--configfile", "other file.yaml")
 
@@ -159,6 +161,14 @@ def test_the_report_holds_diagrams_sheets_and_captions(copy):
         assert base64.b64encode(figure.read_bytes()).decode() in page
     assert "t_prime = 0" in page and "The evidence for one point" in page
     assert "</script><b>" not in page
+    benchmarks = list(copy.path.glob("results/jobs/*/benchmark.tsv"))
+    assert page.count('"rule": "flow", "runtime"') == len(benchmarks) == 3
+
+
+def test_the_lint_has_nothing_to_say(tmp_path):
+    Folder.new(tmp_path, scans={"scan": TOY}).run(
+        "snakemake", "--lint", "--configfile=config/publication.yaml"
+    )
 
 
 @pytest.mark.slow

@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
-from two_nodes import NODE_MB, NODES, TwoNodes, obstacle, wait_until
+from two_nodes import NODE_MB, NODES, TwoNodes, obstacle, on_login, wait_until
 from working_folder import CRAWLING, FRAGILE, TOY, Folder, slow_flow
 
 import frgcore
@@ -52,16 +51,6 @@ def site(shared_site):
     shared_site.cancel_all()
 
 
-def on_login(site, folder, **resources):
-    folder.host = site.on("login", folder.path)
-    folder.environment.pop("SLURM_CONF", None)
-    path = folder.path / "slurm/config.yaml"
-    profile = yaml.safe_load(path.read_text())
-    profile["default-resources"] |= resources
-    path.write_text(yaml.safe_dump(profile))
-    return folder
-
-
 def crawling(site, path, resources=(), **scan):
     folder = Folder.with_model(path, CRAWLING, [2], flow=slow_flow(STEPS), **scan)
     (path / "crawl").touch()
@@ -69,7 +58,7 @@ def crawling(site, path, resources=(), **scan):
 
 
 def flow_jobs(site, folder):
-    return [job for job in site.jobs(folder.path) if "trial" not in job["JobName"]]
+    return [job for job in site.jobs(folder.path) if job.get("Comment", "").startswith("rule_flow")]
 
 
 def assert_equals_serial(log):
@@ -146,7 +135,7 @@ def test_short_flows_share_a_job_within_the_time_limit_and_a_killed_one_costs_no
     output = folder.run("snakemake", *RUN, "--retries", "0", "--latency-wait", "1", status=1)
     assert re.findall(r"u = (\d+) failed", output) == ["2", "5"] and "the disk is on fire" in output
     assert folder.attempts() == values and len(folder.stamps("flows/*/analysis-*.nc")) == len(values) - 2
-    assert [(job["NumCPUs"], job["TimeLimit"]) for job in site.jobs(tmp_path)] == [("1", "00:01:00")] * 2
+    assert [(job["NumCPUs"], job["TimeLimit"]) for job in site.jobs(tmp_path)] == [("1", "00:01:00")]
 
 
 def test_a_lack_of_memory_raises_only_the_memory(site, tmp_path):
@@ -172,12 +161,12 @@ def test_what_slurm_would_not_run_is_refused_at_once(resources, scan, words, sit
     assert all(part in output for part in words) and not site.jobs(tmp_path)
 
 
-def test_a_job_that_would_pend_for_ever_is_cancelled_and_explained(site, tmp_path):
-    folder = Folder.new(tmp_path, scans={"scan": TOY})
-    on_login(site, folder, slurm_extra="'--partition=minute --time=5'")
-    output = folder.run("snakemake", *RUN, status=1)
-    assert re.search(r"refuses to start job \d+: Partition\w+\n  Change .*max_hours", output)
-    assert [job["JobState"] for job in site.jobs(tmp_path)] == ["CANCELLED"]
+def test_a_job_that_would_pend_for_ever_is_explained_in_slurms_words(site, tmp_path):
+    folder = on_login(site, Folder.new(tmp_path, scans={"scan": TOY}), slurm_partition="minute")
+    with folder.running(*RUN, "--set-resources", "flow:runtime=5") as process:
+        output = tmp_path / "output"
+        wait_until(lambda: "holds back 1" in output.read_text() or process.poll(), "SLURM's reason")
+    assert re.search(r"for this reason: Partition\w+", output.read_text())
 
 
 def test_a_serial_flow_runs_inside_a_step_of_two_tasks(site, tmp_path):
@@ -206,17 +195,16 @@ def test_a_site_may_name_its_config_in_the_environment_and_give_memory_only_with
     assert flow_jobs(site, folder)[0]["NumCPUs"] == "4"
 
 
-def test_after_a_lost_login_the_running_job_is_adopted(site, tmp_path):
+def test_after_a_lost_login_the_running_flow_is_waited_for(site, tmp_path):
     folder = crawling(site, tmp_path)
     with folder.running(*RUN) as process:
         folder.wait_for_log("step    2", process)
     assert "1 running" in folder.run("frgcore", "status")
     with folder.running(*RUN) as process:
-        output = tmp_path / "output"
-        wait_until(lambda: "0/1 points done" in output.read_text() or process.poll(), "the second run")
+        wait_until(lambda: len(site.jobs(tmp_path)) == 2 or process.poll(), "the second run's job")
         (tmp_path / "crawl").unlink()
         folder.finish(process)
-    assert len(site.jobs(tmp_path)) == 1 and folder.attempts() == [2]
+    assert [job["NumCPUs"] for job in site.jobs(tmp_path)] == ["1", "1"] and folder.attempts() == [2]
 
 
 def test_ctrl_c_cancels_the_jobs(site, tmp_path):
@@ -234,27 +222,10 @@ def test_a_flow_longer_than_the_time_limit_goes_on_in_further_jobs(outlasting):
     wait_until(lambda: len(site.jobs(folder.path)) > 1 or process.poll() is not None, "a second job")
     (folder.path / "crawl").unlink()
     folder.finish(process)
-    # The last job too may time out, in the moment in which it finishes.
-    *earlier, _ = jobs = site.jobs(folder.path)
-    assert {job["JobState"] for job in earlier} == {"TIMEOUT"}
+    jobs = site.jobs(folder.path)
+    assert len(jobs) > 1 and {job["JobState"] for job in jobs} == {"COMPLETED"}
     assert {job["TimeLimit"] for job in jobs} == {jobs[0]["TimeLimit"]}
     assert jobs[1]["MinMemoryNode"] == jobs[0]["MinMemoryNode"]
     (log,) = folder.path.glob("results/flows/*/flow.log")
     assert "resuming from the checkpoint" in log.read_text()
     assert_equals_serial(log)
-
-
-def test_a_job_that_slurm_has_forgotten_is_judged_by_its_files(site, tmp_path):
-    folder = crawling(site, tmp_path)
-    site.configure(min_job_age=2)
-    try:
-        with folder.running(*RUN) as process:
-            folder.wait_for_log("step    2", process)
-            os.killpg(process.pid, signal.SIGSTOP)  # so that it does not see the job end
-            (tmp_path / "crawl").unlink()
-            wait_until(lambda: not site.jobs(tmp_path), "SLURM to forget the job")
-            os.killpg(process.pid, signal.SIGCONT)
-            folder.finish(process)
-    finally:
-        site.configure()
-    assert folder.attempts() == [2] and folder.dataset("scan").state.values.tolist() == ["computed"]

@@ -12,6 +12,8 @@ import time
 import uuid
 from pathlib import Path
 
+import yaml
+
 ADDRESSES = {"login": "192.168.231.1", "node1": "192.168.231.11", "node2": "192.168.231.12"}
 NODES = ["node1", "node2"]
 NODE_MB = 3000
@@ -33,25 +35,32 @@ TmpFS={home}/%n
 MailProg=/bin/true
 SlurmdParameters=config_overrides
 SelectType=select/cons_tres
-SelectTypeParameters=CR_Core_Memory
+SelectTypeParameters={counted}
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 TaskPlugin=task/affinity
 # Containers have no control groups to hand out, so processes and their memory are followed in /proc.
 ProctrackType=proctrack/linuxproc
 JobAcctGatherType=jobacct_gather/linux
 JobAcctGatherFrequency=task=1
-JobAcctGatherParams=OverMemoryKill
+JobAcctGatherParams={over_memory}
 MinJobAge={min_job_age}
 NodeName=node[1-2] CPUs=2 CoresPerSocket=2 RealMemory={memory}
 PartitionName=day Nodes=ALL MaxTime=1-00:00:00 Default=YES
 PartitionName=minute Nodes=ALL MaxTime=1
 PartitionName=lean Nodes=ALL MaxMemPerCPU=600
+PartitionName=wide Nodes=ALL MinNodes=2
+PartitionName=percore Nodes=ALL
 JobSubmitPlugins=lua
 """
 
 # Without a database SLURM takes any account. This makes it answer as a site with one does.
+# The partition `percore` forbids --mem.
 _ACCOUNTS = """
 function slurm_job_submit(job, partitions, user)
+    if job.partition == "percore" and job.min_mem_per_cpu == nil then
+        slurm.log_user("use --mem-per-cpu here")
+        return slurm.ERROR
+    end
     return (job.account == nil or job.account == "physics") and slurm.SUCCESS or slurm.ESLURM_INVALID_ACCOUNT
 end
 function slurm_job_modify() return slurm.SUCCESS end
@@ -81,7 +90,25 @@ def wait_until(condition, what, seconds=120):
     return found
 
 
+def on_login(site, folder, **resources):
+    """Have the folder's commands run on the login host, with these default resources in its profile."""
+    folder.host = site.on("login", folder.path)
+    folder.environment.pop("SLURM_CONF", None)
+    path = folder.path / "slurm/config.yaml"
+    profile = yaml.safe_load(path.read_text())
+    profile["default-resources"] |= resources
+    path.write_text(yaml.safe_dump(profile))
+    return folder
+
+
 class TwoNodes:
+    """Without `counts_memory`, RealMemory stays at SLURM's default of 1."""
+
+    def __init__(self, counts_memory=True):
+        self._memory = {"memory": NODE_MB, "counted": "CR_Core_Memory", "over_memory": "OverMemoryKill"}
+        if not counts_memory:
+            self._memory = {"memory": 1, "counted": "CR_Core", "over_memory": "NoShared"}
+
     def __enter__(self):
         # munged wants every folder above its socket to be open to all for reading, and to none for writing.
         self.home = Path(tempfile.mkdtemp(prefix="frgcore-slurm-", dir="/tmp"))
@@ -130,7 +157,7 @@ class TwoNodes:
         wait_until(lambda: not self.call("squeue", "--noheader"), "an empty queue")
 
     def configure(self, min_job_age=3600):
-        self.config.write_text(_CONFIG.format(home=self.home, memory=NODE_MB, min_job_age=min_job_age))
+        self.config.write_text(_CONFIG.format(home=self.home, min_job_age=min_job_age, **self._memory))
         if self._daemons:
             self.call("scontrol", "reconfigure")
 

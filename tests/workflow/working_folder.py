@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import tarfile
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -60,6 +61,23 @@ def model(u):
 OWN_MODEL = {"name": "python", "file": "my model.py", "parameters": {"u": 1}}
 
 
+# One in the shell, and one for which Snakemake starts itself again.
+OWN_RULES = """
+rule lines:
+    input: "results/scans/scan/points.csv"
+    output: "lines.txt"
+    shell: "wc -l < {input} > {output}"
+
+rule copy:
+    input: "results/scans/scan/points.csv"
+    output: "copy.csv"
+    run:
+        Path(output[0]).write_text(Path(input[0]).read_text())
+"""
+
+RELEASES = ("0.1.0", "0.2.0")
+
+
 def slow_flow(steps):
     return {"integrator": "euler", "start": 10, "step": 9 / steps, "steps": steps}
 
@@ -84,6 +102,17 @@ class Folder:
     @classmethod
     def new(cls, path, **config):
         init(path, update=False)
+        folder = cls(path)
+        folder.configure(**config)
+        return folder
+
+    @classmethod
+    def of_release(cls, release, path, **config):
+        """With that release's Snakefile, rules and profile."""
+        with tarfile.open(Path(__file__).with_name("released") / f"folder-{release}.tar.gz") as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(path)
+        (path / "config").mkdir()
         folder = cls(path)
         folder.configure(**config)
         return folder

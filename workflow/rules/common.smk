@@ -1,38 +1,28 @@
-import shlex
-import sys
+from frgcore.scan.wiring.link import Link
 
-from frgcore.scan.snakemake_link import start_run, stop_flows_on_sigterm
+LINK = Link(workflow)
+PLAN = LINK.load(config)  # None in a job, which reads this file again
 
-PYTHON = shlex.quote(sys.executable)
+PYTHON = LINK.python
 FRGCORE = f"{PYTHON} -m frgcore"
 
-# `rules` is the generation of these files, by which frgcore knows when they are outdated.
-RUN = start_run(workflow, config, rules=2)
-PLAN = RUN and RUN.plan
+SCAN_FILES = ("phase_diagram.nc", "points.csv", "phase_diagram.pdf", "phase_diagram.png")
 
 
 wildcard_constraints:
     hash="[0-9a-f]{20}",
-    run="[0-9a-f]+",
-    turn=r"\d+",
     scan="[^/]+",
     overlay="[^/]+",
 
 
-def job_of_flow(wildcards):
-    """An input that cannot be made takes the rule out of the graph, and leaves a stored flow a plain file.
-
-    So no trigger, no edit of a rule, and neither --forceall nor --delete-all-output can remove it.
-    """
-    return RUN.order_flow(wildcards.hash) or f"results/flows/{wildcards.hash}/not-a-new-point-of-the-config"
+def planned(function):
+    """A function of the run and the wildcards, as one of the wildcards alone."""
+    return lambda wildcards: LINK.ask(lambda run: function(run, wildcards))
 
 
-def dataset_inputs(wildcards):
-    return RUN.dataset_inputs(wildcards.scan)
-
-
-def scan_digest(wildcards):
-    return RUN.digests[wildcards.scan]
+def record(path):
+    """Settings as an input; `path` may hold wildcards."""
+    return planned(lambda run, wildcards: run.record(path.format(**wildcards)))
 
 
 def scan_settings(wildcards):
@@ -52,16 +42,23 @@ def plot_files(settings):
     return [local(str(path)) for path in settings.input_files()]
 
 
-def figure_targets(wildcards):
+@planned
+def dataset_inputs(run, wildcards):
+    return run.dataset_inputs(wildcards.scan)
+
+
+@planned
+def overlay_datasets(run, wildcards):
+    return [f"results/scans/{scan}/phase_diagram.nc" for scan in overlay_settings(wildcards).scans]
+
+
+@planned
+def figure_targets(run, wildcards):
     files = [f"results/scans/{scan}/{name}" for scan in PLAN.scans for name in SCAN_FILES]
     files += [f"results/overlays/{name}.{kind}" for name in PLAN.config.overlays for kind in ("pdf", "png")]
     return files + (publication_targets() if PLAN.config.publication else [])
 
 
-def sheet_targets(wildcards):
-    return [sheet for scan in PLAN.scans for sheet in RUN.sheets(scan, checkpoints.flow.get)]
-
-
-SCAN_FILES = ("phase_diagram.nc", "points.csv", "phase_diagram.pdf", "phase_diagram.png")
-
-targets = [figure_targets, sheet_targets] if RUN else []
+@planned
+def sheet_targets(run, wildcards):
+    return [sheet for scan in PLAN.scans for sheet in run.sheets(scan)]

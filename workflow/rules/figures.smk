@@ -1,8 +1,8 @@
 rule diagram:
     input:
         dataset="results/scans/{scan}/phase_diagram.nc",
-        published=lambda wildcards: plot_files(scan_settings(wildcards).plot),
-        settings=lambda wildcards: RUN.record(f"scans/{wildcards.scan}/plot.json"),
+        published=planned(lambda run, wildcards: plot_files(scan_settings(wildcards).plot)),
+        settings=record("scans/{scan}/plot.json"),
     output:
         "results/scans/{scan}/phase_diagram.pdf",
         report(
@@ -15,8 +15,10 @@ rule diagram:
     log:
         "results/scans/{scan}/logs/diagram.log",
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     params:
-        settings=lambda wildcards: as_json(scan_settings(wildcards).plot),
+        settings=planned(lambda run, wildcards: as_json(scan_settings(wildcards).plot)),
     shell:
         FRGCORE
         + " step diagram {input.dataset:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"
@@ -24,11 +26,9 @@ rule diagram:
 
 rule overlay:
     input:
-        datasets=lambda wildcards: [
-            f"results/scans/{scan}/phase_diagram.nc" for scan in overlay_settings(wildcards).scans
-        ],
-        published=lambda wildcards: plot_files(overlay_settings(wildcards)),
-        settings=lambda wildcards: RUN.record(f"overlays/settings/{wildcards.overlay}.json"),
+        datasets=overlay_datasets,
+        published=planned(lambda run, wildcards: plot_files(overlay_settings(wildcards))),
+        settings=record("overlays/settings/{overlay}.json"),
     output:
         "results/overlays/{overlay}.pdf",
         report(
@@ -40,8 +40,10 @@ rule overlay:
     log:
         "results/overlays/logs/{overlay}.log",
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     params:
-        settings=lambda wildcards: as_json(overlay_settings(wildcards)),
+        settings=planned(lambda run, wildcards: as_json(overlay_settings(wildcards))),
     shell:
         FRGCORE
         + " step overlay {input.datasets:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"
@@ -50,19 +52,21 @@ rule overlay:
 rule sheet:
     input:
         flow="results/flows/{hash}/flow.h5",
-        settings=lambda wildcards: RUN.record(f"scans/{wildcards.scan}/analysis.json"),
+        settings=record("scans/{scan}/analysis.json"),
     output:
         report(
             "results/scans/{scan}/sheets/{hash}.png",
             caption="../report/sheet.rst",
             category="Sheets",
             subcategory="{scan}",
-            labels=lambda wildcards: {"point": RUN.describe(wildcards.scan, wildcards.hash)},
+            labels=lambda wildcards: {"point": LINK.run.describe(wildcards.scan, wildcards.hash)},
         ),
     log:
         "results/scans/{scan}/logs/sheet_{hash}.log",
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     params:
-        settings=lambda wildcards: as_json(scan_settings(wildcards).analysis),
+        settings=planned(lambda run, wildcards: as_json(scan_settings(wildcards).analysis)),
     shell:
         FRGCORE + " step sheet {input.flow:q} --settings {params.settings:q} -o {output:q} 2>&1 | tee {log:q}"

@@ -1,31 +1,61 @@
+# Older working folders read this file too, with LINK as the only name that it may rely on.
+
+
+include: "launcher.smk"
+
+
 checkpoint flow:
-    """Every flow and analysis that the targets lack, by workers on this machine or in SLURM's queue."""
+    """One MPI flow, one long flow, or a batch of light ones, each with its analyses.
+
+    The flows are no outputs, so Snakemake never removes one. What a job leaves open goes to further ones.
+    """
+    input:
+        LINK.inputs_of_job,
     output:
-        "results/runs/{run}/{turn}.json",
-    retries: 0  # each point has its own
-    localrule: True
-    threads: lambda wildcards: 1 if RUN.site.slurm else workflow.cores
+        r"results/jobs/{job,[0-9a-f]+-\d+}/receipt.json",
+    log:
+        "results/jobs/{job}/job.log",
+    benchmark:
+        "results/jobs/{job}/benchmark.tsv"
+    priority: LINK.priority_of_job
+    conda:
+        "../envs/frgcore.yaml"
+    threads: LINK.cores_of_job
+    resources:
+        **LINK.resources_of_job(),
+    params:
+        launcher=lambda wildcards, resources: resources.get("launcher", "mpiexec"),
     shell:
-        "exec " + FRGCORE + " step dispatch {output:q} --cores={threads}"
+        f"exec {LINK.python} -m frgcore"
+        + " step job {output:q} --launcher={params.launcher:q} --ranks={resources.tasks} --cores={threads}"
+        + " --memory={resources.mem_mb} --minutes={resources.runtime} > {log:q} 2>&1"
 
 
 rule stored_flow:
     """One flow, for those who name its file as a target."""
     input:
-        job_of_flow,
+        LINK.inputs_of_stored_flow,
     output:
-        update("results/flows/{hash}/flow.h5"),
+        update("results/flows/{hash,[0-9a-f]{20}}/flow.h5"),
+    log:
+        "results/jobs/stored-{hash}.log",
     retries: 0
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     shell:
-        "test -e {output:q}"
+        "ls {output:q} > {log:q} 2>&1"
 
 
 rule unfinished_scan:
-    """Fails in place of a scan's dataset while one of its points does, so that the last dataset is kept."""
+    """Fails in place of the dataset of a scan that no job can finish, so that the last dataset is kept."""
     output:
-        "results/runs/{run}/unfinished/{scan}",
+        "results/runs/{run,[0-9a-f]+}/unfinished/{scan,[^/]+}",
+    log:
+        "results/runs/{run}/{scan}.log",
     retries: 0
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     shell:
         "false"

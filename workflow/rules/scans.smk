@@ -15,7 +15,9 @@ rule dataset:
     log:
         "results/scans/{scan}/logs/dataset.log",
     localrule: True
+    conda:
+        "../envs/frgcore.yaml"
     params:
-        scan=scan_digest,
+        scan=planned(lambda run, wildcards: run.digests[wildcards.scan]),
     shell:
         FRGCORE + " step dataset {output.dataset:q} 2>&1 | tee {log:q}"

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from frgcore.cluster.request import Request
 from frgcore.cluster.site import Site
-from frgcore.cluster.slurm import Refusal
+from frgcore.cluster.survey import Survey, survey_of
 from frgcore.config.plot import Plot
 from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
 from frgcore.config.validate import validate
 from frgcore.config.wannier90 import Wannier90
-from frgcore.config.workflow import Config
+from frgcore.config.workflow import DEFAULT_FILE, Config, holds_scans, read_config
 from frgcore.errors import InputError
 from frgcore.model import cache
-from frgcore.scan.estimate import Estimator
+from frgcore.scan.planning.estimate import Estimator
 from frgcore.scan.points import Entry, Points
-from frgcore.scan.request import Request
 from frgcore.scan.store import Store
 
 _FAULTS_SHOWN = 5
@@ -36,19 +36,21 @@ class Plan:
         """Raises InputError for any mistake that shows without building a model."""
         source = " + ".join(map(str, files)) or "config"
         self.config = validate(Config, data, source)
-        self.data, self.files, self.store = data, files, store
+        self.data, self.store = data, store
         bases = [Path("."), *(path.parent for path in reversed(files))]
         self.scans = {
             name: Points.expand(name, scan, source, bases) for name, scan in self.config.scans.items()
         }
         self.requests: dict[str, Request] = {}
+        self.site, self.survey = Site(), Survey()
         self.estimator = Estimator(self.config)
         self._crystals: list[Wannier90] = []
         self._check_names(source)
 
     def aim_at(self, site: Site) -> None:
         """Fit the requests that follow to the limits of `site`, in place of this machine's."""
-        self.estimator = Estimator(self.config, site)
+        self.site, self.survey = site, survey_of(site)
+        self.estimator = Estimator(self.config, site, self.survey)
 
     def check(self) -> None:
         """Refuse every bad point now, so that no job starts from a config that cannot finish."""
@@ -61,8 +63,6 @@ class Plan:
                     self.require(points, points.entries([index]))
                     if points.grid.rounds:
                         points.entry(between)
-                except Refusal:
-                    raise
                 except InputError as error:
                     if str(error) not in faults:
                         faults.append(str(error))
@@ -85,8 +85,6 @@ class Plan:
         if entry.hash not in self.requests:
             try:
                 self.requests[entry.hash] = self.estimator.request(entry.point, points.scan)
-            except Refusal:  # of the site's settings, and not of this point
-                raise
             except InputError as error:
                 raise points.located(error, entry.index, entry.check) from None
             if isinstance(entry.point.model, Wannier90):
@@ -111,6 +109,16 @@ class Plan:
         for name, overlay in self.config.overlays.items():
             drawn = [axis for scan_name in overlay.scans for axis in axes[scan_name]]
             _check_figure(overlay, list(dict.fromkeys(drawn)), f"{source}: overlays.{name}")
+
+
+def load_plan(files: Sequence[Path], overrides: Mapping[str, Any], store: Store) -> Plan:
+    """The plan of `files` alone; of the default file if neither they nor `overrides` hold one."""
+    if not files and not holds_scans(overrides):
+        if not DEFAULT_FILE.exists():
+            raise InputError(f"there is no {DEFAULT_FILE} here; `frgcore init DIR` makes a working folder")
+        files = [DEFAULT_FILE]
+    files = [path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path for path in files]
+    return Plan(read_config(files, overrides), files, store)
 
 
 def _check_figure(plot: Plot, axes: list[str], place: str) -> None:

@@ -1,0 +1,1 @@
+"""Inside a job: the flows and analyses of one batch. Nothing here reads a config."""

@@ -1,0 +1,40 @@
+"""Working folders as `frgcore init` of each release made them, with rules that their users added."""
+
+import pytest
+from working_folder import OWN_RULES, RELEASES, TOY, Folder, jobs
+
+SCAN = TOY | {"axes": {"U": [6, 0]}, "boundaries": {"rounds": 1}, "flow": {"stop": 0.5}}
+SCAN["method"] = TOY["method"] | {"refine": 15}
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_flows_of_an_old_folder_are_jobs_of_this_release(release, tmp_path):
+    folder = Folder.of_release(release, tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}, "ranks": 2}})
+    output = folder.snakemake("--dry-run", "--set-resources", "flow:runtime=77")
+    assert jobs(output) == {"flow": 2, "dataset": 1, "diagram": 1} and output.count("time 77 minutes") == 2
+
+
+@pytest.mark.slow
+@pytest.mark.oldest
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_old_folder_runs_as_it_is_with_its_users_rules_and_edits(release, tmp_path):
+    folder = Folder.of_release(release, tmp_path, scans={"scan": SCAN | {"sheets": True}})
+    snakefile, figures = tmp_path / "Snakefile", tmp_path / "workflow/rules/figures.smk"
+    snakefile.write_text(snakefile.read_text().replace("  targets,", "  targets, 'lines.txt', 'copy.csv',"))
+    snakefile.write_text(snakefile.read_text() + OWN_RULES)
+    pdf = '"results/scans/{scan}/phase_diagram.pdf",'
+    figures.write_text(figures.read_text().replace(pdf, pdf + pdf.replace("pdf", "svg")))
+    before = {path: path.read_bytes() for path in (snakefile, *tmp_path.glob("workflow/rules/*"))}
+
+    assert "scan: 3 computed" in folder.run("snakemake")
+    assert folder.dataset("scan").label.values.tolist() == ["AFM", "none", "none"]
+    assert (tmp_path / "lines.txt").read_text().strip() == "4" and (tmp_path / "copy.csv").exists()
+    assert (tmp_path / "results/scans/scan/phase_diagram.svg").exists()
+    assert len(folder.stamps("scans/scan/sheets/*.png")) == 3
+    assert "Nothing to be done" in folder.run("snakemake")
+    assert before == {path: path.read_bytes() for path in before}
+
+    flows = folder.stamps()
+    folder.run("frgcore", "init", "--update", ".")
+    assert (tmp_path / "Snakefile.old").read_bytes() == before[snakefile]
+    assert "flow" not in jobs(folder.snakemake("--dry-run")) and folder.stamps() == flows
