@@ -16,7 +16,9 @@ test-slow: .venv/installed
 
 # With every dependency at the lower bound that pyproject.toml declares. Needs Python 3.11 or 3.12.
 OLDEST_TESTS := tests/workflow/test_scan_runs.py tests/workflow/test_refined_scan.py tests/workflow/test_slurm.py \
-	tests/workflow/test_going_on.py tests/flow/test_released_formats.py tests/solvers/test_reference_cases.py
+	tests/workflow/test_going_on.py tests/workflow/test_internals.py tests/workflow/test_old_folders.py \
+	tests/workflow/test_scan_faults.py tests/workflow/test_generic_cluster.py \
+	tests/flow/test_released_formats.py tests/solvers/test_reference_cases.py
 
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
@@ -42,12 +44,13 @@ docs: .venv/installed
 	$(PIP) --editable ".[docs]"
 	.venv/bin/mkdocs build --strict
 
-# Every figure of the manual but those of docs/paper.md. Flows that results/ holds are reused.
+# Every figure of the manual but those of docs/paper.md. Flows that results/ holds are reused. Needs dot.
 gallery: .venv/installed
 	.venv/bin/python docs/gallery_figures.py --cores $(CORES)
 	.venv/bin/python docs/primer_figures.py
 	.venv/bin/python docs/order_figures.py
 	.venv/bin/python docs/tutorial_figures.py
+	.venv/bin/python docs/workflow_figure.py
 
 bench: .venv/installed
 	$(PIP) diverge-flow

@@ -4,10 +4,10 @@ The names in `__all__` are the public interface; every submodule is private.
 """
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frgcore.errors import FlowError, InputError
+from frgcore.shipped import SNAKEFILE
 from frgcore.version import __version__
 
 if TYPE_CHECKING:  # for editors and the API reference
@@ -18,13 +18,6 @@ if TYPE_CHECKING:  # for editors and the API reference
     from frgcore.plot.public import sheet
 
 __all__ = ["SNAKEFILE", "FlowError", "InputError", "__version__", "analyze", "bands", "load", "run", "sheet"]
-
-# A wheel holds a copy of the repository's workflow (see pyproject.toml); a checkout has it above the package.
-_PACKAGE = Path(__file__).resolve().parent
-_TOP = _PACKAGE / "template" if (_PACKAGE / "template").is_dir() else _PACKAGE.parent
-
-SNAKEFILE = str(_TOP / "workflow/Snakefile")
-"""The rules of this release, which the Snakefile of a working folder includes."""
 
 # Loaded on first use: every cluster job parses the Snakefile, which imports this package.
 _HOMES = {

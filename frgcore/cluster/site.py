@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import os
 import re
 import shlex
 from collections.abc import Mapping
@@ -57,6 +58,8 @@ class Site:
         }
         named, extra = _split_options(_words(given, "slurm_extra"))
         resources = {key: given[key] for key in (*_PLACEMENT, "launcher", "slurm_extra") if given.get(key)}
+        if partition := os.environ.get("SBATCH_PARTITION"):  # the executor would name the default one
+            resources.setdefault("slurm_partition", partition)
         resources |= {key: named[key] for key in _PLACEMENT if key in named}
         overrides = {key: _in_units(key, named[key]) for key in _SIZE if key in named}
         overrides |= {key: given[key] for key in _SIZE if key in of_flows}

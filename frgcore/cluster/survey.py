@@ -3,7 +3,6 @@
 Only a sure mistake stops a run. Whatever cannot be found out is a warning, and leaves its limit open.
 """
 
-import os
 import re
 import sys
 from collections.abc import Iterable
@@ -57,11 +56,11 @@ def survey_of(site: Site) -> Survey:
     if site.executor != "slurm":
         return Survey()
     if site.varying:
-        warn(f"{site.varying[0]} is an expression, so SLURM's limits are not checked; max_hours stands in.")
+        warn(f"{site.varying[0]} may differ from job to job, so SLURM's limits are not checked.")
         return Survey()
     try:
         memory_by = _way_to_ask_for_memory(site)
-        wanted = site.resources.get("slurm_partition") or os.environ.get("SBATCH_PARTITION")
+        wanted = site.resources.get("slurm_partition")
         partition = read_partition(wanted, _shown(site, "partition"), _shown(site, "node"))
     except slurm.Unreachable as error:
         warn(f"{error}. SLURM's limits are not checked.")

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from frgcore import SNAKEFILE
 from frgcore.cluster import trial
 from frgcore.cluster.partition import Partition
 from frgcore.cluster.survey import Bookkeeping, bookkeeping_of, survey_of, warn
@@ -13,6 +12,7 @@ from frgcore.errors import InputError
 from frgcore.files import read_afresh
 from frgcore.scan.store import Store, read_record
 from frgcore.scan.wiring.internals import read_profile
+from frgcore.shipped import WORKFLOW
 
 
 def checkup(profile: Path, store: Store) -> Iterator[str]:
@@ -24,7 +24,7 @@ def checkup(profile: Path, store: Store) -> Iterator[str]:
     log.unlink(missing_ok=True)
     # Through Snakemake and its executor, as the flows will go.
     command = [sys.executable, "-m", "snakemake", str(passed), "--force", "--rerun-incomplete", "--nolock"]
-    command += [f"--snakefile={Path(SNAKEFILE).with_name('trial.smk')}", f"--profile={profile}"]
+    command += [f"--snakefile={WORKFLOW / 'trial.smk'}", f"--profile={profile}"]
     if site.executor == "slurm" and (books := bookkeeping_of(site)):
         _warn_if_forgetful(books)
         command.append(f"--slurm-status-command={books.status_command(site)}")

@@ -4,11 +4,10 @@ import shutil
 import stat
 from pathlib import Path
 
-from frgcore import SNAKEFILE
 from frgcore.errors import InputError
 from frgcore.files import set_aside
+from frgcore.shipped import TEMPLATE
 
-_SOURCE = Path(SNAKEFILE).parents[1]
 _UPDATED = ("Snakefile", "workflow/schemas")
 _SETTINGS = ("config", "profiles")
 
@@ -19,8 +18,8 @@ def init(folder: Path, update: bool) -> list[Path]:
         raise InputError(f"{folder} is a file; name a folder")
     written = []
     for name in (*_UPDATED, *_SETTINGS):
-        for original in _files_at(_SOURCE / name):
-            copy = folder / original.relative_to(_SOURCE)
+        for original in _files_at(TEMPLATE / name):
+            copy = folder / original.relative_to(TEMPLATE)
             may_replace = update and name in _UPDATED
             if not copy.exists() or (may_replace and copy.read_bytes() != original.read_bytes()):
                 if name == "Snakefile" and copy.exists():  # it may hold rules of the user's

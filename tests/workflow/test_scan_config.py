@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import runpy
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -155,8 +156,17 @@ def test_init_never_overwrites_settings_and_replaces_rules_only_on_request(tmp_p
     for name in ("Snakefile", "config/config.yaml", "slurm/config.yaml"):
         Path(name).write_text("mine")
     assert init(tmp_path, update=False) == []
-    assert init(tmp_path, update=True) == [tmp_path / "Snakefile"]
+    assert (
+        init(tmp_path, update=True) == [tmp_path / "Snakefile"]
+        and Path("Snakefile.old").read_text() == "mine"
+    )
     assert Path("profiles/slurm/config.yaml").read_text() == Path("config/config.yaml").read_text() == "mine"
+
+
+def test_the_conda_environment_has_the_bounds_of_the_package():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    of_jobs = {each.replace("matplotlib", "matplotlib-base") for each in declared if "snakemake" not in each}
+    assert set(read_yaml(ROOT / "workflow/envs/frgcore.yaml")["dependencies"]) == of_jobs | {"python>=3.11"}
 
 
 def test_schema_and_reference_page_follow_the_classes():

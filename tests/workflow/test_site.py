@@ -154,7 +154,7 @@ def test_a_place_that_is_an_expression_is_not_checked_and_stays_snakemakes(slurm
     slurm()
     site = slurm_site(slurm_partition="'pair' if threads > 1 else 'all'", qos="gpu-long")
     assert survey_of(site) == Survey() and not (tmp_path / "calls").exists()
-    assert "slurm_partition is an expression" in capsys.readouterr().err
+    assert "slurm_partition may differ" in capsys.readouterr().err
     assert placement(site, submitting=True) == {"qos": "gpu-long", "slurm_extra": None}
 
 

@@ -2,7 +2,6 @@
 # frgcore.post-deploy.sh adds the installed frgcore itself.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11
   - ase>=3.23

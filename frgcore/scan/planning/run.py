@@ -151,6 +151,8 @@ class Run:
             more = [f"… and {len(lines) - _FAILURES_SHOWN} more"] if len(lines) > _FAILURES_SHOWN else []
             advice = "`frgcore status` names every failed point, and `frgcore draw` draws what is finished."
             print(*lines[:_FAILURES_SHOWN], *more, advice, sep="\n", file=sys.stderr)
+        elif self.backlog.open:
+            print("Some points are left to do. The same command goes on from here.", file=sys.stderr)
 
     def is_finished(self, name: str) -> bool:
         if name not in self._finished:

@@ -121,7 +121,7 @@ class Work:
         from frgcore.config.analysis import Analysis
         from frgcore.scan.verdicts import analyse
 
-        if self._task.point is not None and allocation.node_count() > 1:
+        if self._task.point is not None and self._order.ranks > 1 and allocation.node_count() > 1:
             return Outcome("left")
         causes = []
         for settings in map(Analysis.model_validate, self._task.analyses):

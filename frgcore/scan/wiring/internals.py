@@ -17,10 +17,12 @@ from snakemake.exceptions import IncompleteCheckpointException
 from snakemake.logging import logger
 from snakemake.utils import available_cpu_count
 
-from frgcore.cluster.site import Executor, Site
+from frgcore.cluster.site import VARIES, Executor, Site
 from frgcore.errors import InputError
 
 Purpose = Literal["run", "dry run", "look"]  # the last for --report, --dag, --summary and the like
+
+_SETTINGS_OF_SLURM = ("qos", "reservation", "partition_config")  # the executor's flags, after --slurm-
 
 
 class Snakemake:
@@ -60,7 +62,7 @@ class Snakemake:
         return _site(
             limits.default_resources,
             limits.overwrite_resources,
-            {key: getattr(workflow.executor_settings, key, None) for key in ("qos", "reservation")},
+            {key: getattr(workflow.executor_settings, key, None) for key in _SETTINGS_OF_SLURM},
             executor=executor,
             places=(limits.cores if executor == "local" else limits.nodes) or 1,
             flows_per_job=int(groups.group_components.get("short", 0)) or None if groups else None,
@@ -148,7 +150,7 @@ def read_profile(profile: Path) -> tuple[Site, dict[str, Any]]:
         raise InputError(
             f"{profile}: Snakemake cannot read this profile. {' '.join(words)}".strip()
         ) from None
-    of_executor = {key: getattr(flags, f"slurm_{key}", None) for key in ("qos", "reservation")}
+    of_executor = {key: getattr(flags, f"slurm_{key}", None) for key in _SETTINGS_OF_SLURM}
     executor = _kind(flags.executor or "local")
     return _site(flags.default_resources, flags.set_resources, of_executor, executor=executor), config
 
@@ -158,8 +160,11 @@ def _kind(executor: str) -> Executor:
 
 
 def _site(defaults: Any, by_rule: Any, of_executor: dict[str, Any], **others: Any) -> Site:
-    given = {key: repr(value) for key, value in of_executor.items() if isinstance(value, str) and value}
-    return Site.with_resources(_written(defaults), _written((by_rule or {}).get("flow")) | given, **others)
+    written, own = _written(defaults), _written((by_rule or {}).get("flow"))
+    if isinstance(of_executor.pop("partition_config"), str | Path):  # then it chooses one for each job
+        written.setdefault("slurm_partition", VARIES)
+    own |= {key: repr(value) for key, value in of_executor.items() if isinstance(value, str) and value}
+    return Site.with_resources(written, own, **others)
 
 
 def _written(resources: Any) -> dict[str, Any]:

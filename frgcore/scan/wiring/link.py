@@ -9,10 +9,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import frgcore
 from frgcore.cluster import allocation, trial
 from frgcore.cluster.request import Request
 from frgcore.cluster.survey import Survey, bookkeeping_of, survey_of
@@ -23,6 +21,7 @@ from frgcore.scan.batch import JobFolder
 from frgcore.scan.store import Store
 from frgcore.scan.wiring import internals, resources
 from frgcore.scan.wiring.screen import Screen
+from frgcore.shipped import PACKAGE, WORKFLOW
 
 if TYPE_CHECKING:
     from frgcore.scan.planning.meter import Meter
@@ -63,7 +62,7 @@ class Link:
         else:
             allocation.drop_note()
         forgo_hdf5_locks()  # for every job
-        os.environ["FRGCORE_PACKAGE"] = str(Path(frgcore.__file__).parent)  # for envs/frgcore.post-deploy.sh
+        os.environ["FRGCORE_PACKAGE"] = str(PACKAGE)  # for envs/frgcore.post-deploy.sh
         self.python = "python" if self._snakemake.deploys_software() else shlex.quote(sys.executable)
         with without_traceback():
             self._site = self._snakemake.site()  # its resources; the executor is not known yet
@@ -105,9 +104,8 @@ class Link:
 
     def take_over_flows(self) -> None:
         """In a working folder with rules of its own, put those of this release in place of its flow rules."""
-        rules = Path(frgcore.SNAKEFILE).parent / "rules/flows.smk"
         skipped = _FLOW_RULES if self._snakemake.is_main_process else _FLOW_RULES + _RULES_THAT_NEED_A_PLAN
-        self._snakemake.take_over(rules, skipped, LINK=self)
+        self._snakemake.take_over(WORKFLOW / "rules/flows.smk", skipped, LINK=self)
 
     # The rules `flow`, `stored_flow` and `launcher`.
 
@@ -220,7 +218,7 @@ class Link:
         passed = self._store.trial(trial.name_of_setup(run.plan.site))
         if not passed.exists() and (advice := read_afresh(passed.with_suffix(".log")).strip()):
             print(advice, file=sys.stderr)
-        logs = [job.folder.log for job in run.backlog.jobs.values() if job.folder.log.exists()]
+        logs = [job.folder.log for job in run.backlog.jobs.values() if read_afresh(job.folder.log)]
         if logs:
             shown = ", ".join(map(str, logs[:_FAILED_JOBS_SHOWN]))
             print(f"Jobs that did not end well: {len(logs)}. See {shown}", file=sys.stderr)
@@ -232,7 +230,11 @@ class Link:
 
     @cached_property
     def _placement(self) -> dict[str, Any]:
-        return resources.placement(self._site, submitting=self._snakemake.is_main_process)
+        given = resources.placement(self._site, submitting=self._snakemake.is_main_process)
+        if "slurm_partition" in self._site.resources:
+            return given
+        # The executor finds the default partition by sinfo, which fails where the nodes are private.
+        return given | {"slurm_partition": lambda _wildcards: self._survey.partition.name or None}
 
     @cached_property
     def _survey(self) -> Survey:

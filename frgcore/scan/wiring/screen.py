@@ -1,6 +1,7 @@
 """What reaches the screen of Snakemake's own account of a run: its warnings, and the executor's errors."""
 
 import logging
+import warnings
 from collections.abc import Callable
 
 # The rules whose failure frgcore explains itself, and the remarks that would add nothing to that.
@@ -9,7 +10,11 @@ _NOISE = (
     *("Assuming unrestricted", "--keep-incomplete mode", "Exiting because a job", "At least one job did not"),
     *('workflow/rules/flows.smk", line', 'workflow/rules/launcher.smk", line'),
     *("No SLURM account given", "No account was given", "Unable to guess SLURM", "No job memory information"),
-    *("Exception in run_job for rule flow", "Warning: the following output files of rule stored_flow"),
+    *(
+        "'squeue' should work reliably",
+        "Exception in run_job for rule flow",
+        "Warning: the following output files of rule stored_flow",
+    ),
 )
 _ERRORS_SHOWN = 5
 
@@ -18,6 +23,8 @@ class Screen:
     def __init__(self, is_running: Callable[[], bool], say: Callable[[str], None]) -> None:
         self._is_running, self._say = is_running, say
         self._errors: set[str] = set()
+        # Of Snakemake's default for disk_mb, with any cluster job that has an input.
+        warnings.filterwarnings("ignore", "coroutine 'InputFiles.* was never awaited", RuntimeWarning)
 
     def is_shown(self, record: logging.LogRecord) -> bool:
         text = str(record.msg)
