@@ -130,7 +130,7 @@ def _words(resources: Mapping[str, str], key: str) -> list[str]:
 
 def _as_text(value: Any) -> str:
     """Snakemake evaluates a resource as Python, and takes it for text if that fails for unknown names."""
-    text = "" if value is None else str(value).strip()
+    text = "" if value is None else str(value).replace("\N{NO-BREAK SPACE}", " ").strip()
     try:
         tree = ast.parse(text, mode="eval")
     except SyntaxError:

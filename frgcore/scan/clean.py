@@ -45,7 +45,7 @@ def unused(plans: Iterable[Plan], store: Store) -> list[Path]:
             found += sorted(path.glob(".*.partial")) if path.name in used else [path]
     for job in job_folders(store):
         with suppress(InputError):
-            if job.receipt.exists() and not any(task.hash in used for task in job.read_batch().tasks):
+            if not any(task.hash in used for task in job.read_batch().tasks):
                 found.append(job.path)
     return found
 

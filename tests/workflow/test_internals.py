@@ -65,7 +65,7 @@ def test_the_purpose_and_the_site_are_read(folder):
     flags += ("--cluster-generic-submit-cmd", "false")
     resources = ("--default-resources", "launcher=mpirun", "qos=low", "--set-resources", "flow:qos=attempt")
     purpose, executor, *others = seen(folder.run("snakemake", *flags, *resources))[0]
-    assert purpose == "dry run" and executor != "local"
+    assert purpose == "dry run" and executor == "other"
     assert others == [7, 3, {"qos": "<varies>", "launcher": "mpirun"}, False, False]
     assert seen(folder.run("snakemake", "--summary"))[0][:2] == ["look", "local"]
 

@@ -33,7 +33,7 @@ _WATCH_SECONDS = 0.2
 _LOCAL_STOP_SECONDS = 5  # how long an interrupted run waits for the checkpoint; the worker then ends alone
 
 # The end of a job's time is kept free, for the last checkpoint and for Snakemake to wind up.
-_RESERVE_SHARE, _LEAST_RESERVE_SECONDS = 0.05, 10
+_RESERVE_SHARE, _LEAST_RESERVE_SECONDS = 0.05, 15
 _CHECKPOINTS_PER_JOB = 4  # at least, so that a job gets somewhere even if its last step is cut short
 
 # Schedulers end a job for its memory as they do for a scancel. One that held this share may have lacked it.

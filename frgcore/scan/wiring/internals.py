@@ -5,10 +5,10 @@ a few are set. tests/workflow/test_internals.py checks each against the installe
 """
 
 import logging
-import shutil
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import Any, Literal
@@ -124,12 +124,16 @@ class Snakemake:
         workflow.modifier.rule_exclude_list = [*(workflow.modifier.rule_exclude_list or ()), *names]
 
     def _executor(self) -> Executor:
-        plugin, limits = self._workflow.executor_plugin, self._workflow.resource_settings
-        if plugin and plugin.common_settings.dryrun_exec:  # which hides the executor that was asked for
-            if limits.nodes is None or limits.default_resources is None:
-                return "local"
-            return "slurm" if shutil.which("sbatch") else "other"
-        return _kind(plugin.name) if plugin and plugin.common_settings.non_local_exec else "local"
+        plugin = self._workflow.executor_plugin
+        if plugin is None or not plugin.common_settings.dryrun_exec:
+            return _kind(plugin.name) if plugin and plugin.common_settings.non_local_exec else "local"
+        # A dry run hides the executor that was asked for.
+        if self._workflow.resource_settings.nodes is None:
+            return "local"
+        try:
+            return _kind(_flags(sys.argv[1:]).executor or "local")
+        except InputError:  # it was not started from the command line
+            return "other"
 
 
 def was_given(flag: str) -> bool:
@@ -138,25 +142,36 @@ def was_given(flag: str) -> bool:
 
 def read_profile(profile: Path) -> tuple[Site, dict[str, Any]]:
     """The site of a profile as Snakemake reads it, and what the profile adds to the config."""
+    try:
+        flags = _flags(["--profile", str(profile)])
+    except InputError as error:
+        raise InputError(f"{profile}: Snakemake cannot read this profile. {error}".strip()) from None
+    of_executor = {key: getattr(flags, f"slurm_{key}", None) for key in _SETTINGS_OF_SLURM}
+    executor = _kind(flags.executor or "local")
+    return _site(flags.default_resources, flags.set_resources, of_executor, executor=executor), flags.config
+
+
+def _flags(arguments: list[str]) -> Namespace:
+    """With the defaults of the profiles that they name."""
     from snakemake.cli import parse_args, parse_config
 
     said = StringIO()
     try:
-        with redirect_stderr(said):
-            _, flags = parse_args(["--profile", str(profile)])
-        config = parse_config(flags.config)
-    except (SystemExit, Exception) as error:
-        words = said.getvalue().strip().splitlines()[-1:] if isinstance(error, SystemExit) else [str(error)]
-        raise InputError(
-            f"{profile}: Snakemake cannot read this profile. {' '.join(words)}".strip()
-        ) from None
-    of_executor = {key: getattr(flags, f"slurm_{key}", None) for key in _SETTINGS_OF_SLURM}
-    executor = _kind(flags.executor or "local")
-    return _site(flags.default_resources, flags.set_resources, of_executor, executor=executor), config
+        with redirect_stderr(said), redirect_stdout(said):
+            _, flags = parse_args(arguments)
+        flags.config = parse_config(flags.config)
+    except SystemExit:
+        words = said.getvalue().rpartition(": error: ")[2]  # less the usage that comes before
+        raise InputError(" ".join(words.split())) from None
+    except Exception as error:
+        raise InputError(str(error)) from None
+    return flags
 
 
 def _kind(executor: str) -> Executor:
-    return "local" if executor == "local" else "slurm" if executor == "slurm" else "other"
+    if executor in ("local", "dryrun"):
+        return "local"
+    return "slurm" if executor == "slurm" else "other"
 
 
 def _site(defaults: Any, by_rule: Any, of_executor: dict[str, Any], **others: Any) -> Site:
