@@ -10,8 +10,8 @@ SCAN["method"] = TOY["method"] | {"refine": 15}
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_flows_of_an_old_folder_are_jobs_of_this_release(release, tmp_path):
     folder = Folder.of_release(release, tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}, "ranks": 2}})
-    output = folder.snakemake("--dry-run", "--set-resources", "flow:runtime=77")
-    assert jobs(output) == {"flow": 2, "dataset": 1, "diagram": 1} and output.count("time 77 minutes") == 2
+    output = folder.snakemake("--dry-run", "--set-resources", "flow:mem_mb=777")
+    assert jobs(output) == {"flow": 2, "dataset": 1, "diagram": 1} and output.count("memory 777 MB") == 2
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ class Snakemake:
             limits.overwrite_resources,
             {key: getattr(workflow.executor_settings, key, None) for key in _SETTINGS_OF_SLURM},
             executor=executor,
-            places=(limits.cores if executor == "local" else limits.nodes) or 1,
+            places=(limits.nodes if executor != "local" else None) or limits.cores or 1,
             flows_per_job=int(groups.group_components.get("short", 0)) or None if groups else None,
         )
 
@@ -127,13 +127,10 @@ class Snakemake:
         plugin = self._workflow.executor_plugin
         if plugin is None or not plugin.common_settings.dryrun_exec:
             return _kind(plugin.name) if plugin and plugin.common_settings.non_local_exec else "local"
-        # A dry run hides the executor that was asked for.
-        if self._workflow.resource_settings.nodes is None:
-            return "local"
-        try:
+        try:  # a dry run hides the executor that was asked for
             return _kind(_flags(sys.argv[1:]).executor or "local")
         except InputError:  # it was not started from the command line
-            return "other"
+            return "other" if self._workflow.resource_settings.nodes else "local"
 
 
 def was_given(flag: str) -> bool:
