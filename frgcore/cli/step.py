@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
 
     job = add("job", _job)
     job.add_argument("--launcher", required=True)
-    for name in ("--ranks", "--memory", "--minutes"):
+    for name in ("--ranks", "--memory", "--minutes", "--attempt"):
         job.add_argument(name, type=int, required=True)
     add("flow", _worker).add_argument("--parent", type=int, required=True)
     for name, run in (("dataset", _dataset), ("diagram", _diagram), ("overlay", _overlay), ("sheet", _sheet)):
@@ -43,7 +43,8 @@ def _job(options: Namespace) -> None:
     from frgcore.scan.running.job import Job
 
     folder = JobFolder(options.inputs[0].parent)
-    Job(folder, options.launcher, options.ranks, options.cores, options.memory, options.minutes).run()
+    job = Job(folder, options.launcher, options.ranks, options.cores, options.memory, options.minutes)
+    job.run(options.attempt)
 
 
 def _worker(options: Namespace) -> None:

@@ -22,8 +22,10 @@ _PLACEMENT = {
     "nodes": ("--nodes", "-N"),
     "clusters": ("--clusters", "-M"),
     "reservation": ("--reservation",),
+    "exclude": ("--exclude", "-x"),
 }
 _SIZE = {"runtime": ("--time", "-t"), "mem_mb": ("--mem",), "mem_mb_per_cpu": ("--mem-per-cpu",)}
+_OF_THE_EXECUTOR = (("--job-name", "-J"), ("--output", "-o"), ("--export",))  # it finds its jobs by these
 _OTHER_NAMES = {"cluster": "clusters", "slurm_cluster": "clusters"}
 
 _JOB_VARIABLES = ("wildcards", "input", "attempt", "threads")  # of an expression in a resource
@@ -40,6 +42,7 @@ class Site:
     executor: Executor = "local"
     places: int = 1  # for jobs at once: this machine's cores, or those in the queue
     flows_per_job: int | None = None
+    retries: int = 0
     resources: Mapping[str, str] = field(default_factory=dict)  # of the flows' jobs, as the user wrote them
     # What is given for every flow, in place of the estimates; see `Site.with_resources`.
     overrides: Mapping[str, str] = field(default_factory=dict)
@@ -62,7 +65,7 @@ class Site:
             resources.setdefault("slurm_partition", partition)
         resources |= {key: named[key] for key in _PLACEMENT if key in named}
         overrides = {key: _in_units(key, named[key]) for key in _SIZE if key in named}
-        overrides |= {key: given[key] for key in _SIZE if key in of_flows}
+        overrides |= {key: given[key] for key in (*_SIZE, "tasks") if key in of_flows}
         _words(resources, "launcher")
         return cls(resources=resources, overrides=overrides, extra=tuple(extra), **others)
 
@@ -101,7 +104,9 @@ def _split_options(words: list[str]) -> tuple[dict[str, str], list[str]]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     for key, options in (_PLACEMENT | _SIZE).items():
         parser.add_argument(*options, dest=key)
-    parser.add_argument("--quiet", "-Q", action="store_true")  # would hide the job's number from the executor
+    for options in _OF_THE_EXECUTOR:
+        parser.add_argument(*options, action="append", dest="dropped")
+    parser.add_argument("--quiet", "-Q", "--parsable", action="store_true")  # it must see the job's number
     try:
         named, others = parser.parse_known_args(words)
     except argparse.ArgumentError as error:
@@ -131,6 +136,8 @@ def _words(resources: Mapping[str, str], key: str) -> list[str]:
 def _as_text(value: Any) -> str:
     """Snakemake evaluates a resource as Python, and takes it for text if that fails for unknown names."""
     text = "" if value is None else str(value).replace("\N{NO-BREAK SPACE}", " ").strip()
+    if re.fullmatch(r"\d+-\d+", text):  # a range of nodes, and no difference
+        return text
     try:
         tree = ast.parse(text, mode="eval")
     except SyntaxError:

@@ -83,6 +83,15 @@ def holds_scans(data: Mapping[str, Any]) -> bool:
     return any(key.lower() in ("scans", "publication") for key in data)
 
 
+def files_in_use(files: Sequence[Path], overrides: Mapping[str, Any]) -> list[Path]:
+    """`files` alone; the default file if neither they nor `overrides` hold a scan."""
+    if not files and not holds_scans(overrides):
+        if not DEFAULT_FILE.exists():
+            raise InputError(f"there is no {DEFAULT_FILE} here; `frgcore init DIR` makes a working folder")
+        return [DEFAULT_FILE]
+    return [path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path for path in files]
+
+
 def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The files merged in turn, then the overrides, as Snakemake merges them."""
     merged: dict[str, Any] = {}

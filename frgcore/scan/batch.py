@@ -33,6 +33,7 @@ class Batch:
 
     run: str
     request: Request  # of its first attempt
+    retries: int
     checkpoint_seconds: float
     tasks: list[Task]
 
@@ -77,8 +78,16 @@ class JobFolder:
 
     def read_batch(self) -> Batch:
         record = read_record(self.batch)
-        tasks = [Task(**task) for task in record["tasks"]]
-        return Batch(record["run"], Request(**record["request"]), record["checkpoint_seconds"], tasks)
+        record["request"] = Request(**record["request"])
+        record["tasks"] = [Task(**task) for task in record["tasks"]]
+        return Batch(**record)
+
+    def write_receipt(self, given_up: dict[str, str]) -> None:
+        """With the cause for each point that failed at the last attempt."""
+        write_record(self.receipt, {"given_up": given_up})
+
+    def given_up(self) -> dict[str, str]:
+        return read_record(self.receipt)["given_up"]
 
     def write_account(self, attempt: int, account: Account) -> None:
         with atomic(self._account(attempt), durable=False) as partial:

@@ -11,7 +11,7 @@ from frgcore.errors import InputError
 from frgcore.files import names_in
 from frgcore.scan.store import Store
 
-OWNER, _STOP = "owner.json", "stop"
+OWNER, CONFIG, _STOP = "owner.json", "config.json", "stop"
 
 
 def refuse_if_running(store: Store, trusting: bool = False) -> list[Path]:

@@ -11,4 +11,7 @@ from frgcore.scan.wiring.link import Link
 def __getattr__(name: str) -> None:
     if name != "Request":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    Link(sys._getframe(1).f_globals["workflow"]).take_over_flows()
+    names = sys._getframe(1).f_globals
+    link = Link(names["workflow"])
+    link.load(names["config"], quietly=False)  # those rules print through Snakemake's logger
+    link.take_over_flows()

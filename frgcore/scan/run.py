@@ -12,9 +12,8 @@ __all__ = ["Run", "load_plan", "without_traceback"]
 
 
 def load_plan(*_: Any) -> Any:
-    """The link reads the config itself. request.py has left it among the names of the calling rules."""
-    names = sys._getframe(1).f_globals
-    return names["LINK"].load(names["config"], quietly=False)
+    """The link has it already, and request.py has left that among the names of the calling rules."""
+    return sys._getframe(1).f_globals["LINK"].run.plan
 
 
 class Run:

@@ -53,6 +53,13 @@ status() {
     case $scheduler in
     pbs)
         case $(qstat -x -f "$1" 2>&1 || true) in
+        *"not configured to maintain job history"*)
+            # Then an ended job is just gone, and Snakemake judges it by its outputs.
+            case $(qstat "$1" 2>&1 || true) in
+            *"Unknown Job Id"*) echo success ;;
+            *) echo running ;;
+            esac
+            ;;
         *"job_state = F"*"Exit_status = 0"*) echo success ;;
         *"job_state = F"* | *"Unknown Job Id"*) echo failed ;;
         *) echo running ;;

@@ -32,6 +32,16 @@ MEMORY = {
 }
 
 
+@pytest.mark.parametrize(("answer", "status"), [("Unknown Job Id 7", "success"), ("7 job R", "running")])
+def test_pbs_without_a_history_leaves_an_ended_job_to_snakemake(answer, status, tmp_path):
+    folder = Folder.new(tmp_path)
+    refusal = "qstat: PBS is not configured to maintain job history"
+    (tmp_path / "qstat").write_text(f'#!/bin/sh\n[ "$1" = -x ] && echo {refusal} || echo {answer}\n')
+    (tmp_path / "qstat").chmod(0o755)
+    folder.environment |= {"PATH": f"{tmp_path}:/usr/bin:/bin", "FRGCORE_SCHEDULER": "pbs"}
+    assert folder.run(tmp_path / "profiles/cluster-generic/queue.sh", "status", "7").strip() == status
+
+
 @pytest.mark.parametrize("scheduler", ["lsf", pytest.param("pbs", marks=pytest.mark.oldest)])
 def test_a_killed_point_gets_more_memory_and_a_users_rules_run_as_jobs(scheduler, tmp_path):
     model = FRAGILE.replace("os.kill(", 'os.remove(f"fate-{u}"), os.kill(')

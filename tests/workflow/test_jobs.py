@@ -41,6 +41,7 @@ def work(job, seconds=math.inf):
     """The outcome of its one task."""
     (task,) = job.folder.read_batch().tasks
     outcome = Work(Order(task, "mpiexec", 1, 1, 300, seconds), Store().folder(task.hash)).run()
+    job.folder.write_receipt({})
     job.folder.write_account(1, Account("here", {task.hash: outcome.state}, outcome.shortage))
     return outcome
 
@@ -152,17 +153,19 @@ def test_a_claim_from_an_unseen_host_holds_while_it_is_touched():
 def test_jobs_that_end_well_without_a_trace_do_not_follow_each_other_for_ever():
     backlog, jobs = new_backlog(), 0
     while found := backlog.jobs_of_scan("scan"):
+        found[0].folder.write_receipt({})
         backlog.settle(found[0])
         jobs += 1
-    assert jobs == 4 and backlog.refused and not backlog.is_complete("scan")
+    assert jobs == 4 and backlog.failed and not backlog.is_complete("scan")
 
 
-def test_only_so_many_jobs_are_planned_at_once(tmp_path, monkeypatch):
+def test_only_so_many_jobs_are_planned_at_once_and_a_failed_point_frees_its_place(tmp_path, monkeypatch):
     monkeypatch.setattr(backlog_module, "_MOST_JOBS", 2)
     Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [1, 2, 3]}, "ranks": 2}})
     backlog = new_backlog()
     first, second = backlog.jobs_of_scan("scan")
-    work(first), backlog.settle(first)
+    first.folder.write_receipt({first.needs[0].entry.hash: "it failed"})
+    backlog.settle(first)
     assert [job.name for job in backlog.jobs_of_scan("scan")] == [second.name, "a-3"]
 
 

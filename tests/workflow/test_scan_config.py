@@ -15,6 +15,7 @@ import yaml
 from working_folder import TOY, Folder
 
 from frgcore.cli import main
+from frgcore.cluster.site import Site
 from frgcore.config.yaml_file import read_yaml
 from frgcore.errors import InputError
 from frgcore.scan import dataset
@@ -149,6 +150,13 @@ def test_a_table_becomes_coordinates_and_no_cell_a_formula():
     stored = xr.load_dataset(dataset.write(dataset.assemble(points, {(1,): {"label": "FM"}}), Path("table")))
     assert stored.label.dims == ("point",) and stored.U[stored.label == "FM"].item() == 2.5
     assert set(stored.data_vars) <= {*RESERVED, *STATE_VARIABLES}
+
+
+def test_ranks_that_snakemake_is_told_replace_those_of_the_config():
+    plan = Plan({"scans": {"scan": TOY}}, [], Store())
+    plan.aim_at(Site.with_resources({}, {"tasks": 3}))
+    plan.check()
+    assert [request.cores for request in plan.requests.values()] == [3]
 
 
 def test_init_never_overwrites_settings_and_replaces_rules_only_on_request(tmp_path):

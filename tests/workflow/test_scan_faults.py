@@ -69,13 +69,14 @@ def test_one_process_warns_of_each_flow_and_computes_only_what_the_targets_need(
 
 
 def test_a_point_whose_log_cannot_be_opened_stops_no_other(tmp_path, monkeypatch):
-    folder = Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}}})
+    folder = Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}, "sheets": True}})
     monkeypatch.chdir(tmp_path)
     log = Store().folder(load_plan([], {}, Store()).scans["scan"].entry((0,)).hash).log
     log.mkdir(parents=True)
     output = folder.run("snakemake", "--cores", "1", status=1)
     assert f"U = 2 failed: [Errno 21] Is a directory: '{log}'" in output and len(folder.stamps()) == 1
     assert "1/2 points done, 1 failed" in output and len(output.splitlines()) < 10
+    assert len(folder.stamps("scans/scan/sheets/*.png")) == 1
 
 
 @pytest.mark.slow

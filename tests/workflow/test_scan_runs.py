@@ -165,6 +165,18 @@ def test_the_report_holds_diagrams_sheets_and_captions(copy):
     assert page.count('"rule": "flow", "runtime"') == len(benchmarks) == 3
 
 
+def test_a_users_rule_that_fails_leaves_no_half_output(copy):
+    rule = """
+rule half:
+    input: "results/scans/other/points.csv"
+    output: "half.txt"
+    shell: "echo half > {output}; false"
+"""
+    (copy.path / "Snakefile").write_text((copy.path / "Snakefile").read_text() + rule)
+    assert "Error in rule half" in copy.snakemake("half.txt", status=1)
+    assert not (copy.path / "half.txt").exists()
+
+
 def test_the_lint_has_nothing_to_say(tmp_path):
     Folder.new(tmp_path, scans={"scan": TOY}).run(
         "snakemake", "--lint", "--configfile=config/publication.yaml"

@@ -15,6 +15,11 @@ SLURM = ("--profile", "slurm", DATASET)
 CASES = {
     "two partitions": ({"slurm_partition": "day,wide"}, (), {"JobState": "COMPLETED"}),
     "options in slurm_extra": ({"slurm_extra": "'--quiet -pminute'"}, (), {"TimeLimit": "00:01:00"}),
+    "what the executor has no word for": (
+        {"exclude": "node1", "nodes": "1-2", "slurm_extra": "'--job-name=frg --comment mine'"},
+        (),
+        {"NodeList": "node2", "Comment": "mine"},
+    ),
     "only --mem-per-cpu": ({"slurm_partition": "percore"}, (), {"MinMemoryCPU": "1276M"}),
     "expressions": (
         {"slurm_partition": "'minute' if threads == 1 else 'day'"},
@@ -34,6 +39,9 @@ def runs(tmp_path_factory):
         def start(name, site, *flags, release=None, resources=(), **scan):
             path, config = tmp_path_factory.mktemp("site"), {"scans": {"scan": TOY | scan}}
             folder = Folder.of_release(release, path, **config) if release else Folder.new(path, **config)
+            if release == "0.2.0":  # whose jobs did not read the Snakefile
+                with (path / "Snakefile").open("a") as snakefile:
+                    snakefile.write('\nassert list(config["scans"]) == list(PLAN.scans)\n')
             on_login(site, folder, **dict(resources))
             found[name] = site, folder, held.enter_context(folder.running(*flags))
 

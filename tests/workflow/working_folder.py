@@ -64,7 +64,7 @@ OWN_MODEL = {"name": "python", "file": "my model.py", "parameters": {"u": 1}}
 # One in the shell, and one for which Snakemake starts itself again.
 OWN_RULES = """
 rule lines:
-    input: "results/scans/scan/points.csv"
+    input: expand("results/scans/{scan}/points.csv", scan=config["scans"])
     output: "lines.txt"
     shell: "wc -l < {input} > {output}"
 

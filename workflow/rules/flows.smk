@@ -28,7 +28,8 @@ checkpoint flow:
     shell:
         f"exec {LINK.python} -m frgcore"
         + " step job {output:q} --launcher={params.launcher:q} --ranks={resources.tasks} --cores={threads}"
-        + " --memory={resources.mem_mb} --minutes={resources.runtime} > {log:q} 2>&1"
+        + " --memory={resources.mem_mb} --minutes={resources.runtime} --attempt={resources.attempt}"
+        + " > {log:q} 2>&1"
 
 
 rule stored_flow:
@@ -48,7 +49,7 @@ rule stored_flow:
 
 
 rule unfinished_scan:
-    """Fails in place of the dataset of a scan that no job can finish, so that the last dataset is kept."""
+    """Fails in place of a scan's dataset when one of its points has, so that the last dataset is kept."""
     output:
         "results/runs/{run,[0-9a-f]+}/unfinished/{scan,[^/]+}",
     log:

@@ -2,7 +2,7 @@
 
 A point is open while its folder lacks the flow or an analysis, and is then given to a job. When that job has
 ended well, whatever the folder still lacks goes to a further one: a flow that was paused, or an analysis.
-A job that fails is Snakemake's to try again, and its points stay with it.
+A job that fails is Snakemake's to try again, and its points stay with it until its last attempt.
 """
 
 from collections import defaultdict
@@ -65,7 +65,7 @@ class _Scan:
 
 
 class Backlog:
-    """Each known hash is `open`, `refused`, or else done. Without `writing` no file is touched."""
+    """Each known hash is `open`, `failed`, or else done. Without `writing` no file is touched."""
 
     def __init__(self, plan: Plan, run: str, writing: bool) -> None:
         self._plan, self._writing = plan, writing
@@ -75,14 +75,14 @@ class Backlog:
         self.needs: dict[str, Need] = {}
         self.jobs: dict[str, PlannedJob] = {}  # that have not ended well yet
         self.open: set[str] = set()
-        self.refused: dict[str, str] = {}  # → why no job can do it
+        self.failed: dict[str, str] = {}  # → the cause
 
     def jobs_of_scan(self, name: str) -> list[PlannedJob]:
         """All that can be planned now. Once there are none, the scan `is_complete`, or cannot be."""
         if name not in self._scans:
             self._scans[name] = _Scan(Verdicts(self._plan.scans[name], self._plan.store, self._writing))
         scan = self._scans[name]
-        if not scan.complete and not scan.deciding & (self.open | self.refused.keys()):
+        if not scan.complete and not scan.deciding & (self.open | self.failed.keys()):
             self._extend(scan)
         return self._jobs_for(scan.hashes & self.open)
 
@@ -92,12 +92,12 @@ class Backlog:
 
     def is_complete(self, name: str) -> bool:
         scan = self._scans[name]
-        return scan.complete and not scan.hashes & (self.open | self.refused.keys())
+        return scan.complete and not scan.hashes & (self.open | self.failed.keys())
 
     def settle(self, job: PlannedJob) -> None:
         """Judge the points of a job that has ended well by the files that it left."""
         del self.jobs[job.name]
-        accounts = job.folder.accounts()
+        accounts, given_up = job.folder.accounts(), job.folder.given_up()
         states = accounts[-1].states if accounts else {}
         had = job.folder.request_at(len(accounts) + 1, job.request)
         for need in job.needs:
@@ -105,6 +105,9 @@ class Backlog:
             need.job = None
             self._begun.add(hash_)
             names_in(self._plan.store.folder(hash_).path)  # so that NFS looks again
+            if hash_ in given_up:
+                self._give_up(need, given_up[hash_])
+                continue
             if state in ("paused", "failed") and need.request:
                 more = had.raised("time") if state == "paused" else had
                 need.request = replace(need.request, memory_mb=more.memory_mb, minutes=more.minutes)
@@ -113,7 +116,7 @@ class Backlog:
             if hash_ in self.open and (state == "done" or not accounts):
                 need.empty_receipts += 1
                 if need.empty_receipts > _MOST_EMPTY_RECEIPTS:
-                    self._refuse(need, f"its jobs end well, but {hash_} does not show their files here")
+                    self._give_up(need, "its jobs end well, but their files do not show here")
 
     def _add(self, points: Points, entry: Entry) -> None:
         known = self.needs.get(entry.hash)
@@ -122,7 +125,7 @@ class Backlog:
         scans = frozenset(name for name, other in self._plan.scans.items() if other.has(entry.hash))
         need = self.needs.setdefault(entry.hash, Need(points, entry, scans))
         need.scans = scans
-        if need.job is None and entry.hash not in self.refused:
+        if need.job is None and entry.hash not in self.failed:
             self._review(need)
 
     def _review(self, need: Need) -> None:
@@ -139,7 +142,7 @@ class Backlog:
             try:
                 need.request = self._request(need, stored, held)
             except InputError as error:  # of a point that refinement added
-                self._refuse(need, str(error))
+                self._give_up(need, str(error))
                 return
             need.computes, need.weight = computes, need.weight or need.request.core_seconds
             # What a kill ended in an earlier run might take a whole batch with it.
@@ -154,9 +157,9 @@ class Backlog:
         # A job of an earlier run still works on it. One core waits for that, and then analyses.
         return replace(estimator.analysis_request(0), minutes=of_flow.minutes) if held else of_flow
 
-    def _refuse(self, need: Need, cause: str) -> None:
+    def _give_up(self, need: Need, cause: str) -> None:
         self.open.discard(need.entry.hash)
-        self.refused[need.entry.hash] = cause
+        self.failed[need.entry.hash] = cause
 
     def _extend(self, scan: _Scan) -> None:
         """Add steps of refinement until one has to wait for its points."""
@@ -167,7 +170,7 @@ class Backlog:
                 scan.hashes.add(entry.hash)
                 self._add(points, entry)
             deciding = list(points.entries(indices if points.grid.rounds else [], checks=False))
-            scan.deciding = {entry.hash for entry in deciding} & (self.open | self.refused.keys())
+            scan.deciding = {entry.hash for entry in deciding} & (self.open | self.failed.keys())
             if scan.deciding:
                 return
             for entry, verdict in zip(deciding, scan.verdicts.of(deciding)):
@@ -188,7 +191,7 @@ class Backlog:
         return [self.jobs[name] for name in names] + new
 
     def _batches(self, needs: Iterable[Need]) -> Iterator[list[Need]]:
-        """Only points of the same scans share a job, so that a failure holds up no scan without cause."""
+        """Only points of the same scans share a job, so that a killed one holds up no scan without cause."""
         short: dict[tuple, list[Need]] = defaultdict(list)
         for need in needs:
             assert need.request
@@ -214,7 +217,8 @@ class Backlog:
         if self._writing:
             self._plan.store_crystals()
             tasks = list(map(self._task, needs))
-            folder.write_batch(Batch(self._run, job.request, self._plan.config.checkpoint_seconds, tasks))
+            retries, seconds = self._plan.site.retries, self._plan.config.checkpoint_seconds
+            folder.write_batch(Batch(self._run, job.request, retries, seconds, tasks))
         self.jobs[job.name] = job
         return job
 

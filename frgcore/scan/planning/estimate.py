@@ -36,13 +36,15 @@ class Estimator:
         self._tried: set[str] = set()
 
     def request(self, point: Point, scan: Scan) -> Request:
-        ranks = scan.ranks or self._config.ranks
+        ranks = self._site.override("tasks") or scan.ranks or self._config.ranks
         cost = self._cost(point, ranks)
         given_mb = self._site.override("mem_mb") or scan.resources.memory_mb
         needed_mb = given_mb or cost.memory_mb * ranks
         limit_mb, whose = self._memory_limit(ranks, scan.threads)
         if limit_mb and needed_mb > limit_mb:
             setting = "resources.memory_mb" if given_mb else cost.advice
+            if self._site.override("mem_mb"):
+                setting = "the resource mem_mb"
             other = (
                 "raise max_memory_mb" if self._site.executor == "local" else "raise ranks or max_memory_mb"
             )

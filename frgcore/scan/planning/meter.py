@@ -82,7 +82,7 @@ class Meter:
 
     def _count(self) -> _Count:
         backlog = self._backlog
-        still_open, needs, failed = set(backlog.open), dict(backlog.needs), set(backlog.refused)
+        still_open, needs, failed = set(backlog.open), dict(backlog.needs), set(backlog.failed)
         for job in list(backlog.jobs.values()):
             with suppress(OSError):
                 states = {

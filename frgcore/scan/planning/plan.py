@@ -12,7 +12,7 @@ from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
 from frgcore.config.validate import validate
 from frgcore.config.wannier90 import Wannier90
-from frgcore.config.workflow import DEFAULT_FILE, Config, holds_scans, read_config
+from frgcore.config.workflow import Config, files_in_use, read_config
 from frgcore.errors import InputError
 from frgcore.model import cache
 from frgcore.scan.planning.estimate import Estimator
@@ -36,7 +36,7 @@ class Plan:
         """Raises InputError for any mistake that shows without building a model."""
         source = " + ".join(map(str, files)) or "config"
         self.config = validate(Config, data, source)
-        self.data, self.store = data, store
+        self.data, self.files, self.store = data, files, store
         bases = [Path("."), *(path.parent for path in reversed(files))]
         self.scans = {
             name: Points.expand(name, scan, source, bases) for name, scan in self.config.scans.items()
@@ -112,12 +112,7 @@ class Plan:
 
 
 def load_plan(files: Sequence[Path], overrides: Mapping[str, Any], store: Store) -> Plan:
-    """The plan of `files` alone; of the default file if neither they nor `overrides` hold one."""
-    if not files and not holds_scans(overrides):
-        if not DEFAULT_FILE.exists():
-            raise InputError(f"there is no {DEFAULT_FILE} here; `frgcore init DIR` makes a working folder")
-        files = [DEFAULT_FILE]
-    files = [path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path for path in files]
+    files = files_in_use(files, overrides)
     return Plan(read_config(files, overrides), files, store)
 
 

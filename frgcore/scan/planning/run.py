@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from frgcore.cluster.site import Site
+from frgcore.cluster.site import VARIES, Site
 from frgcore.cluster.survey import rehearse
 from frgcore.config.digest import digest
 from frgcore.errors import InputError
@@ -23,6 +23,7 @@ from frgcore.scan.planning.backlog import Backlog, PlannedJob
 from frgcore.scan.planning.plan import Plan
 from frgcore.scan.points import Entry
 from frgcore.scan.progress import failures
+from frgcore.scan.status import status_of
 from frgcore.scan.store import write_record
 from frgcore.scan.verdicts import Verdicts
 from frgcore.version import NUMERICS
@@ -50,7 +51,7 @@ class Run:
         self.digests = {name: digest(record) for name, record in self._records.items()}
         self._verdicts = {name: Verdicts(points, plan.store) for name, points in plan.scans.items()}
         self._finished: dict[str, bool] = {}
-        self._flows: dict[str, list[str]] = {}  # that were named as targets → their last inputs
+        self._flows: set[str] = set()  # that were named as targets, and not stored then
 
     def check(self, site: Site) -> None:
         self.plan.aim_at(site)
@@ -63,6 +64,8 @@ class Run:
         store = self.plan.store
         with lock.locked(store, self.name):
             self.backlog = Backlog(self.plan, self.name, writing=True)
+            given = {"config": self.plan.data, "files": list(map(str, self.plan.files))}
+            write_record(store.runs / self.name / lock.CONFIG, given)
             for path, settings in self._settings().items():
                 write_record(store.root / path, settings)
             for name in self.plan.scans:
@@ -97,19 +100,19 @@ class Run:
             return []
         awaited, store = self.awaited(name), self.plan.store
         hashes = (entry.hash for entry in self.known_entries(name) if not entry.check)
-        done = (h for h in hashes if h not in self.backlog.open and store.folder(h).has_flow())
+        unfinished = self.backlog.open | self.backlog.failed.keys()
+        done = (h for h in hashes if h not in unfinished and store.folder(h).has_flow())
         return awaited + [f"results/scans/{name}/sheets/{hash_}.png" for hash_ in done]
 
-    def order_flow(self, hash_: str) -> list[str]:
-        """The receipt after which a flow named as a target is there; none if it is no new point."""
+    def order_flow(self, hash_: str) -> list[str] | None:
+        """The receipts that a flow named as a target waits for; None if it is no new point."""
         points = next((points for points in self.plan.scans.values() if points.has(hash_)), None)
         if points is None or (hash_ not in self._flows and self.plan.store.folder(hash_).has_flow()):
-            return []
+            return None
+        self._flows.add(hash_)
         self._settle()
         entry = next(each for each in points.entries([points.index_of(hash_)]) if each.hash == hash_)
-        if jobs := self.backlog.jobs_of_flow(points, entry):
-            self._flows[hash_] = [receipt_of(job.name) for job in jobs]
-        return self._flows.get(hash_, [])
+        return [receipt_of(job.name) for job in self.backlog.jobs_of_flow(points, entry)]
 
     def past_jobs(self) -> list[str]:
         """The receipts of the jobs that worked on the config's points, for their run times in a report."""
@@ -146,13 +149,14 @@ class Run:
                 print(path.read_text(encoding="utf-8").strip(), file=sys.stderr)
         if not failed or not self.backlog.needs:
             return
-        lines = [*self.backlog.refused.values(), *failures(self.plan)]
+        lines = [*self._failures_without_a_log(), *failures(self.plan)]
         if lines:
             more = [f"… and {len(lines) - _FAILURES_SHOWN} more"] if len(lines) > _FAILURES_SHOWN else []
             advice = "`frgcore status` names every failed point, and `frgcore draw` draws what is finished."
             print(*lines[:_FAILURES_SHOWN], *more, advice, sep="\n", file=sys.stderr)
         elif self.backlog.open:
-            print("Some points are left to do. The same command goes on from here.", file=sys.stderr)
+            advice = "If a job failed, .snakemake/log/ tells more. The same command goes on from here."
+            print(f"Some points are left to do. {advice}", file=sys.stderr)
 
     def is_finished(self, name: str) -> bool:
         if name not in self._finished:
@@ -165,20 +169,25 @@ class Run:
             self._finished[name] = finished
         return self._finished[name]
 
+    def _failures_without_a_log(self) -> Iterator[str]:
+        for hash_, cause in self.backlog.failed.items():
+            points, entry = self.backlog.needs[hash_].points, self.backlog.needs[hash_].entry
+            if status_of(self.plan.store.folder(hash_), points.scan.analysis).state != "failed":
+                yield f"{points.name}: {points.describe(entry.index, entry.check)} failed: {cause}"
+
     def _settle(self) -> None:
         for job in list(self.backlog.jobs.values()):
             if job.folder.receipt.exists() and self._has_ended(job.name):
                 self.backlog.settle(job)
 
     def _lines_of(self, job: PlannedJob, listed: int) -> Iterator[str]:
-        request, overrides = job.request, self.plan.site.overrides
-        memory, minutes = (
-            overrides.get("mem_mb", request.memory_mb),
-            overrides.get("runtime", request.minutes),
-        )
+        request, site = job.request, self.plan.site
+        sizes = {"tasks": f"{request.ranks}", "mem_mb": f"{site.override('mem_mb') or request.memory_mb} MB"}
+        sizes["runtime"] = f"{site.override('runtime') or request.minutes} minutes"
+        sizes |= {key: "as set" for key, value in site.overrides.items() if value == VARIES}
         yield (
-            f"Job {job.name}: points {len(job.needs)}, ranks {request.ranks}, threads {request.threads}, "
-            f"memory {memory} MB, time {minutes} minutes"
+            f"Job {job.name}: points {len(job.needs)}, ranks {sizes['tasks']}, threads {request.threads}, "
+            f"memory {sizes['mem_mb']}, time {sizes['runtime']}"
         )
         for need in job.needs[:listed]:
             point = need.points.describe(need.entry.index, need.entry.check)

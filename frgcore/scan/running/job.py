@@ -27,7 +27,6 @@ from frgcore.scan import claim, lock
 from frgcore.scan.batch import Account, JobFolder, Task
 from frgcore.scan.running.worker import Order, Outcome
 from frgcore.scan.status import ERROR, killed_by, note_in
-from frgcore.scan.store import write_record
 
 _WATCH_SECONDS = 0.2
 _LOCAL_STOP_SECONDS = 5  # how long an interrupted run waits for the checkpoint; the worker then ends alone
@@ -65,11 +64,11 @@ class Job:
         self._worker: subprocess.Popen | None = None
         self._stopped_at: float | None = None
 
-    def run(self) -> None:
-        """Writes the receipt, unless the job should be tried again."""
+    def run(self, attempt: int) -> None:
+        """Fails if it should be tried again. The last attempt ends well, so that its other points count."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, lambda *_: self._stop())
-        states, tasks = self._account.states, self._tasks_in_order()
+        states, tasks, failed = self._account.states, self._tasks_in_order(), {}
         for task in tasks:
             if self._stopped_at or "paused" in states.values() or (states and time.time() > self._deadline):
                 break
@@ -77,6 +76,8 @@ class Job:
             self._write_account()
             outcome = self._carry_out(task)
             states[task.hash] = outcome.state
+            if outcome.state == "failed":
+                failed[task.hash] = outcome.cause
             print(task.hash, outcome.state, outcome.cause, flush=True)
         self._dismiss_worker()
         self._account.shortage = self._shortage
@@ -84,12 +85,12 @@ class Job:
 
         if self._stopped_at:
             raise FlowError("the job was stopped; its flows go on from their checkpoints")
-        failed = sum(state == "failed" for state in states.values())
-        # If time ran out, a further job follows anyway, and takes the failed points with it.
+        is_last = attempt > self._batch.retries
+        # If time ran out, further jobs follow anyway, and the failed points are tried again in those.
         goes_on = len(states) < len(tasks) or "paused" in states.values()
-        if failed and not goes_on:
-            raise FlowError(f"{failed} of {len(tasks)} points failed")
-        write_record(self._folder.receipt, {"points": len(states)})
+        if failed and not is_last and not goes_on:
+            raise FlowError(f"{len(failed)} of {len(tasks)} points failed")
+        self._folder.write_receipt(failed if is_last else {})
 
     def _tasks_in_order(self) -> list[Task]:
         """What an earlier attempt died of comes last, so that it cannot keep the others from their turn."""

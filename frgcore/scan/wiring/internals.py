@@ -64,6 +64,7 @@ class Snakemake:
             limits.overwrite_resources,
             {key: getattr(workflow.executor_settings, key, None) for key in _SETTINGS_OF_SLURM},
             executor=executor,
+            retries=workflow.execution_settings and workflow.execution_settings.retries or 0,
             places=(limits.nodes if executor != "local" else None) or limits.cores or 1,
             flows_per_job=int(groups.group_components.get("short", 0)) or None if groups else None,
         )
@@ -96,16 +97,17 @@ class Snakemake:
             self._workflow.register_resource("_cores", limits.cores)
 
     def go_on_after_kills_and_failures(self) -> None:
-        """As --rerun-incomplete, --keep-going, --keep-incomplete and --unlock would.
-
-        Every output is written atomically, and frgcore's own lock knows whether its owner lives.
-        """
+        """As --rerun-incomplete, --keep-going and --unlock would. frgcore's own lock knows who lives."""
         workflow = self._workflow
         workflow.dag_settings.force_incomplete = True
         if self.purpose() == "run":
-            workflow.execution_settings.keep_going = workflow.execution_settings.keep_incomplete = True
+            workflow.execution_settings.keep_going = True
             workflow.persistence.cleanup_locks()
             Path(workflow.persistence.path, "locks").mkdir(exist_ok=True)  # which that removes
+
+    def keep_outputs_of_failed_jobs(self) -> None:
+        """As --keep-incomplete would."""
+        self._workflow.execution_settings.keep_incomplete = True
 
     def set_status_command(self, command: str) -> None:
         """As --slurm-status-command would."""

@@ -7,18 +7,20 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frgcore.cluster import allocation, trial
 from frgcore.cluster.request import Request
+from frgcore.cluster.site import VARIES
 from frgcore.cluster.survey import Survey, bookkeeping_of, survey_of
 from frgcore.errors import FrgError
 from frgcore.files import forgo_hdf5_locks, lack_of_room, read_afresh
 from frgcore.scan import lock
 from frgcore.scan.batch import JobFolder
-from frgcore.scan.store import Store
+from frgcore.scan.store import Store, read_record
 from frgcore.scan.wiring import internals, resources
 from frgcore.scan.wiring.screen import Screen
 from frgcore.shipped import PACKAGE, WORKFLOW
@@ -52,8 +54,9 @@ class Link:
 
     def __init__(self, workflow: Any) -> None:
         self._snakemake = internals.Snakemake(workflow)
-        self._store = Store(self._snakemake.results)
+        self.store = Store(self._snakemake.results)
         self.run: Run | None = None
+        self.config_of_run: dict[str, Any] = {}  # in a job
         self._meter: Meter | None = None
         self._begun = self._over = False
         self._held = ExitStack()
@@ -70,15 +73,17 @@ class Link:
     def load(self, config: dict[str, Any], quietly: bool = True) -> "Plan | None":
         """The files are read again, strictly, and without the default file that Snakemake would merge in."""
         snakemake = self._snakemake
+        files, overrides = ([], dict(config)) if snakemake.is_module else snakemake.given_config()
         if not snakemake.is_main_process:
+            self.config_of_run = self._config_of_run(files, overrides)
+            config.update(self.config_of_run["config"])  # a user's rules may read it
             return None
         from frgcore.scan.planning.plan import load_plan
         from frgcore.scan.planning.run import Run
 
         atexit.register(self._end)
         with without_traceback():
-            files, overrides = ([], dict(config)) if snakemake.is_module else snakemake.given_config()
-            self.run = Run(load_plan(files, overrides, self._store), snakemake.has_ended)
+            self.run = Run(load_plan(files, overrides, self.store), snakemake.has_ended)
             self._guard_the_store(self.run.name)
         config.update(self.run.plan.data)
         if not snakemake.is_module:
@@ -115,8 +120,8 @@ class Link:
             return []
         inputs, site = self.run.record(f"jobs/{wildcards.job}/batch.json"), self.run.plan.site
         setup = trial.name_of_setup(site)
-        has_ranks = site.executor != "local" and self._request_of_job(wildcards, 1).ranks > 1
-        if has_ranks and not self._store.trial(setup).exists():
+        has_ranks = self._request_of_job(wildcards, 1).ranks > 1 or site.overrides.get("tasks") == VARIES
+        if has_ranks and site.executor != "local" and not self.store.trial(setup).exists():
             inputs.append(f"results/jobs/launcher-{setup}.json")
         return inputs
 
@@ -140,7 +145,11 @@ class Link:
         So no trigger, no edit of a rule, and neither --forceall nor --delete-all-output can remove it.
         """
         receipts = self.ask(lambda run: run.order_flow(wildcards.hash))
-        return receipts or [f"results/flows/{wildcards.hash}/not-a-new-point-of-the-config"]
+        if receipts is None or self.run is None:
+            return [f"results/flows/{wildcards.hash}/not-a-new-point-of-the-config"]
+        if self._is_running():
+            self._snakemake.keep_outputs_of_failed_jobs()
+        return receipts
 
     def past_jobs(self, _wildcards: Any) -> list[str]:
         """Only for a look at the workflow, such as its report: a run would force them with --forceall."""
@@ -155,7 +164,7 @@ class Link:
 
         def stop(number: int, frame: Any) -> None:
             if self.run:
-                lock.ask_to_stop(self._store, self.run.name)
+                lock.ask_to_stop(self.store, self.run.name)
             finish_running_jobs(number, frame)  # type: ignore[misc, operator]
 
         if _in_main_thread() and callable(finish_running_jobs):
@@ -171,11 +180,23 @@ class Link:
             self._tell_of_failed_jobs(self.run)
         self.run.report(failed, self._snakemake.is_quiet())
 
+    def _config_of_run(self, files: list[Path], overrides: dict[str, Any]) -> dict[str, Any]:
+        """As the run has left it for its jobs, so that the file may be edited while they wait."""
+        for path in self.store.runs.glob(f"*/{lock.CONFIG}"):
+            with suppress(FrgError, OSError):
+                return read_record(path)
+        from frgcore.config.workflow import files_in_use, read_config
+
+        with suppress(FrgError):
+            files = files_in_use(files, overrides)
+            return {"config": read_config(files, overrides), "files": files}
+        return {"config": {}, "files": []}
+
     def _begin(self, run: "Run") -> None:
         snakemake, purpose = self._snakemake, self._snakemake.purpose()
         self._begun = True
         if purpose == "run":
-            lock.refuse_if_running(self._store)
+            lock.refuse_if_running(self.store)
         if purpose != "look":
             run.check(snakemake.site())
         if purpose == "run":
@@ -192,20 +213,20 @@ class Link:
         if self._meter:
             self._meter.close()
         self._held.close()
-        if self._begun and self._is_running() and (words := lack_of_room(self._store.root)):
-            print(f"frgcore: error: {self._store.root.resolve()}: {words}", file=sys.stderr)
+        if self._begun and self._is_running() and (words := lack_of_room(self.store.root)):
+            print(f"frgcore: error: {self.store.root.resolve()}: {words}", file=sys.stderr)
 
     def _guard_the_store(self, name: str) -> None:
         changes_files = any(map(internals.was_given, _FLAGS_THAT_CHANGE_FILES))
-        if changes_files and self._store.runs.exists() and not self._snakemake.is_dry():
-            self._held.enter_context(lock.locked(self._store, name, trusting=internals.was_given("--unlock")))
+        if changes_files and self.store.runs.exists() and not self._snakemake.is_dry():
+            self._held.enter_context(lock.locked(self.store, name, trusting=internals.was_given("--unlock")))
 
     @contextmanager
     def _heeding_hang_up(self, name: str) -> Iterator[None]:
         """A lost login frees the store, so that the run can go on from another login node."""
 
         def hang_up(number: int, _frame: object) -> None:
-            lock.unlock(self._store, name)
+            lock.unlock(self.store, name)
             signal.signal(number, signal.SIG_DFL)
             os.kill(os.getpid(), number)
 
@@ -215,7 +236,7 @@ class Link:
         yield
 
     def _tell_of_failed_jobs(self, run: "Run") -> None:
-        passed = self._store.trial(trial.name_of_setup(run.plan.site))
+        passed = self.store.trial(trial.name_of_setup(run.plan.site))
         if not passed.exists() and (advice := read_afresh(passed.with_suffix(".log")).strip()):
             print(advice, file=sys.stderr)
         logs = [job.folder.log for job in run.backlog.jobs.values() if read_afresh(job.folder.log)]
@@ -224,7 +245,7 @@ class Link:
             print(f"Jobs that did not end well: {len(logs)}. See {shown}", file=sys.stderr)
 
     def _request_of_job(self, wildcards: Any, attempt: int) -> Request:
-        folder = JobFolder.of(self._store, wildcards.job)
+        folder = JobFolder.of(self.store, wildcards.job)
         job = self.run and self.run.backlog.jobs.get(wildcards.job)
         return folder.request_at(attempt, job.request if job else folder.read_batch().request)
 

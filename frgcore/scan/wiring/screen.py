@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 
 # The rules whose failure frgcore explains itself, and the remarks that would add nothing to that.
-_EXPLAINED_RULES = ("flow", "launcher", "unfinished_scan")
+_EXPLAINED_RULES = ("flow", "launcher", "stored_flow", "unfinished_scan")
 _NOISE = (
     *("Assuming unrestricted", "--keep-incomplete mode", "Exiting because a job", "At least one job did not"),
     *('workflow/rules/flows.smk", line', 'workflow/rules/launcher.smk", line'),
