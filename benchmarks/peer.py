@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from frgcore.config.point import parse_point
 from frgcore.model.build import build_model
 from frgcore.model.model import Model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 
 class Peer:

@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from frgcore.model.isometries import PAULI
 from frgcore.model.model import Interaction, Model
 from frgcore.model.spin import SPINFUL, SU2
+from frgcore.model.symmetry.isometries import PAULI
 
 H = np.sqrt(3) / 2
 GEOMETRY = {

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
-from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.isometries import PAULI
+from frgcore.model.symmetry.point_group import find_symmetry
 
 # Which of the components μ of `BondBasis.components` each kind of order has.
 OWN_COMPONENTS = {"SDW": slice(1, 4), "CDW": slice(0, 1), "SC": slice(0, 4)}

@@ -9,9 +9,9 @@ from frgcore.analysis import susceptibility
 from frgcore.analysis.bond_basis import BondBasis
 from frgcore.analysis.elements import largest_elements
 from frgcore.analysis.gap import in_momentum_space, singlet_and_triplet, solve_gap
-from frgcore.analysis.mode import Classifier, Mode
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
 from frgcore.analysis.spectrum import winner
+from frgcore.analysis.symmetry.mode import Classifier, Mode
 
 Variables = dict[str, Any]  # as xarray takes them
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.order_matrices import OrderMatrices, hermitian
-from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops, needed_reach
-from frgcore.solvers.matsubara import poles_for
+from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops, needed_reach
+from frgcore.solvers.propagators.matsubara import poles_for
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _DECAY_LENGTHS = 7  # of G(R), that the fine mesh's torus must hold

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from frgcore.basis.mesh import Mesh
+from frgcore.model.bands.spectrum import zone_shape
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
-from frgcore.model.spectrum import zone_shape
 
 # In steps of the mesh. Off every line of symmetry, along which Fermi surfaces like to run.
 _OFFSET = np.array([0.31, 0.17, 0.43])

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from frgcore.analysis.bond_basis import BondBasis
-from frgcore.analysis.cell import PrimitiveCell, primitive_cell
-from frgcore.analysis.fields import actions, is_reciprocal, time_reversal
-from frgcore.analysis.mode import Classifier, Mode
+from frgcore.analysis.symmetry.cell import PrimitiveCell, primitive_cell
+from frgcore.analysis.symmetry.fields import actions, is_reciprocal, time_reversal
+from frgcore.analysis.symmetry.mode import Classifier, Mode
 from frgcore.basis.mesh import Mesh
 
 _PARTNERS = 1e-3  # the relative difference in weight within one irrep

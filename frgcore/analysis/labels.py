@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.bond_basis import MOSTLY, OWN_COMPONENTS, BondBasis
-from frgcore.analysis.harmonics import angular_weights, atoms_of, on_atom
-from frgcore.analysis.mode import Mode
 from frgcore.analysis.moments import NEIGHBOURS, atom_totals, bonds_between, carries_moment
+from frgcore.analysis.symmetry.harmonics import angular_weights, atoms_of, on_atom
+from frgcore.analysis.symmetry.mode import Mode
 from frgcore.basis.pinned import is_pinned
 
 _WAVES = "spdfghiklm"  # by angular momentum l

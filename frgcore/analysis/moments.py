@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from frgcore.analysis.bond_basis import BondBasis
-from frgcore.analysis.harmonics import atoms_of, on_atom
+from frgcore.analysis.symmetry.harmonics import atoms_of, on_atom
 from frgcore.basis.bonds import Bonds, bonds_within
 from frgcore.basis.mesh import Mesh
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
 from frgcore.model.spin import SU2
+from frgcore.model.symmetry.isometries import short_basis
 
 _NO_MOMENT = 0.2  # of the largest
 # Bonds up to this much longer than the shortest count as equally near. That is wider than a shell, so that

@@ -20,10 +20,10 @@ from frgcore.analysis.mean_field.ordered import (
     at_divergence,
     below_stop,
 )
-from frgcore.analysis.mode import Classifier
 from frgcore.analysis.names import name_of
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
 from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
+from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
 from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.bond_basis import OWN_COMPONENTS, BondBasis, spin_basis, without_spin
-from frgcore.analysis.fields import centred
+from frgcore.analysis.symmetry.fields import centred
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.model.hoppings import spin_averaged
-from frgcore.model.invariance import spin_independent
 from frgcore.model.model import Model
+from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.protocol import Channel, Vertex
 

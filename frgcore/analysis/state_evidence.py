@@ -11,7 +11,7 @@ from frgcore.analysis.mean_field.ordered import MeanField, OrderedState
 from frgcore.analysis.mean_field.quadrature import adapted, sharpness
 from frgcore.analysis.mean_field.solve import Solution
 from frgcore.analysis.states import OrderPattern
-from frgcore.model.zone import band_path
+from frgcore.model.bands.zone import band_path
 
 _PATH_POINTS = 240  # evenly spaced ones, besides those that resolve the gap
 _PATH_TOLERANCE = 1e-3  # of the panels that place those

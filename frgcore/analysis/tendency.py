@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.labels import label_of
-from frgcore.analysis.mode import Classifier
 from frgcore.analysis.order_matrices import OrderMatrices, hermitian
+from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.flow.result import Result
+from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
-from frgcore.model.spectrum import energies_on, zone_shape
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap

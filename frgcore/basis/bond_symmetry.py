@@ -15,8 +15,8 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
-from frgcore.model.operation import images_and_phases
-from frgcore.model.time_reversal import time_reversal
+from frgcore.model.symmetry.invariance import time_reversal
+from frgcore.model.symmetry.operation import images_and_phases
 
 _SAME_PHASE = 1e-12
 

@@ -16,7 +16,7 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.basis.stars import Stars
 from frgcore.model.model import Model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 _BY_OPERATION = ("rotations", "images", "shifts", "phases")  # the fields with a row for each
 _ROUNDING = 1e-14  # of an element of a unitary

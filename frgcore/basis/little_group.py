@@ -10,7 +10,7 @@ from frgcore.basis.form_factors import Representation
 from frgcore.basis.irreps import Irrep, irreps_of
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
-from frgcore.model.operation import Operation
+from frgcore.model.symmetry.operation import Operation
 
 _SAME_MOMENTUM = 1e-9  # reduced
 _SAME_POINT = 5e-3  # in cells; generous, as users write 0.333

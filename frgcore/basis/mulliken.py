@@ -12,7 +12,7 @@ improper with fold 1, and a mirror is improper with fold 2 and has its normal as
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.model.isometries import short_basis
+from frgcore.model.symmetry.isometries import short_basis
 
 _FOLDS = np.array([6, 4, 3, 2, 1])
 _COSINES = np.array([0.5, 0, -0.5, -1, 1])  # of 2π / fold

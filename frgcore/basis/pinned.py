@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
-from frgcore.model.isometries import lattice_rotations
+from frgcore.model.symmetry.isometries import lattice_rotations
 
 _DENOMINATOR = 12  # every pinned momentum is a multiple of 1/12, and every rotation's order divides it
 _SAME_MOMENTUM = 1e-9  # reduced

@@ -110,9 +110,9 @@ def _first_points(data: Any, options: argparse.Namespace) -> dict[str, _RawModel
 
 
 def _summary(spec: "ModelSpec", model: "Model") -> str:
+    from frgcore.model.bands.spectrum import filling_of
     from frgcore.model.frame import Frame
-    from frgcore.model.spectrum import filling_of
-    from frgcore.model.symmetry import find_symmetry
+    from frgcore.model.symmetry.point_group import find_symmetry
     from frgcore.model.wannier90.crystal import fermi_energy
 
     low, high = model.band_edges()

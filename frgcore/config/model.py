@@ -1,13 +1,13 @@
 """The `model` section: one class for each `name`."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from frgcore.config.atoms import Atoms, site_names
+from frgcore.config.base import Section
 from frgcore.config.expression import evaluate, evaluate_complex
 from frgcore.config.model_base import Coordinates, ModelSection, Vector
 from frgcore.config.terms import (
@@ -19,11 +19,43 @@ from frgcore.config.terms import (
     SlaterKoster,
     SymmetricHopping,
 )
+from frgcore.config.text import as_number
 from frgcore.config.wannier90 import Wannier90
+
+Character = Literal["s", "px", "py", "pz", "dxy", "dxz", "dyz", "dx2-y2", "dz2"]
 
 Distances = tuple[tuple[Annotated[float, Field(ge=0)], ...], ...]
 
 _ROUNDING = 1e-9  # of the largest entry of a list, by which one may differ from its conjugate
+
+
+class Atoms(Section):
+    """Atoms of one element, each with the same orbitals."""
+
+    element: str = Field(description="Any word. The point group maps an atom onto those of its element.")
+    positions: tuple[Vector, ...] = Field(
+        default=((0.0, 0.0, 0.0),), min_length=1, max_length=MAX_SITES, description="One for each atom."
+    )
+    orbitals: tuple[Character, ...] = Field(min_length=1, description="Their characters, in Cartesian axes.")
+    names: tuple[str, ...] | None = Field(default=None, description="One for each orbital; the characters.")
+
+    @model_validator(mode="after")
+    def _one_name_each(self) -> Self:
+        if self.names is not None and len(self.names) != len(self.orbitals):
+            raise ValueError(f"give {len(self.orbitals)} names, one for each orbital")
+        if any(as_number(name) is not None for name in self.names or ()):
+            raise ValueError("a number cannot name an orbital, since it counts sites; use a word")
+        return self
+
+
+def site_names(atoms: Sequence[Atoms]) -> tuple[str, ...]:
+    """Atom by atom: the orbital's name, with _1, _2, … where an entry has several positions."""
+    return tuple(
+        name if len(entry.positions) == 1 else f"{name}_{number + 1}"
+        for entry in atoms
+        for number in range(len(entry.positions))
+        for name in entry.names or entry.orbitals
+    )
 
 
 class BuiltIn(ModelSection):

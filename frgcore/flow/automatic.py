@@ -13,16 +13,16 @@ from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
 from frgcore.flow.state import Notes, State
 from frgcore.flow.variants import bond_error, changes_the_order, shift
 from frgcore.model.model import Model
-from frgcore.solvers.continuum.contest import Contest, Leader, same_order
-from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.final import final_peaks
-from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.coarse.loops import NearGreen, needed_reach
+from frgcore.solvers.continuum.integrals import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Effort, Search
-from frgcore.solvers.continuum.search_state import SearchState
-from frgcore.solvers.continuum.smoothed import NearGreen, needed_reach
-from frgcore.solvers.continuum.track import Track, riders_step
-from frgcore.solvers.continuum.velocities import background_meshes
+from frgcore.solvers.propagators.velocities import background_meshes
+from frgcore.solvers.riders.contest import Contest, Leader, same_order
+from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.riders.final import final_peaks
+from frgcore.solvers.riders.track import Track, riders_step
+from frgcore.solvers.search.search import Effort, Search
+from frgcore.solvers.search.search_state import SearchState
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 logger = logging.getLogger("frgcore")

@@ -15,8 +15,8 @@ from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.state import State
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
-from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops
+from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops
+from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _STRETCH = 1.0  # in ln Λ: the flow goes on by such stretches, as far as it is asked for

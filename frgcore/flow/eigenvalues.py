@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from frgcore.flow.state import State
 from frgcore.parallel import world
-from frgcore.solvers.continuum.branches import Branch, flowing_branches
+from frgcore.solvers.riders.branches import Branch, flowing_branches
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _TIE = 1e-9  # relative; the first of equal momenta is taken, whatever the rounding

@@ -17,9 +17,9 @@ from frgcore.flow.mesh_check import check_mesh
 from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
 from frgcore.flow.state import Notes, State
 from frgcore.model.model import Model
-from frgcore.solvers.continuum.crosstalk import Tape
 from frgcore.solvers.protocol import Dressing
 from frgcore.solvers.registry import make_solver
+from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _LARGEST_CLUSTER = 400  # bonds; beyond, riders or eigenvalues would take as long as the flow

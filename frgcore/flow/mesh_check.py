@@ -14,15 +14,15 @@ from frgcore.config.method import Tufrg
 from frgcore.flow.outcome import Trust
 from frgcore.flow.state import State
 from frgcore.flow.variants import bond_error, shift
-from frgcore.solvers.continuum.branches import Branch, flowing_branches
-from frgcore.solvers.continuum.contest import PINNED_WITHIN, Contest, Leader, same_order
-from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.continuum.integrals import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.continuum.search import Effort, Search
-from frgcore.solvers.continuum.search_state import Peak
-from frgcore.solvers.continuum.track import Track, riders_step
-from frgcore.solvers.refinements import finest_points, needs_large_tables
+from frgcore.solvers.propagators.refinements import finest_points, needs_large_tables
+from frgcore.solvers.riders.branches import Branch, flowing_branches
+from frgcore.solvers.riders.contest import PINNED_WITHIN, Contest, Leader, same_order
+from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.riders.track import Track, riders_step
+from frgcore.solvers.search.search import Effort, Search
+from frgcore.solvers.search.search_state import Peak
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _MOST_RISE = 0.05  # of Λc, by a momentum off the mesh

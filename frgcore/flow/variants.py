@@ -5,8 +5,8 @@ from math import log
 import numpy as np
 
 from frgcore.parallel import world
-from frgcore.solvers.continuum.branches import Branch
-from frgcore.solvers.continuum.contest import Contest
+from frgcore.solvers.riders.branches import Branch
+from frgcore.solvers.riders.contest import Contest
 
 # Riders see longer bonds in their own channel only. Those in the other channels, and still longer ones, make
 # the whole shift up to about this many times larger. Pairing depends mostly on its own bonds.

@@ -14,15 +14,15 @@ from frgcore.config.point import parse_model
 from frgcore.config.wannier90 import Wannier90
 from frgcore.errors import InputError, InputWarning
 from frgcore.model import builtin, cache, hoppings, layer, sample
-from frgcore.model.auto_symmetry import with_crystal_symmetry
+from frgcore.model.bands.level import outside_the_bands, with_level
 from frgcore.model.frame import vectors
 from frgcore.model.interactions import scaled
-from frgcore.model.level import outside_the_bands, with_level
 from frgcore.model.model import Model
 from frgcore.model.python_file import section_from
 from frgcore.model.spin import SPINLESS
 from frgcore.model.spinless import as_spinless
-from frgcore.model.symmetrize import (
+from frgcore.model.symmetry.approximate import with_crystal_symmetry
+from frgcore.model.symmetry.symmetrize import (
     with_interaction_averaged,
     with_symmetric_geometry,
     with_symmetric_hoppings,

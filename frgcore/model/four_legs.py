@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.model.operation import images_and_phases
 from frgcore.model.spin import SPINFUL, SPINLESS, SU2, SpinStructure
+from frgcore.model.symmetry.operation import images_and_phases
 
 _EXCHANGED, _CROSSED, _CONJUGATED = [1, 0, 3, 2], [0, 1, 3, 2], [2, 3, 0, 1]  # orders of the legs
 _NOISE = 1e-12  # of the largest element

@@ -14,9 +14,9 @@ from frgcore.config.terms import MAX_SITES, Hopping
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
 from frgcore.model.frame import Frame, Pairs, cartesian, vectors
-from frgcore.model.isometries import PAULI
 from frgcore.model.model import Interaction, Model
 from frgcore.model.spin import SPINFUL, SPINLESS, SU2
+from frgcore.model.symmetry.isometries import PAULI
 
 # By the `spin` of a hopping. Only σy is complex, so that real hoppings stay real.
 SPIN_MATRICES = {None: PAULI[0].real, "x": PAULI[1].real, "y": PAULI[2], "z": PAULI[3].real}

@@ -10,9 +10,9 @@ from frgcore.model.couplings import Couplings, box
 from frgcore.model.frame import Frame
 from frgcore.model.hoppings import free_model
 from frgcore.model.interactions import PARTS, gather
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Interaction, Model
 from frgcore.model.stacking import Cleavage, Stacking, miller_indices, normal_of, shown
+from frgcore.model.symmetry.isometries import short_basis
 
 # Of the largest hopping within a layer: coupling between layers that counts, and that makes a layer doubtful.
 _NEGLIGIBLE, _NOTICEABLE, _LARGE = 1e-4, 0.05, 0.25

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from frgcore.errors import InputError
 from frgcore.model.couplings import box, home_index
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
+from frgcore.model.symmetry.isometries import short_basis
 
 _STRONGEST = 20_000  # bonds, which are enough to compare the planes
 _NOISE = 1e-3  # of the largest hopping

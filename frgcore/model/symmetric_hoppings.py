@@ -20,7 +20,7 @@ from frgcore.model.couplings import Couplings
 from frgcore.model.frame import Frame
 from frgcore.model.harmonics import turned
 from frgcore.model.hoppings import SPIN_MATRICES, at_key, free_model
-from frgcore.model.isometries import embeddings, lattice_rotations, nearest_unitary, site_maps
+from frgcore.model.symmetry.isometries import embeddings, lattice_rotations, nearest_unitary, site_maps
 
 _SPINS = list(SPIN_MATRICES)  # by μ
 _ZERO = 1e-3  # of an overlap between orbitals, generous for lattices written as 0.866

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from frgcore.config.atoms import site_names
 from frgcore.config.expression import evaluate
-from frgcore.config.model import TightBinding
+from frgcore.config.model import TightBinding, site_names
 from frgcore.config.terms import SlaterKoster
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from frgcore.flow.outcome import error_text
 from frgcore.flow.result import Result
-from frgcore.model.isometries import lattice_rotations
+from frgcore.model.bands.zone import band_path
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
-from frgcore.model.zone import band_path
+from frgcore.model.symmetry.isometries import lattice_rotations
 from frgcore.plot.coordinate import typeset, value_text
 from frgcore.plot.style import literal
 from frgcore.plot.zone_axes import point_name

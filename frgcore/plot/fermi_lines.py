@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
+from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
-from frgcore.model.spectrum import energies_on, zone_shape
 from frgcore.plot.zone_axes import ZoneAxes
 
 _NOISE = 1e-9  # of the bandwidth

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from frgcore.analysis.moments import NEIGHBOURS, bonds_between
 from frgcore.basis.bonds import Bonds
+from frgcore.model.bands.zone import ZonePlane
 from frgcore.model.couplings import box
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
-from frgcore.model.zone import ZonePlane
+from frgcore.model.symmetry.isometries import short_basis
 from frgcore.plot import style
 from frgcore.plot.zone_axes import lattice_constant
 

@@ -8,10 +8,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from frgcore.model.bands.spectrum import density_of_states
+from frgcore.model.bands.zone import band_path
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
-from frgcore.model.spectrum import density_of_states
-from frgcore.model.zone import band_path
 from frgcore.plot import style
 from frgcore.plot.fermi_lines import FermiLines
 from frgcore.plot.zone_axes import ZoneAxes, point_name

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from frgcore.flow.result import Result
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.plot import style
 from frgcore.plot.caption import details, energy_unit, headline, irrep_text, with_unit
 from frgcore.plot.lattice_view import LatticeView

@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
-from frgcore.analysis.mode import in_phase
+from frgcore.analysis.symmetry.mode import in_phase
 from frgcore.basis.bonds import Bonds
 from frgcore.model.model import Model
 from frgcore.plot import style

@@ -9,10 +9,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from frgcore.model.bands.zone import ZonePlane
 from frgcore.model.couplings import box
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
-from frgcore.model.zone import ZonePlane
+from frgcore.model.symmetry.isometries import short_basis
 from frgcore.plot import style
 from frgcore.plot.coordinate import value_text
 

@@ -11,7 +11,7 @@ from frgcore.config.method import Tufrg
 from frgcore.config.publication import Loops
 from frgcore.plot import style
 from frgcore.publication.systems import model_of
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.loops import BondLoops
 
 MODEL = {"name": "hubbard", "t_prime": -0.35, "U": 3.0, "mu": "van_hove"}

@@ -11,9 +11,9 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.config.method import Method
 from frgcore.model.model import Model
-from frgcore.solvers.refinements import LARGEST_TABLE, finest_refine, needs_large_tables
+from frgcore.solvers.propagators.refinements import LARGEST_TABLE, finest_refine, needs_large_tables
+from frgcore.solvers.propagators.small_matrices import LARGEST
 from frgcore.solvers.regulators import regulator_of
-from frgcore.solvers.small_matrices import LARGEST
 
 REAL_BYTES, COMPLEX_BYTES = 8, 16
 EVALUATIONS = 220  # of an adaptive flow that diverges, at the default tolerance

@@ -8,7 +8,7 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.parallel import Rows
-from frgcore.solvers.resolution import LoopResolution
+from frgcore.solvers.propagators.resolution import LoopResolution
 from frgcore.solvers.tufrg.peaks import Peaks
 
 Channel = Literal["P", "C", "D"]

@@ -16,7 +16,7 @@ _SOLVERS = {
 }
 _NEEDS = {
     "tufrg": "tufrg.needs.TufrgNeeds",
-    "continuum": "continuum.needs.ContinuumNeeds",
+    "continuum": "coarse.needs.ContinuumNeeds",
     "grid": "grid.needs.GridNeeds",
     "npatch": "npatch.needs.PatchNeeds",
     "dressed": "dressed.needs.DressedNeeds",

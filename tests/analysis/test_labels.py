@@ -6,8 +6,8 @@ from lattices import by_shell, regauged, with_orbitals, with_spin
 
 from frgcore.analysis.bond_basis import spin_basis
 from frgcore.analysis.labels import label_of
-from frgcore.analysis.mode import Classifier
 from frgcore.analysis.order_matrices import OrderMatrices
+from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.basis.bonds import bonds_within
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import frgcore
-from frgcore.model.isometries import PAULI
-from frgcore.solvers.matsubara import poles
+from frgcore.model.symmetry.isometries import PAULI
+from frgcore.solvers.propagators.matsubara import poles
 
 SUBLATTICE_POTENTIAL = {
     "name": "tight_binding",

@@ -16,7 +16,7 @@ from frgcore.analysis.mean_field.hamiltonian import Quasiparticles
 from frgcore.analysis.mean_field.quadrature import adapted, sharpness
 from frgcore.analysis.states import OrderPattern
 from frgcore.basis.bonds import bonds_within
-from frgcore.model.isometries import PAULI
+from frgcore.model.symmetry.isometries import PAULI
 
 K = (np.indices((300, 300)).reshape(2, -1).T + 0.5) / 300
 

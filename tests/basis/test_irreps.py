@@ -9,7 +9,7 @@ from frgcore.basis.form_factors import form_factors
 from frgcore.basis.irreps import harmonic_degrees
 from frgcore.basis.little_group import LittleGroup
 from frgcore.basis.mesh import Mesh
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 
 def little(model, q=None):

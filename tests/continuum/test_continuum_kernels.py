@@ -16,20 +16,20 @@ from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.state import State
 from frgcore.model.build import build_model
 from frgcore.solvers.channels import C, D, P
-from frgcore.solvers.continuum.branches import flowing_branches
-from frgcore.solvers.continuum.contest import Leader, same_order
-from frgcore.solvers.continuum.crosstalk import Tape
-from frgcore.solvers.continuum.green import Accuracy, Green
-from frgcore.solvers.continuum.ladders import ladder_change
+from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops, needed_reach
+from frgcore.solvers.continuum.integrals import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
-from frgcore.solvers.continuum.riders import Riders
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
-from frgcore.solvers.continuum.search_state import Peak
-from frgcore.solvers.continuum.smoothed import NearGreen, SmoothedLoops, needed_reach
 from frgcore.solvers.continuum.squaring import moments_by_squaring
-from frgcore.solvers.continuum.track import Track
 from frgcore.solvers.regulators import Regulator
+from frgcore.solvers.riders.branches import flowing_branches
+from frgcore.solvers.riders.contest import Leader, same_order
+from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.riders.ladders import ladder_change
+from frgcore.solvers.riders.riders import Riders
+from frgcore.solvers.riders.track import Track
+from frgcore.solvers.search.search_state import Peak
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.solver import TufrgSolver
 

@@ -9,11 +9,10 @@ from frgcore.basis.bonds import bonds_within
 from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
-from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.continuum.integrals import Accuracy, Green
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
-from frgcore.solvers.continuum.rational import RationalGreen
-from frgcore.solvers.continuum.rounding import Rounding
+from frgcore.solvers.continuum.rational import RationalGreen, Rounding
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.regulators import Regulator

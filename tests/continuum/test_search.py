@@ -7,7 +7,7 @@ import pytest
 from points import tufrg
 
 import frgcore
-from frgcore.solvers.continuum.search_state import STRENGTH, Peak, SearchState
+from frgcore.solvers.search.search_state import STRENGTH, Peak, SearchState
 
 
 def two_chains(sites, levels, strengths):

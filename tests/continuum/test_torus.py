@@ -14,11 +14,10 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
-from frgcore.solvers.continuum import routes, torus
-from frgcore.solvers.continuum.depth import Depth
-from frgcore.solvers.continuum.green import Accuracy, Green
+from frgcore.solvers.continuum import integrals, torus
+from frgcore.solvers.continuum.integrals import Accuracy, Green
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
-from frgcore.solvers.continuum.rungs import Rungs, Sums
+from frgcore.solvers.continuum.rungs import Depth, Rungs, Sums
 
 SKEWED = ((1.0, 0, 0), (0.3, 1.1, 0), (0, 0.2, 0.9))
 STRIP = HUBBARD | {"supercell": [1, 9], "boundary": ["infinite", "open"]}
@@ -59,11 +58,11 @@ def test_symmetry_fills_the_whole_table(section):
 def test_the_sum_over_cells_is_the_integral(section, length, rung, monkeypatch):
     model = built(section)
     with monkeypatch.context() as patch:
-        patch.setattr(routes, "_FLOPS_OF_LINE", 1e9)
+        patch.setattr(integrals, "_FLOPS_OF_LINE", 1e9)
         by_cells, way = loops_on(rung, model, length, Accuracy(1e-4))
-    monkeypatch.setattr(routes.Routes, "_by_torus", lambda *_: None)
+    monkeypatch.setattr(integrals.Routes, "_by_torus", lambda *_: None)
     expected, other = loops_on(rung, model, length, Accuracy(1e-4))
-    assert way is routes.Way.TORUS is not other
+    assert way is integrals.Way.TORUS is not other
     assert abs(by_cells - expected).max() < 1e-4 * abs(expected).max()
 
 
@@ -109,20 +108,20 @@ def test_a_table_that_is_too_large_gives_way_to_the_integral(monkeypatch):
     by_cells, _ = loops_on(-5, built(STRIP), 0, Accuracy())
     monkeypatch.setattr(torus, "LARGEST_TABLE", 81 * 100)
     values, way = loops_on(-5, built(STRIP), 0, Accuracy())
-    assert way is routes.Way.PRODUCTS and abs(by_cells - values).max() < 1e-3 * abs(values).max()
+    assert way is integrals.Way.PRODUCTS and abs(by_cells - values).max() < 1e-3 * abs(values).max()
 
 
 def test_loops_that_would_take_hours_are_announced_once(monkeypatch, caplog):
     monkeypatch.setattr(torus, "LARGEST_TABLE", 25**2 * 20**2)
     model = built(HUBBARD | {"supercell": [5, 5]})
-    chosen = routes.Routes(Green(model, Flow(), Accuracy()), 625, np.zeros(2, int), None)
-    assert chosen.of(0).way is routes.Way.TORUS and not caplog.text
-    assert [chosen.of(rung).way for rung in (-8, -9)] == [routes.Way.PRODUCTS] * 2
+    chosen = integrals.Routes(Green(model, Flow(), Accuracy()), 625, np.zeros(2, int), None)
+    assert chosen.of(0).way is integrals.Way.TORUS and not caplog.text
+    assert [chosen.of(rung).way for rung in (-8, -9)] == [integrals.Way.PRODUCTS] * 2
     assert caplog.text.count("25 orbitals may take hours") == 1
 
 
 def test_below_its_end_a_check_makes_no_larger_table(monkeypatch):
-    monkeypatch.setattr(routes, "_SMALL_TABLE", 0)
+    monkeypatch.setattr(integrals, "_SMALL_TABLE", 0)
     last, lower = (loops_on(rung, built(STRIP), 0, Accuracy(end=0.1))[0] for rung in (0, -2))
     np.testing.assert_allclose(lower, last * 0.1 / Rungs(Flow(), Depth(1.0), 0.1).frequency(-2), atol=1e-12)
 

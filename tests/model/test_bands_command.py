@@ -5,8 +5,8 @@ import pytest
 from sections import built
 
 from frgcore.cli import main
+from frgcore.model.bands.zone import ZonePlane, band_path, zone_outline
 from frgcore.model.couplings import box
-from frgcore.model.zone import ZonePlane, band_path, zone_outline
 from frgcore.plot import model_sheet, sheet_zone, style
 
 CONFIG = """\

@@ -17,7 +17,7 @@ from frgcore.config.point import parse_point
 from frgcore.errors import InputWarning
 from frgcore.model import cache
 from frgcore.model.build import build_model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.model.wannier90 import calculation
 from frgcore.scan import identity
 from frgcore.scan.identity import point_hash

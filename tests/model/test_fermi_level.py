@@ -7,7 +7,7 @@ from scipy.special import ellipkm1
 from sections import built
 
 from frgcore import InputError
-from frgcore.model.spectrum import density_of_states, filling_of
+from frgcore.model.bands.spectrum import density_of_states, filling_of
 
 RASHBA = {0.35: -0.9406, 0.41: -0.6816, 0.44: -0.5893, 0.5: -0.3698, 0.59: 0.1236}
 GRAPHENE = {0.19: 0.7015, 0.23: 0.7745, 0.25: 0.8, 0.27: 0.8252, 0.29: 0.8577}

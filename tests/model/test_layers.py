@@ -10,7 +10,7 @@ from sections import built
 import frgcore
 from frgcore import InputError
 from frgcore.cli import main
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 K = np.random.default_rng(0).normal(size=(6, 3))
 X, Y = np.cos(A * K[:, :2]).T

@@ -7,7 +7,7 @@ from sections import built, momenta
 
 from frgcore import InputError
 from frgcore.model.harmonics import two_centre_factors
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 K = momenta(2)
 CX, CY = np.cos(2 * np.pi * K).T

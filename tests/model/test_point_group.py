@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from lattices import GEOMETRY, by_shell, regauged, with_orbitals, with_spin
 
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 
 def order_of(model):

@@ -8,9 +8,9 @@ from points import EULER, grid, sample, tufrg, whole
 from sections import built
 
 import frgcore
-from frgcore.analysis.cell import primitive_cell
+from frgcore.analysis.symmetry.cell import primitive_cell
 from frgcore.errors import InputError, TruncationWarning
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.model.terms import TERMS
 from frgcore.publication.exact import exact_occupation
 

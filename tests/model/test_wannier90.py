@@ -10,7 +10,7 @@ from sections import built, momenta
 import frgcore
 from frgcore import InputError
 from frgcore.config.point import parse_point
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 K = momenta(3)
 CUBE = {"lattice": 4 * np.eye(3)}

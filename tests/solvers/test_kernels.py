@@ -7,11 +7,11 @@ from frgcore.basis.bonds import bonds_within
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
 from frgcore.model.spin import SPINLESS, SU2
-from frgcore.solvers import resolution
 from frgcore.solvers.dressed.frequencies import FrequencyGrid
 from frgcore.solvers.dressed.self_energy import close_legs
 from frgcore.solvers.npatch.loops import _multiply
 from frgcore.solvers.npatch.solver import _dot
+from frgcore.solvers.propagators import resolution
 
 
 def random(seed, *shape):

@@ -9,7 +9,7 @@ from frgcore.config.method import NPatch
 from frgcore.config.point import parse_model, parse_point
 from frgcore.errors import InputError
 from frgcore.model.build import build_model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.solvers.checks import check_and_estimate
 from frgcore.solvers.npatch.patches import Patching
 from frgcore.solvers.whole import WholeVertex

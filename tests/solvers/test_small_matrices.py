@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from frgcore.solvers.small_matrices import LARGEST, as_real, eigenvalues, resolvents
+from frgcore.solvers.propagators.small_matrices import LARGEST, as_real, eigenvalues, resolvents
 
 
 def hermitian(n, kind):

@@ -6,7 +6,7 @@ from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, grid, random_model, sample
 import frgcore
 from frgcore.basis.mesh import Mesh
 from frgcore.basis.offsets import wigner_seitz_offsets
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 LIEB = {
     "name": "tight_binding",

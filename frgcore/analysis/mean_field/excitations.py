@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 from frgcore.analysis.fermi_surface import FermiSurface, crossings_near
 from frgcore.analysis.mean_field.hamiltonian import Hoppings
 from frgcore.basis.mesh import Mesh
+from frgcore.model.bands.spectrum import zone_shape
 from frgcore.model.model import Model
-from frgcore.model.spectrum import zone_shape
 
 GAPPED, NODAL, METALLIC = "gapped", "nodal", "metallic"
 

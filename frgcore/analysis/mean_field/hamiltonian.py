@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from frgcore.analysis.cell import shortest_basis
-from frgcore.analysis.fields import is_reciprocal
 from frgcore.analysis.states import OrderPattern
+from frgcore.analysis.symmetry.cell import shortest_basis
+from frgcore.analysis.symmetry.fields import is_reciprocal
 from frgcore.basis.bonds import Bonds
 from frgcore.model.couplings import box
-from frgcore.model.isometries import PAULI
 from frgcore.model.model import Model
+from frgcore.model.symmetry.isometries import PAULI
 
 _PARTICLE, _HOLE = range(2)  # the slots of a superconductor
 _CHUNK = 2**17  # matrix elements that are handled in one call

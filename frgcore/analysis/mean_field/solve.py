@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import root
 
-from frgcore.analysis.fields import is_reciprocal
 from frgcore.analysis.instability import Instability
 from frgcore.analysis.mean_field.equation import GapEquation
 from frgcore.analysis.mean_field.excitations import largest_gap
@@ -21,6 +20,7 @@ from frgcore.analysis.mean_field.hamiltonian import Hoppings, Quasiparticles
 from frgcore.analysis.mean_field.ladder import SummedLadder
 from frgcore.analysis.mean_field.quadrature import TooManyPoints, adapted, sharpness
 from frgcore.analysis.states import OrderPattern
+from frgcore.analysis.symmetry.fields import is_reciprocal
 
 CONVERGED, NOT_CONVERGED, NORMAL = "converged", "not converged", "normal"
 

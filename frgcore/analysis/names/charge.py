@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.analysis.fields import adjoint, time_reversed
 from frgcore.analysis.instability import Instability
+from frgcore.analysis.symmetry.fields import adjoint, time_reversed
 
 _CLEAR_PARITY = 0.6  # four fifths of the weight
 _NET_CURRENT = 0.5  # the weight on the total current from which nothing circulates

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from frgcore.analysis.fermi_surface import FermiSurface
-from frgcore.analysis.fields import matrices_at
 from frgcore.analysis.instability import Instability
 from frgcore.analysis.states import OrderPattern
+from frgcore.analysis.symmetry.fields import matrices_at
 from frgcore.model.couplings import box
-from frgcore.model.isometries import short_basis
 from frgcore.model.shells import shell_numbers
+from frgcore.model.symmetry.isometries import short_basis
 
 _MESH_SHARE, _STEPS = 0.1, 2  # about 60² or 24³ momenta
 _GAP_OVER_SCALE = 2  # BCS theory with a sharp cutoff. Bands closer than the gap pair with each other

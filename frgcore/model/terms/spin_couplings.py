@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from frgcore.config.terms import AnisotropicExchange, DzyaloshinskiiMoriya
 from frgcore.errors import InputError
 from frgcore.model.frame import Pairs
-from frgcore.model.isometries import PAULI
 from frgcore.model.shells import SAME_PLACE
+from frgcore.model.symmetry.isometries import PAULI
 from frgcore.model.terms.total import Total
 from frgcore.model.terms.two_site import between_two_sites
 

@@ -10,9 +10,9 @@ from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings
 from frgcore.model.frame import Frame, cartesian, vectors
 from frgcore.model.interactions import PARTS, gather
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
 from frgcore.model.shells import SAME_PLACE
+from frgcore.model.symmetry.isometries import short_basis
 from frgcore.model.wannier90.calculation import Calculation
 
 _SHORTEST_BOND = 1.0  # Å: no two atoms of a solid are closer

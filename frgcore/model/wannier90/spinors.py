@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from frgcore.config.wannier90 import Wannier90
 from frgcore.errors import InputError
 from frgcore.model.couplings import box
-from frgcore.model.invariance import fourier
+from frgcore.model.symmetry.invariance import fourier
 
 _OTHER = {"interleaved": "blocked", "blocked": "interleaved"}
 _NOISE = 2e-3  # of the size of H: what a Wannierisation does to time reversal

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from frgcore.config.text import read_text
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, box, row_codes
-from frgcore.model.isometries import short_basis
 from frgcore.model.model import Model
-from frgcore.model.symmetrize import largest_change
+from frgcore.model.symmetry.isometries import short_basis
+from frgcore.model.symmetry.symmetrize import largest_change
 from frgcore.model.wannier90.lines import MAX_FILE_MB, NumberLines
 from frgcore.model.wannier90.matrices import ListedElements
 

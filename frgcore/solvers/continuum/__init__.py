@@ -1,1 +1,1 @@
-"""TUFRG at any transfer momentum and any scale: loops without a mesh, riders, and the search for peaks."""
+"""Loops at any transfer momentum and any frequency, with no mesh."""

@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.parallel import world
-from frgcore.solvers.continuum.green import Green
-from frgcore.solvers.continuum.integrals import LoopIntegrals
+from frgcore.solvers.continuum.integrals import Green, LoopIntegrals
+from frgcore.solvers.continuum.integrands import Task
 from frgcore.solvers.continuum.rungs import Sums
-from frgcore.solvers.continuum.task import Task
 from frgcore.solvers.tufrg.keys import key_labels
 
 _COOPER_SHARE = 0.1  # of the tolerance, for pairs at q = 0, whose error adds up over many e-folds

@@ -1,21 +1,61 @@
-"""The frequencies on which riders keep their sharp loops, and the sums that make other loops of them."""
+"""The frequencies on which loops at any q are kept, and the sums that make a flow's loops of them.
+
+Riders step in the depth u = asinh(E / Λ). Far above the bands, the summed loops and the crosstalk grow like
+1 / Λ, and far below like ln Λ. Both are nearly linear in u, so that equal steps in u have similar errors.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from math import exp, log, sqrt
+from math import asinh, exp, hypot, log, sinh, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
-from frgcore.solvers.continuum.depth import Depth
+from frgcore.model.model import Model
 from frgcore.solvers.regulators import REGULATORS, regulator_of
 from frgcore.solvers.regulators.sharp import OneSided, Sharp
 
 GAUSS = (0.5 - sqrt(3) / 6, 0.5 + sqrt(3) / 6)  # the two nodes on [0, 1]
 _STEPS_KEPT = 1024
 _CLOSER = 0.75  # makes up for the larger error of interpolating from one side
+
+
+@dataclass(frozen=True)
+class Depth:
+    """`energy` is E, in the model's unit."""
+
+    energy: float
+
+    @classmethod
+    def of(cls, model: Model, band_edges: tuple[float, float]) -> "Depth":
+        """An interaction that is stronger than the bands are wide is screened far above them."""
+        bands = max(abs(edge) for edge in band_edges)
+        return cls(hypot(bands, _interaction_of_a_site(model)) or 1.0)
+
+    def at(self, scale: float) -> float:
+        return asinh(self.energy / scale)
+
+    def scale_at(self, depth: float) -> float:
+        return self.energy / sinh(depth)
+
+    def between(self, upper: float, lower: float, share: float) -> float:
+        """The scale at this share of the way from the upper scale to the lower."""
+        return self.scale_at((1 - share) * self.at(upper) + share * self.at(lower))
+
+    def slope(self, scale: float) -> float:
+        """dΛ / du"""
+        return -scale * hypot(1, scale / self.energy)
+
+
+def _interaction_of_a_site(model: Model) -> float:
+    """The summed magnitudes of the terms in which a site takes part, for the site with the most."""
+    largest = model.interaction.strength.sum(axis=(0, 2)).max()
+    if terms := model.four_legs:
+        largest += np.bincount(terms.orbitals[:, 0], abs(terms.values)).max()
+    return float(largest)
 
 
 class Sums(NamedTuple):

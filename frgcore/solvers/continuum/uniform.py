@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.model.model import Model
-from frgcore.solvers.continuum.velocities import site_cells
+from frgcore.solvers.propagators.velocities import site_cells
 
 _DIGITS = 9.0  # N y, with a y that is a lower bound
 _SAME_POSITION = 1e-9  # in cells

@@ -15,7 +15,7 @@ from frgcore.solvers.channels import CHANNELS, P
 from frgcore.solvers.dressed.frequencies import Cutoff, FrequencyGrid
 from frgcore.solvers.dressed.green import Green, occupation
 from frgcore.solvers.dressed.self_energy import close_legs
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
 from frgcore.solvers.tufrg.projection import Projection

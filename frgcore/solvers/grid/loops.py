@@ -18,7 +18,7 @@ from frgcore.jit import kernel
 from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.grid.layout import GridLayout, unshifted
-from frgcore.solvers.propagators import BandPropagator, OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.shifted import BandPropagator, OrbitalPropagator, ShiftedMeshes
 
 _BLOCK = 128  # offsets in one product
 

@@ -26,8 +26,8 @@ from frgcore.solvers.grid.loops import GridLoops
 from frgcore.solvers.grid.product import Product
 from frgcore.solvers.grid.transpose import Lines, Transpose
 from frgcore.solvers.grid.vertex import GridVertex
-from frgcore.solvers.loop_table import LoopTable
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.vertex import bare_vertex
 
 

@@ -19,7 +19,7 @@ from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.grid.layout import pair_images
 from frgcore.solvers.npatch.patches import Patches, Patching
-from frgcore.solvers.propagators import OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.shifted import OrbitalPropagator, ShiftedMeshes
 
 _BLOCK = 2**15  # propagator elements transformed in one call
 _FLOPS_OF_TRANSFORM = 100.0  # for each element

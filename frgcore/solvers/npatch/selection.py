@@ -10,7 +10,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.method import PATCH_MESHES, NPatch
 from frgcore.errors import InputError
 from frgcore.model.model import Model
-from frgcore.model.symmetry import find_symmetry
+from frgcore.model.symmetry.point_group import find_symmetry
 
 _CHOICE = 3  # a mesh will do if it has this many candidates for each patch
 _OFF_SURFACE = 8.0  # how much more a distance from the Fermi surface counts than one along it

@@ -20,12 +20,12 @@ from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
 from frgcore.solvers.bare import truncations
 from frgcore.solvers.channels import CHANNELS
-from frgcore.solvers.loop_table import LoopTable
 from frgcore.solvers.npatch.loops import PatchLoops
 from frgcore.solvers.npatch.patches import Patching
 from frgcore.solvers.npatch.reading import CROSSED, DIRECT, PAIRING, read
 from frgcore.solvers.npatch.vertex import PatchVertex
-from frgcore.solvers.resolution import Resolution
+from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.vertex import bare_vertex
 
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel, uint
-from frgcore.model.operation import images_and_phases
+from frgcore.model.symmetry.operation import images_and_phases
 
 OFFSETS_AT_ONCE = 4  # that fill a cache line; a row holds a multiple of them
 _KEYS_AT_ONCE = 4  # whose sums `_multiply` keeps in registers

@@ -15,9 +15,9 @@ from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.basis.offsets import Offsets, periodic_offsets
 from frgcore.model.model import Model
-from frgcore.model.time_reversal import time_reversal
+from frgcore.model.symmetry.invariance import time_reversal
 from frgcore.parallel import world
-from frgcore.solvers.propagators import OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.shifted import OrbitalPropagator, ShiftedMeshes
 from frgcore.solvers.tufrg.fold import OFFSETS_AT_ONCE
 from frgcore.solvers.tufrg.keys import KeyedLoops
 from frgcore.solvers.tufrg.orbits import GroupAverage

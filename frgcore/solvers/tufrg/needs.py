@@ -10,7 +10,7 @@ from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
 from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, bytes_of_tables, cost_on_mesh
 from frgcore.solvers.needs import Needs
-from frgcore.solvers.refinements import finest_points
+from frgcore.solvers.propagators.refinements import finest_points
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 _TABLES_OF_COLUMN, _TABLES_OF_SHARED = 800, 200  # bytes of the index tables, the error bar's included

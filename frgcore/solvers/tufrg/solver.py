@@ -15,8 +15,8 @@ from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
 from frgcore.solvers.bare import bare_at, truncations
 from frgcore.solvers.channels import CHANNELS, C, P
-from frgcore.solvers.loop_table import LoopTable
-from frgcore.solvers.resolution import LoopResolution, Resolution
+from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.propagators.resolution import LoopResolution, Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
 from frgcore.solvers.tufrg.keys import KeyedLoops

@@ -1,0 +1,1 @@
+"""What symmetries do to an order parameter, and the primitive cell in which it is named."""

@@ -1,0 +1,1 @@
+"""The symmetries of a model: finding them, and imposing those that it nearly has."""

@@ -1,0 +1,1 @@
+"""The flow behind `mesh: auto`: TUFRG on a coarse mesh, with smoothed loops."""

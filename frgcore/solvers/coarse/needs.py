@@ -1,0 +1,42 @@
+"""The limits and the cost of `mesh: auto`."""
+
+from math import inf
+
+from frgcore.config.flow import Flow
+from frgcore.config.method import Tufrg
+from frgcore.errors import InputError
+from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
+from frgcore.solvers.needs import Needs
+from frgcore.solvers.propagators.velocities import background_meshes
+from frgcore.solvers.regulators import regulator_of
+from frgcore.solvers.tufrg.bond_choice import chosen_bonds
+from frgcore.solvers.tufrg.needs import sizes_on
+
+# Of a typical flow.
+_RIDERS, _MATRICES_OF_RIDER, _RUNGS, _NODES_PER_AXIS = 100, 40, 10, 200
+_POINTS_OF_GREEN, _ELEMENTS_OF_GREEN = 2e6, 2**25
+_STATES = 15  # the integrator's copies, and the tape
+
+
+class ContinuumNeeds(Needs[Tufrg]):
+    def check(self, flow: Flow) -> None:
+        if flow.integrator == "euler":
+            raise InputError(
+                "flow.integrator: euler needs a fixed method.mesh; give one, or leave euler out."
+            )
+
+    def cost(self, flow: Flow, ranks: int) -> Cost:
+        """The time of two coarse flows and a search halfway to `stop`; the memory of the largest mesh."""
+        model, method = self.model, self.method
+        bonds, n = chosen_bonds(model, None, method), model.orbitals
+        meshes = background_meshes(model, bonds)
+        first, second, last = (sizes_on(model, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1]))
+        held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
+        held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
+        held += _RIDERS * _MATRICES_OF_RIDER * COMPLEX_BYTES * len(bonds) ** 2 + bytes_of_tables(model, inf)
+        # One band is integrated in closed form along one axis.
+        nodes = _NODES_PER_AXIS ** (model.dimension if n > 1 else model.dimension - 1)
+        flops = EVALUATIONS * (first.step_flops + second.step_flops)
+        flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
+        advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"
+        return Cost.of(held, flops, ranks, advice)
