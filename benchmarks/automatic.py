@@ -5,20 +5,28 @@ from typing import Any
 from unittest.mock import patch
 
 from cases import GRAPHENE, HUBBARD, KAGOME, NICKELATE, RASHBA, T2G, tufrg
-from released import in_the_release
 from timing import command
 
 import frgcore
 from frgcore.flow import mesh_check
-from frgcore.flow.outcome import error_text
+from frgcore.flow.trust import error_text
 
-AGAINST_UNIFORM = {
-    "Hubbard, incommensurate SDW": ({"name": "hubbard", "U": 3.0, "filling": 0.44}, 2.01),
-    "Hubbard, d-wave": (HUBBARD, 2.01),
-    "Rashba": (RASHBA, 1.01),
-    "graphene": (GRAPHENE, 1.16),
-    "kagome": (KAGOME | {"U": 5.0, "V": 0.5}, 0.51),
-    "triangular": ({"name": "triangular", "U": 4.0, "mu": 2.0}, 1.01),
+MODELS = {
+    "Hubbard, incommensurate SDW": {"name": "hubbard", "U": 3.0, "filling": 0.44},
+    "Hubbard, d-wave": HUBBARD,
+    "Rashba": RASHBA,
+    "graphene": GRAPHENE,
+    "kagome": KAGOME | {"U": 5.0, "V": 0.5},
+    "triangular": {"name": "triangular", "U": 4.0, "mu": 2.0},
+    "bilayer nickelate": NICKELATE,
+}
+SHORT_BONDS = {
+    "Hubbard, incommensurate SDW": [2.01],
+    "Hubbard, d-wave": [2.01],
+    "Rashba": [1.01],
+    "graphene": [1.16],
+    "kagome": [0.51],
+    "triangular": [2.01, 1.01],
 }
 WEAKER, SPIN_ORBIT = {"U": 3.0, "J": 0.6}, {"spinful": True, "spin_orbit": 0.3}
 SEVERAL_ORBITALS = {
@@ -92,50 +100,33 @@ def _flow_and_check(point: dict[str, Any]) -> tuple[float, float]:
 
 def converged() -> None:
     """From a model alone to Λc with its error bar."""
-    models = {name: model for name, (model, _) in AGAINST_UNIFORM.items()} | {"bilayer nickelate": NICKELATE}
     print("| Model | Bonds | Λc | Time |\n|---|---|---|---|")
-    for name, model in models.items():
+    for name, model in MODELS.items():
         frgcore.run(_automatic(model, 0.51, stop=0.01))  # loads kernels and libraries
         seconds, result = _seconds({"model": model}, repeats=1)
         scale = f"{result.critical_scale:.3g}{error_text(result.scale_error)}"
         print(f"| {name} | {len(result.vertex.bonds)} | {scale} | {seconds:.1f} s |", flush=True)
 
 
-def against_uniform() -> None:
-    print(
-        "| Model, bond length | `mesh: auto` | 120² in 0.1.0 | Ratio | Λc differs by |\n|---|---|---|---|---|"
-    )
-    triangular = AGAINST_UNIFORM["triangular"][0]
-    for name, (model, bond_length) in [*AGAINST_UNIFORM.items(), ("triangular", (triangular, 2.01))]:
-        ours, result = _seconds(_automatic(model, bond_length))
-        theirs, scale = in_the_release(tufrg(model, 120, "auto", bond_length))
-        print(
-            f"| {name}, {bond_length} | {ours:.2f} s | {theirs:.1f} s | {theirs / ours:.1f}× | "
-            f"{result.critical_scale / scale - 1:+.1%} |"
-        )
+def short_bonds() -> None:
+    print("| Model, bond length | Time |\n|---|---|")
+    for name, lengths in SHORT_BONDS.items():
+        for length in lengths:
+            print(f"| {name}, {length} | {_seconds(_automatic(MODELS[name], length))[0]:.2f} s |", flush=True)
 
 
 def several_orbitals() -> None:
-    """Today's flows have an error bar and a check of q, which 0.1.0 has not. The check can be left out."""
-    print("| Model; mesh, bond length | 0.1.0 | Today | Without the check of q | Ends differ by |")
-    print("|---|---|---|---|---|")
+    print("| Model; mesh, bond length | Time | With `skip_q_check` |\n|---|---|---|")
     for name, point in SEVERAL_ORBITALS.items():
-        (checked, result), (unchecked, _) = _seconds(point), _seconds(_unchecked(point), repeats=1)
-        theirs = in_the_release(point)
-        ours = " | ".join(f"{each:.1f} s, {theirs.seconds / each:.1f}×" for each in (checked, unchecked))
-        off = abs(result.final_scale / theirs.final_scale - 1)
-        print(f"| {name} | {theirs.seconds:.1f} s | {ours} | {off:.0e} |", flush=True)
+        (checked, _), (unchecked, _) = _seconds(point), _seconds(_unchecked(point), repeats=1)
+        print(f"| {name} | {checked:.1f} s | {unchecked:.1f} s |", flush=True)
 
 
 def large_cells() -> None:
     for name, point in LARGE_CELLS.items():
         frgcore.run(point)  # loads kernels and libraries
         flow, check = _flow_and_check(point)
-        theirs = in_the_release(point).seconds
-        print(
-            f"{name}: {theirs:.1f} s in 0.1.0; {flow:.1f} s, and {check / flow:+.0%} with the check",
-            flush=True,
-        )
+        print(f"{name}: {flow:.1f} s, and {check / flow:+.0%} with the check", flush=True)
 
 
 def depth() -> None:
@@ -151,9 +142,7 @@ def depth() -> None:
 def cost_of_the_check() -> None:
     points = {
         "Hubbard 24²": tufrg(HUBBARD, 24, "auto", 2.01),
-        "Hubbard 32², a missed peak": tufrg(
-            AGAINST_UNIFORM["Hubbard, incommensurate SDW"][0], 32, "auto", 2.01
-        ),
+        "Hubbard 32², a missed peak": tufrg(MODELS["Hubbard, incommensurate SDW"], 32, "auto", 2.01),
         "Rashba 16²": tufrg(RASHBA, 16, "auto", 1.5),
         "graphene 18²": tufrg(GRAPHENE, 18, "auto", 1.16),
     }

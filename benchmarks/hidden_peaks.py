@@ -5,6 +5,7 @@ of them does alone. A fixed mesh runs too, which must come within 5% of that or 
 """
 
 import argparse
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Band(NamedTuple):
     U: float
 
 
-def spin_ladder(bands: list[Band], mesh: list[int] | str, stop: float = STOP) -> Result:
+def ladder_point(bands: list[Band], mesh: list[int] | str, stop: float = STOP) -> dict:
     hoppings = []
     for i, band in enumerate(bands):
         cells = [[0, 0], [1, 0], [0, 1], [1, 1], [1, -1]]
@@ -39,7 +40,11 @@ def spin_ladder(bands: list[Band], mesh: list[int] | str, stop: float = STOP) ->
     }
     method = {"name": "tufrg", "mesh": mesh, "bond_length": 0, "channels": "C"}
     flow = {"start": 50, "stop": stop, "diverge_at": DIVERGE_AT}
-    return frgcore.run({"model": model, "method": method, "flow": flow})
+    return {"model": model, "method": method, "flow": flow}
+
+
+def spin_ladder(bands: list[Band], mesh: list[int] | str, stop: float = STOP) -> Result:
+    return frgcore.run(ladder_point(bands, mesh, stop))
 
 
 def random_band(rng: np.random.Generator, scale: float) -> Band:
@@ -51,14 +56,19 @@ def random_band(rng: np.random.Generator, scale: float) -> Band:
     return band._replace(U=1 / (susceptibility + 1 / DIVERGE_AT))
 
 
+def random_pairs(count: int) -> Iterator[list[Band]]:
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        scale = STOP * rng.uniform(1.2, 2.5)
+        yield [random_band(rng, scale * rng.uniform(0.85, 1.15)) for _ in range(2)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=100)
     pairs = parser.parse_args().pairs
-    rng, too_low, unflagged = np.random.default_rng(1), 0, 0
-    for _ in range(pairs):
-        scale = STOP * rng.uniform(1.2, 2.5)
-        bands = [random_band(rng, scale * rng.uniform(0.85, 1.15)) for _ in range(2)]
+    too_low, unflagged = 0, 0
+    for bands in random_pairs(pairs):
         alone = max(spin_ladder([band], "auto").final_scale for band in bands)
         automatic, fixed = spin_ladder(bands, "auto"), spin_ladder(bands, [SIDE, SIDE])
         too_low += alone > 1.02 * automatic.final_scale

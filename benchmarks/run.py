@@ -20,7 +20,7 @@ USUAL = {
     "start-up": whole_flows.start_up,
     "analysis": whole_flows.analysis,
     "fine-mesh": whole_flows.fine_mesh,
-    "automatic": automatic.against_uniform,
+    "automatic": automatic.short_bonds,
     "depth": automatic.depth,
     "q-check": automatic.cost_of_the_check,
     "workflow": scans.overhead,

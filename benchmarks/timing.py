@@ -18,6 +18,8 @@ from frgcore.flow.euler import integrate_euler
 from frgcore.flow.state import State
 from frgcore.model.build import build_model
 from frgcore.parallel import world
+from frgcore.solvers.checks import checked_flow
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.registry import make_solver
 
 BIN = Path(sys.executable).parent
@@ -32,9 +34,11 @@ def step_times(point: dict[str, Any]) -> NDArray:
     """The seconds of each Euler step on one thread: loops, products, update and history."""
     parsed, marks = parse_point(point), []
     with world().threaded(1):
-        solver = make_solver(build_model(parsed.model), parsed.method, parsed.flow)
-        state = State(solver.initial(), point["flow"]["start"])
-        integrate_euler(solver, parsed.flow, state, lambda: marks.append(time.perf_counter()))
+        model = build_model(parsed.model)
+        flow = checked_flow(model, parsed.method, parsed.flow)
+        solver = make_solver(model, BarePropagator(model), parsed.method, flow)
+        state = State(solver.initial(), flow.start)
+        integrate_euler(solver, flow, state, lambda: marks.append(time.perf_counter()))
     return np.diff([*marks, time.perf_counter()])
 
 

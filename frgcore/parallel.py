@@ -110,6 +110,10 @@ class World:
         """Every rank's value, on every rank."""
         return self._comm.allgather(value) if self.size > 1 else [value]
 
+    def broadcast(self, value: Value) -> Value:
+        """Rank 0's value, on every rank. With it all ranks decide alike, whatever their rounding."""
+        return self._comm.bcast(value) if self.size > 1 else value
+
     def exchange(self, source: NDArray, sent: NDArray, target: NDArray, received: NDArray) -> None:
         """Rows sent[r]:sent[r + 1] go to each other rank r, whose rows arrive from received[r] on."""
         requests = []

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from frgcore.config.flow import Flow
+from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
+from frgcore.solvers.continuum.rungs import Depth
+from frgcore.solvers.propagators.bare import BarePropagator
+
 HUBBARD = {"name": "hubbard", "t_prime": -0.2, "U": 3.0, "V": 0.4, "mu": -0.7}
 RASHBA = {"name": "rashba", "t_prime": -0.1, "alpha": 0.5, "U": 3.0, "mu": 0.2}
 GRAPHENE = {"name": "graphene", "t_prime": 0.1, "U": 3.0, "V": 0.3, "mu": 0.6}
@@ -44,6 +49,11 @@ def random_model(seed, sites=2, spinful=False, lattice=((1.0, 0.0), (0.3, 1.1)),
         "hoppings": hoppings,
         "density": density,
     }
+
+
+def on_rungs(model, accuracy=None, flow=None):
+    propagator = BarePropagator(model)
+    return RungGreen(propagator, flow or Flow(), Depth.of(model, propagator), accuracy or Accuracy())
 
 
 def whole(result):

@@ -31,22 +31,22 @@ def fermi_loops(matrices: OrderMatrices, temperature: float, finest: int) -> dic
 
 def _on_mesh(matrices: OrderMatrices, temperature: float, finest: int) -> tuple[NDArray, NDArray]:
     """χ⁰_pp and χ⁰_ph at the irreducible momenta."""
-    model, mesh, group = matrices.model, matrices.mesh, matrices.group
-    loops = BondLoops(model, mesh, matrices.bonds, matrices.q, group)
+    propagator, mesh, group = matrices.propagator, matrices.mesh, matrices.group
+    loops = BondLoops(propagator, mesh, matrices.bonds, matrices.q, group)
     # G(iω, R) decays at least like exp(−ω R / v), which sets the size of the torus that it needs.
-    velocities = (abs(model.cells.T) @ abs(model.hoppings).sum(axis=2)).max(axis=1)
+    velocities = (abs(propagator.cells.T) @ abs(propagator.hoppings).sum(axis=2)).max(axis=1)
     needed = _DECAY_LENGTHS * (velocities / mesh.extent).max(initial=0)
     total = np.zeros((2, len(matrices.q), len(matrices.bonds), len(matrices.bonds)), dtype=complex)
-    for frequency, weight in zip(*poles_for(model, temperature)):
+    for frequency, weight in zip(*poles_for(propagator, temperature)):
         total += weight * loops.sharp(frequency, min(finest, 1 + int(needed / frequency)))
     return total[0], -total[1]
 
 
 def _smoothed(matrices: OrderMatrices, temperature: float) -> tuple[NDArray, NDArray]:
     """Smoothed like the vertex on the mesh. Far below the scale of the mesh's cells it no longer changes."""
-    model = matrices.model
-    green = NearGreen(model, needed_reach(model, matrices.mesh, matrices.bonds), symmetry=True)
-    loops = SmoothedLoops(model, matrices.bonds, matrices.group, green, slice(None))
-    poles = zip(*poles_for(model, max(temperature, _COLDEST * green.lowest)))
+    propagator = matrices.propagator
+    green = NearGreen(propagator, needed_reach(propagator, matrices.mesh, matrices.bonds), symmetry=True)
+    loops = SmoothedLoops(green, matrices.bonds, matrices.group, slice(None))
+    poles = zip(*poles_for(propagator, max(temperature, _COLDEST * green.lowest)))
     total = np.sum([weight * loops.sharp(frequency) for frequency, weight in poles], axis=0)
     return total[0], -total[1]

@@ -17,7 +17,7 @@ from frgcore.solvers.tufrg.loops import BondLoops
 
 def growth_rates(matrices: OrderMatrices, leading: dict[str, NDArray], scale: float, refine: int) -> NDArray:
     """The rate of each kind's largest eigenvalue; zero if that is not attractive."""
-    loops = BondLoops(matrices.model, matrices.mesh, matrices.bonds, matrices.q, matrices.group)
+    loops = BondLoops(matrices.propagator, matrices.mesh, matrices.bonds, matrices.q, matrices.group)
     pairs, holes = loops.sharp(scale, refine)
     rates = np.zeros(len(KINDS))
     for index, kind in enumerate(KINDS):

@@ -27,8 +27,8 @@ from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
 from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis
-from frgcore.flow.outcome import error_text
 from frgcore.flow.result import Result
+from frgcore.flow.trust import error_text
 from frgcore.notebook import html_table
 from frgcore.references import MEAN_FIELD, references_of
 from frgcore.version import __version__

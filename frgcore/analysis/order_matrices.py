@@ -18,6 +18,7 @@ from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.channels import CHANNELS
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Channel, Vertex
 
 KINDS = ("SDW", "CDW", "SC")
@@ -45,6 +46,7 @@ class OrderMatrices(BondBasis):
         mesh = Mesh(tuple(n // self.stride for n in vertex.mesh.shape))
         super().__init__(model, bonds, mesh, vertex.kept_bands)
         self.group = Group.of(self.model, self.mesh).keeping(self.bonds)
+        self.propagator = BarePropagator(self.model)
         self.q = self.group.irreducible
         self.cooper_row = len(self.q) if self.peaks else 0  # the row of q = 0
 

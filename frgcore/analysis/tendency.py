@@ -82,5 +82,5 @@ def _densities_of_states(matrices: OrderMatrices, scale: float, refine: int) -> 
     """ρ between bonds at the scale and at twice that, (2, M, M)."""
     if matrices.peaks:
         return hermitian(matrices.reduced("P", matrices.peaks.cooper_loop))
-    loops = BondLoops(matrices.model, matrices.mesh, matrices.bonds, matrices.q[:1], matrices.group)
+    loops = BondLoops(matrices.propagator, matrices.mesh, matrices.bonds, matrices.q[:1], matrices.group)
     return hermitian(np.array([each * loops.sharp(each, refine)[0, 0] for each in (scale, 2 * scale)]))

@@ -55,7 +55,7 @@ def _analyze(options: argparse.Namespace) -> None:
 def _describe(result: "Result", order: "Order") -> str:
     import numpy as np
 
-    from frgcore.flow.outcome import error_text
+    from frgcore.flow.trust import error_text
 
     data = order._variables
     if not result.diverged:

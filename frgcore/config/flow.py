@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from frgcore.config.base import Section
 
+DEFAULT_TOLERANCE = 1e-4
+
 _ROUNDING = 1e-12  # relative
 
 # The default scales, in the model's energy unit.
@@ -30,7 +32,7 @@ class Flow(Section):
         default=None, gt=0, description="The largest vertex element that marks a divergence; 50 units."
     )
     tolerance: float = Field(
-        default=1e-4, ge=1e-13, le=1e-2, description="Relative error of an adaptive step."
+        default=DEFAULT_TOLERANCE, ge=1e-13, le=1e-2, description="Relative error of an adaptive step."
     )
     step: float | None = Field(default=None, gt=0, description="Euler only: the step in Λ.")
     steps: int | None = Field(default=None, ge=1, le=10**7, description="Euler only: the number of steps.")
@@ -48,8 +50,16 @@ class Flow(Section):
             raise ValueError(f"stop ({self.stop:g}) must lie below start ({self.start:g})")
         return self
 
-    def in_units(self, unit: float, meshless: bool = False) -> "Flow":
+    def in_units(self, unit: float, meshless: bool = False) -> "CompleteFlow":
         """This section with every scale filled in."""
         defaults = _IN_UNITS | {"stop": _STOP_WITHOUT_MESH} if meshless else _IN_UNITS
         missing = {key: value * unit for key, value in defaults.items() if getattr(self, key) is None}
-        return Flow.model_validate(self.model_dump() | missing)
+        return CompleteFlow.model_validate(self.model_dump() | missing)
+
+
+class CompleteFlow(Flow):
+    """What solvers and integrators are given: no scale is left out."""
+
+    start: float
+    stop: float
+    diverge_at: float

@@ -107,7 +107,7 @@ class Tufrg(MeshMethod):
     def solver_for(self, dimension: int) -> str:
         if self.self_energy:
             return "dressed"
-        return "continuum" if self.mesh == "auto" and dimension else "tufrg"
+        return "automatic" if self.mesh == "auto" and dimension else "tufrg"
 
     @model_validator(mode="after")
     def _automatic_settings_fit(self) -> Self:

@@ -9,7 +9,7 @@ from math import exp, floor, isfinite, log, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow
 from frgcore.errors import FlowError
 from frgcore.flow.state import State
 from frgcore.solvers.arrays import combine
@@ -141,9 +141,14 @@ def _next_step(step: float, error: float, before: float, after: float) -> float:
     return 2 ** (power / _LENGTHS_PER_OCTAVE)
 
 
+def has_diverged(state: State, flow: CompleteFlow) -> bool:
+    """Whether the last step ended at the threshold. It does so within rounding, on either side."""
+    return state.steps > 0 and state.history["vertex_max"][-1] >= _AT_THRESHOLD * flow.diverge_at
+
+
 def integrate_adaptive(
     solver: Solver,
-    flow: Flow,
+    flow: CompleteFlow,
     state: State,
     pause: Callable[[], None],
     observe: Observer | None = None,
@@ -157,7 +162,6 @@ def integrate_adaptive(
 
     The step that passes `until` is the last. A further call goes on as if there had been no break.
     """
-    assert flow.stop and flow.diverge_at
     stepper = _Stepper(solver, state, pause)
 
     def show() -> None:
@@ -168,7 +172,7 @@ def integrate_adaptive(
     before = solver.largest(state.rows.local)
     if state.step == 0:
         state.step = longest
-    if state.steps and before >= flow.diverge_at * _AT_THRESHOLD:  # resumed after its last step
+    if has_diverged(state, flow):  # resumed after its last step
         return "diverged"
     while state.scale > until:
         goal = state.scale * exp(-state.step)

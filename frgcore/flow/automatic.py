@@ -1,241 +1,225 @@
-"""A flow with `mesh: auto`: riders find the peaks on one coarse flow, and finer ones confirm their scale."""
+"""The default method, `mesh: auto`. docs/development.md has its picture, and the glossary its words.
+
+A peak of the vertex is too narrow in q for any mesh, but the channels feed each other only at short
+distances. So a flow on a coarse mesh records that crosstalk on a tape. Riders, which each carry one branch at
+one q, read the tape and feed nothing back. The first rider to reach the threshold gives Λc. The result keeps
+the riders' matrices, and `analysis/order.py` names their leading eigenvector: that is the verdict.
+"""
 
 import logging
 from dataclasses import replace
-from math import exp, log
+from math import exp, log, nan
 
 import numpy as np
 
-from frgcore.config.flow import Flow
+from frgcore.basis.mesh import Mesh
 from frgcore.config.method import Tufrg
-from frgcore.flow.background import Background
-from frgcore.flow.outcome import Ending, Pause, Trust, warn_of
+from frgcore.flow.coarse import CoarseFlow, CoarseFlows
+from frgcore.flow.interface import Ending, Pause, Problem, warn_of
 from frgcore.flow.state import Notes, State
-from frgcore.flow.variants import bond_error, changes_the_order, shift
-from frgcore.model.model import Model
-from frgcore.solvers.coarse.loops import NearGreen, needed_reach
-from frgcore.solvers.continuum.integrals import Accuracy, Green
-from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.propagators.velocities import background_meshes
-from frgcore.solvers.riders.contest import Contest, Leader, same_order
+from frgcore.flow.trust import (
+    SLOWEST_ORDER,
+    USUAL_ORDER,
+    Outcome,
+    Trust,
+    alarms,
+    errors_of_riders,
+    mesh_error,
+)
+from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.final import final_peaks
-from frgcore.solvers.riders.track import Track, riders_step
-from frgcore.solvers.search.search import Effort, Search
-from frgcore.solvers.search.search_state import SearchState
-from frgcore.solvers.tufrg.bond_choice import chosen_bonds
+from frgcore.solvers.riders.peak_search import PeakSearch
+from frgcore.solvers.search.search import Goal, SearchState
 
 logger = logging.getLogger("frgcore")
 
-_EFFORT = Effort(precision=3e-4, ridge_points=14)
-_SEED_LEVEL = 3  # the coarse flow runs down to this level's scale, where it is as sharp as it gets
 
-# The error allowed in ln Λc, down to _SENSITIVE e-folds below the energy unit. Further down Λc depends
-# exponentially on the vertex, and the tolerance grows as the square of the depth.
-_MESH_TOLERANCE, _SENSITIVE = 0.01, 4.0
-_USUAL_ORDER, _SLOWEST_ORDER = 2, 1  # of the error in 1/side; flat pieces of Fermi surface give the slowest
-_SHARP = 0.03  # in energy units: below, the first two meshes may agree by accident, and a third must follow
-_DEEPEST_ON_COARSEST = 0.1  # of Λc
-_MOVED = 0.2  # of ln Λc: if a finer mesh changes it more, the peaks are searched for again
-_DRIFT_SHARE = 0.1  # of what the crosstalk's last drift does to ln Λc counts as its error
-_RIVAL = 0.1  # of the leader's strength: peaks from there on are tried with longer bonds
-_FLOOR_IN_3D = 1e-3  # in energy units, for peaks that move
-_RESTING = 0.01  # in energy units: below this, a channel with no peak at some momentum stands still there
-_UNSEEN = 1.5  # of the threshold: a channel that ends higher has diverged unnoticed
-_RUNAWAY = 1.5  # the coarse flow may diverge up to this factor above the peaks
+def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -> Ending:
+    """Coarse flow, search and contest, on ever finer meshes until two agree; then the error bar."""
+    flows = CoarseFlows(problem)
+    journal = _Journal(problem, flows.meshes, pause, resumed)
+    for mesh in journal.meshes_left():
+        # 1. The coarse flow records the crosstalk, as far down as the next steps tell it to.
+        coarse = journal.start_or_resume(flows, mesh)
+        # 2. The search finds the peaks of each branch, unless those of the last mesh still hold.
+        contest = _inherited_peaks(coarse, journal) or _search(coarse, journal)
+        # 3. The contest tells at what scale the first of them diverges, and which leads there.
+        contest, outcome = _first_to_diverge(coarse, contest, journal.floor)
+        # 4. The mesh before this one must agree.
+        coarser = journal.last_outcome() or _on_coarsest(flows, coarse, contest, outcome, journal.floor)
+        logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), outcome.status, outcome.scale)
+        agree = _agree(problem, coarser, outcome)
+        if mesh is flows.meshes[-1] or (agree and not _may_be_by_accident(problem, flows.meshes, outcome)):
+            break
+        journal.move_on(coarser, outcome)
+
+    # 5. The error bar comes from variants of the contest, and doubts from signs that any of this has failed.
+    trust = errors_of_riders(contest, coarser, outcome, coarse.crossing, problem.method.bond_length == "auto")
+    ending = _ending(problem, coarse, contest, outcome, trust)
+    trust.doubts = alarms(
+        outcome,
+        disagreeing=None if agree else coarser,
+        coarse_divergence=coarse.state.scale if coarse.diverged else None,
+        largest=ending.columns["vertex_max"].max() / problem.flow.diverge_at,
+        policy=problem.policy,
+    )
+    warn_of(ending.warnings)
+    return ending
 
 
-class AutomaticFlow:
-    """Collective.
+def _search(coarse: CoarseFlow, journal: "_Journal") -> Contest:
+    """From the coarse flow's maxima, or from where a checkpoint left off. Returns the peaks' contest."""
+    flow, policy = journal.problem.flow, journal.problem.policy
+    goal = Goal(flow.diverge_at, flow.start, flow.stop, _floor_of_peaks(journal.problem))
+    search = PeakSearch(coarse.track, goal, policy, cooper=True)
+    if journal.search is None or not journal.search.followed:
+        journal.search = None
+        sharpest = max(search.scale_of(policy.seed_level), flow.stop)
+        coarse.reach(sharpest)
+        journal.search = search.seeds_from(coarse.state_at(sharpest).rows.local)
+    while not search.is_done(journal.search):
+        coarse.pause()
+        coarse.reach(search.next_scale(journal.search))
+        search.step(journal.search)
+    return Contest(coarse.track, journal.search.contenders(policy), policy, cooper=True)
 
-    The search runs on the second of `background_meshes`, and is compared with the first. Finer ones follow
-    until Λc settles. A checkpoint holds the present coarse flow, the search, and the earlier meshes' scales.
+
+def _inherited_peaks(coarse: CoarseFlow, journal: "_Journal") -> Contest | None:
+    """The contest among those of a finished search, if they were located near this mesh's Λc."""
+    search, policy = journal.search, journal.problem.policy
+    if search is None or search.followed:
+        return None
+    peaks = search.contenders(policy)
+    contest = Contest(coarse.track, peaks, policy, cooper=True)
+    if not journal.last_outcome() or all(peak.last_scale for peak in peaks):
+        return contest  # they are this mesh's own, or were all left behind
+    located = max(search.ceiling, journal.floor)
+    lowest = max(journal.floor, located * exp(-2 * policy.moved))
+    return (
+        contest if abs(log((coarse.crossing(contest, lowest) or lowest) / located)) <= policy.moved else None
+    )
+
+
+def _floor_of_peaks(problem: Problem) -> float:
+    """The lowest scale to which a peak is followed. Pairing at q = 0 always goes down to `stop`."""
+    model = problem.model
+    is_dear = model.dimension == 3 and model.orbitals > 1
+    return problem.policy.floor_in_3d * model.energy_unit() if is_dear else 0.0
+
+
+def _first_to_diverge(coarse: CoarseFlow, contest: Contest, floor: float) -> tuple[Contest, Outcome]:
+    """Also returns the contest as it stands once its leader has moved to a more symmetric momentum."""
+    crossed = coarse.crossing(contest, floor)
+    if crossed is None:
+        return contest, Outcome.regular(coarse.mesh, floor, contest.track.flow)
+    coarse.reach((1 - contest.policy.same_scale) * crossed)
+    contest, scale = contest.preferring_symmetry(crossed)
+    return contest, Outcome(coarse.mesh, "diverged", scale, contest.leader(scale))
+
+
+def _on_coarsest(
+    flows: CoarseFlows, coarse: CoarseFlow, contest: Contest, outcome: Outcome, floor: float
+) -> Outcome:
+    """Where the same peaks diverge with the crosstalk of the first mesh, which is too coarse to search on."""
+    coarsest = flows.start(flows.meshes[0], keep=lambda *_: coarse.pause(), longer=False)
+    variant = contest.variant(coarsest.track, contest.peaks)
+    lowest = max(floor, contest.policy.depth_of_second_flow * outcome.scale)
+    if crossed := coarsest.crossing(variant, lowest):
+        return Outcome(coarsest.mesh, "diverged", crossed, variant.leader(crossed))
+    return Outcome.regular(coarsest.mesh, lowest, contest.track.flow)
+
+
+def _agree(problem: Problem[Tufrg], coarser: Outcome, finer: Outcome) -> bool:
+    """Whether the error that the finer mesh leaves in ln Λc is small enough."""
+    policy = problem.policy
+    depth = log(problem.model.energy_unit() / finer.scale) / policy.sensitive
+    if depth <= 1:
+        return mesh_error(coarser, finer, USUAL_ORDER) <= policy.mesh_tolerance
+    # With automatic bonds their error is the larger by far down here, and a finer mesh would be wasted.
+    order = USUAL_ORDER if problem.method.bond_length == "auto" else SLOWEST_ORDER
+    return mesh_error(coarser, finer, order) <= policy.mesh_tolerance * depth**2
+
+
+def _may_be_by_accident(problem: Problem, meshes: list[Mesh], outcome: Outcome) -> bool:
+    """Whether the first two meshes agree on a peak that is too sharp for either."""
+    is_sharp = outcome.scale < problem.policy.sharp * problem.model.energy_unit()
+    return outcome.mesh is meshes[1] and outcome.diverged and is_sharp
+
+
+def _ending(problem: Problem, coarse: CoarseFlow, contest: Contest, outcome: Outcome, trust: Trust) -> Ending:
+    """The riders' matrices and history, and the coarse flow's vertex for the maps over the zone."""
+    scale, solver = outcome.scale, coarse.solver
+    peaks, columns = final_peaks(contest, scale, problem.policy.resting * problem.model.energy_unit())
+    return Ending(
+        vertex=replace(solver.vertex(coarse.state_at(scale).rows), peaks=peaks),
+        columns=columns,
+        status=outcome.status,
+        critical_scale=scale if outcome.diverged else nan,
+        final_scale=scale,
+        resolved_scale=scale if outcome.status == "mesh limit" else 0.0,
+        warnings=solver.warnings,
+        trust=trust,
+    )
+
+
+class _Journal:
+    """What one mesh hands to the next: the `search`, and the outcomes so far.
+
+    With the present coarse flow and its tape, that is what a checkpoint holds.
     """
 
-    def __init__(self, model: Model, method: Tufrg, flow: Flow, pause: Pause, resumed: State | None) -> None:
-        assert flow.stop
-        self._model, self._method, self._flow, self._pause = model, method, flow, pause
-        self._bonds = chosen_bonds(model, None, method)
-        self._meshes = background_meshes(model, self._bonds)
-        self._loops = PointLoops(Green(model, flow, Accuracy(), method.symmetry), self._bonds)
-        self._unit, self._stop = model.energy_unit(), flow.stop
-        self._green: NearGreen | None = None
-        self._scales: list[float] = []  # where the flow ended on each mesh before the present one
-        self._found: SearchState | None = None
-        self._leader: Leader | None = None  # on the last of those meshes, if it diverged
-        if resumed and not Tape.is_in(resumed.notes):
-            logger.warning("warning: the checkpoint has an earlier layout, and the flow starts afresh.")
-            resumed = None
-        self._background = self._resume(resumed) if resumed else self._new_background(1)
+    def __init__(self, problem: Problem, meshes: list[Mesh], pause: Pause, resumed: State | None) -> None:
+        self.problem, self._meshes, self._pause = problem, meshes, pause
+        self.search: SearchState | None = None
+        self._outcomes: list[Outcome] = []  # on the meshes before the present one, once there are two
+        self._resumed: State | None = None
+        if resumed and resumed.notes:
+            self._resumed = resumed
+            self._restore(resumed.notes)
+        elif resumed:
+            logger.warning("warning: the checkpoint holds no tape, and the flow starts afresh.")
 
-    def _resume(self, state: State) -> Background:
-        """Take up the scales and the search of a checkpoint, and return its coarse flow."""
-        self._scales = state.notes["meshes"]["scales"].tolist()
-        if "search" in state.notes:
-            self._found = SearchState.restore(state.notes["search"])
-        background = self._new_background(max(1, len(self._scales)))
-        background.state = state
-        background.tape.restore(state.notes["tape"])
-        return background
+    def _restore(self, notes: Notes) -> None:
+        if "search" in notes:
+            self.search = SearchState.restore(notes["search"])
+        scales = notes["meshes"]["scales"].tolist()
+        floors = (self.problem.flow.stop, _floor_of_peaks(self.problem))
+        if len(scales) > 1:
+            self._outcomes = [
+                Outcome.regular(mesh, scale, self.problem.flow)
+                if scale in floors
+                else Outcome(mesh, "diverged", scale)
+                for mesh, scale in zip(self._meshes, scales)
+            ]
 
-    def run(self) -> Ending:
-        """Go to ever finer coarse meshes, until the last two agree on where the flow ends."""
-        while True:
-            contest, scale, status = self._decide()
-            if not self._scales:
-                self._scales = [self._on_coarsest(contest, scale)]
-            mesh = self._meshes[len(self._scales)]
-            logger.info("coarse mesh %s: %s at Λ = %.6g", list(mesh.shape), status, scale)
-            too_coarse = status == "diverged" and len(self._scales) == 1 and scale < _SHARP * self._unit
-            if mesh is self._meshes[-1] or (self._settled(scale) and not too_coarse):
-                ending = self._finish(contest, scale, status)
-                del self._background  # it refers back to this flow, whose memory would then outlive it
-                return ending
-            self._scales.append(scale)
-            self._leader = contest.leader(scale) if status == "diverged" else None
-            self._background = self._new_background(len(self._scales))
-
-    def _on_coarsest(self, contest: Contest, scale: float) -> float:
-        """Where the same peaks diverge with the crosstalk of the first mesh."""
-        lowest = max(self._floor(), _DEEPEST_ON_COARSEST * scale)
-        coarsest = Contest(self._track(self._new_background(0)), contest.peaks)
-        crossed = coarsest.crossing(lowest)
-        self._leader = coarsest.leader(crossed) if crossed else None
-        return lowest if crossed is None else crossed
-
-    def _new_background(self, index: int) -> Background:
-        model, mesh = self._model, self._meshes[index]
-        reach = needed_reach(model, mesh, self._bonds)
-        if self._green is None or (2 * reach >= self._green.box.extent).any():
-            self._green = NearGreen(model, reach, self._method.symmetry)
-        return Background(
-            model, self._method, self._flow, mesh, self._bonds, self._green, self._keep, longer=index > 0
-        )
-
-    def _keep(self) -> None:
-        """Offer the present state for a checkpoint."""
-
-        def notes() -> Notes:
-            search = {"search": self._found.arrays()} if self._found else {}
-            return search | {
-                "tape": self._background.tape.arrays(),
-                "meshes": {"scales": np.array(self._scales)},
-            }
-
-        state, level = self._background.state, self._found.level if self._found else 0
-        self._pause(state, notes, (len(self._scales), state.steps, level))
-
-    def _track(self, background: Background) -> Track:
-        flowing, step = self._method.channels, riders_step(self._flow)
-        return Track(
-            self._model, self._flow, flowing, background.tape.kept, background.values, self._loops, step
-        )
-
-    def _decide(self) -> tuple[Contest, float, str]:
-        """The contest on the present mesh, the scale at which it ends, and why."""
-        inherited = bool(self._scales and self._found and not self._found.followed)
-        contest = self._contest()
-        if inherited and self._peaks_have_moved(contest):
-            self._found = None
-            contest = self._contest()
-        if crossed := contest.crossing(self._floor()):
-            return contest, contest.prefer_symmetric(crossed), "diverged"
-        return contest, self._floor(), "stop" if self._floor() == self._stop else "mesh limit"
-
-    def _peaks_have_moved(self, contest: Contest) -> bool:
-        """Whether the peaks were located for another scale than the one at which this mesh ends."""
-        assert self._found
-        if all(peak.last_scale for peak in self._found.peaks()):
-            return False
-        located = max(self._found.ceiling, self._floor())
-        lowest = max(self._floor(), located * exp(-2 * _MOVED))
-        return abs(log((contest.crossing(lowest) or lowest) / located)) > _MOVED
-
-    def _contest(self) -> Contest:
-        """Among the peaks, which are searched for if they are not known."""
-        track, floor = self._track(self._background), 0.0
-        if self._model.dimension == 3 and self._model.orbitals > 1:
-            floor = _FLOOR_IN_3D * self._unit
-        search = Search(track, self._background.solver.group, self._stop, floor, _EFFORT)
-        if self._found is None:
-            sharpest = self._background.state_at(max(search.scale_of(_SEED_LEVEL), self._stop))
-            self._found = search.seeded(self._background.solver, sharpest.rows.local)
-        search.run(self._found, self._keep)
-        return Contest(track, self._found.peaks())
-
-    def _floor(self) -> float:
+    @property
+    def floor(self) -> float:
         """The lowest scale down to which all that can diverge is known."""
-        assert self._found
-        return _FLOOR_IN_3D * self._unit if self._found.cut_short else self._stop
+        cut_short = self.search and self.search.cut_short
+        return _floor_of_peaks(self.problem) if cut_short else self.problem.flow.stop
 
-    def _mesh_error(self, scale: float, order: int) -> float:
-        """The error left in ln Λc, from the last two meshes, if it falls like this power of their side."""
-        present = len(self._scales)
-        coarse, fine = (max(self._meshes[index].shape) ** order for index in (present - 1, present))
-        return abs(log(scale / self._scales[-1])) * coarse / (fine - coarse)
+    def meshes_left(self) -> list[Mesh]:
+        """The first mesh only serves to compare the second with."""
+        return self._meshes[max(1, len(self._outcomes)) :]
 
-    def _settled(self, scale: float) -> bool:
-        """Whether the last two meshes agree well enough."""
-        depth = log(self._unit / scale) / _SENSITIVE
-        if depth <= 1:
-            return self._mesh_error(scale, _USUAL_ORDER) <= _MESH_TOLERANCE
-        # With automatic bonds their error is the larger by far down here, and a finer mesh would be wasted.
-        order = _USUAL_ORDER if self._method.bond_length == "auto" else _SLOWEST_ORDER
-        return self._mesh_error(scale, order) <= _MESH_TOLERANCE * depth**2
+    def last_outcome(self) -> Outcome | None:
+        return self._outcomes[-1] if self._outcomes else None
 
-    def _finish(self, contest: Contest, scale: float, status: str) -> Ending:
-        background, trust = self._background, Trust(q_checked=True)
-        if status == "diverged":
-            group = background.solver.group
-            trust.contested = contest.flips_with_threshold(scale, group)
-            if self._leader:
-                trust.contested |= not same_order(contest.leader(scale), self._leader, contest.track, group)
-            self._estimate_errors(contest, scale, trust)
-        peaks, columns = final_peaks(contest, scale, _RESTING * self._unit)
-        trust.q_doubts = self._doubts(scale, status, columns["vertex_max"].max())
-        solver = background.solver
-        vertex = replace(solver.vertex(background.state_at(scale).rows), peaks=peaks)
-        warn_of(solver.warnings)
-        return Ending(
-            vertex=vertex,
-            columns=columns,
-            status=status,
-            critical_scale=scale if status == "diverged" else np.nan,
-            final_scale=scale,
-            resolved_scale=scale if status == "mesh limit" else 0.0,
-            warnings=solver.warnings,
-            trust=trust,
-        )
+    def move_on(self, coarser: Outcome, outcome: Outcome) -> None:
+        self._outcomes = [*self._outcomes[:-1], coarser, outcome]
 
-    def _doubts(self, scale: float, status: str, largest: float) -> list[str]:
-        """Signs that the search or the coarse meshes have failed."""
-        assert self._flow.diverge_at
-        background, causes = self._background, []
-        if background.diverged and background.state.scale > _RUNAWAY * scale:
-            causes.append(f"the coarse flow diverged at Λ = {background.state.scale:.3g}, where no peak did")
-        if largest > _UNSEEN * self._flow.diverge_at:
-            causes.append("a channel diverged at a momentum where the search had seen no peak")
-        if status != "diverged" and not self._settled(scale):
-            causes.append(f"the flow diverged at Λ = {self._scales[-1]:.3g} on the last but one coarse mesh")
-        return [f"method.mesh: {cause}. Compare with a fine fixed mesh." for cause in causes]
+    def start_or_resume(self, flows: CoarseFlows, mesh: Mesh) -> CoarseFlow:
+        coarse = flows.start(mesh, self._keep)
+        if self._resumed:
+            coarse.resume(self._resumed)
+            self._resumed = None
+        return coarse
 
-    def _estimate_errors(self, contest: Contest, scale: float, trust: Trust) -> None:
-        """Enter the errors of ln Λc from the coarse mesh, from the crosstalk's drift and from the bonds."""
-        background, track, strengths = self._background, contest.track, contest.strengths(scale)
-        rivals = [
-            peak for peak, strength in zip(contest.peaks, strengths) if strength >= _RIVAL * max(strengths)
-        ]
-        trust.errors["mesh"] = self._mesh_error(scale, _SLOWEST_ORDER)
-        if scale < background.lowest:
-            still = Contest(replace(track, values=background.tape.at), rivals)
-            trust.errors["crosstalk"] = _DRIFT_SHARE * shift(still, scale)
-        if (crosstalk := background.tape.longer) is None:
-            trust.errors["bonds"] = np.nan
-            return
-        longer = Contest(
-            replace(track, crosstalk=crosstalk, loops=PointLoops(self._loops.green, crosstalk.bonds)),
-            rivals,
-        )
-        trust.errors["bonds"] = bond_error(longer, scale, contest.leader(scale).branch)
-        if self._method.bond_length == "auto":
-            trust.contested |= changes_the_order(longer, contest, scale)
+    def _keep(self, state: State, tape: Tape) -> None:
+        def notes() -> Notes:
+            search = {"search": self.search.arrays()} if self.search else {}
+            scales = np.array([outcome.scale for outcome in self._outcomes])
+            return search | {"tape": tape.arrays(), "meshes": {"scales": scales}}
+
+        self._pause(state, notes, (len(self._outcomes), state.steps, self.search.level if self.search else 0))

@@ -59,7 +59,7 @@ class Checkpoint:
     def resume(self, settings: dict[str, Any], model: Model) -> State | None:
         """The stored state, if it belongs to these settings and is whole."""
         self._identity, ranks = _identity_of(settings, model), world()
-        if not ranks.gather(self._path.exists())[0]:
+        if not ranks.broadcast(self._path.exists()):
             return None
         state, fault = None, ""
         try:

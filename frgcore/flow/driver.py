@@ -6,20 +6,26 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from frgcore.config.method import Tufrg
 from frgcore.config.point import Point, parse_point
 from frgcore.errors import InputError, InputWarning
-from frgcore.flow.automatic import AutomaticFlow
+from frgcore.flow.automatic import automatic_flow
 from frgcore.flow.checkpoint import Checkpoint
-from frgcore.flow.fixed import fixed_flow
+from frgcore.flow.fixed import channel_flow, dressed_flow, plain_flow
+from frgcore.flow.interface import FlowKind, Problem
 from frgcore.flow.progress import Progress, log_placement
 from frgcore.flow.result import Result
 from frgcore.flow.state import Notes, State
+from frgcore.flow.trust import doubts_of_depth
 from frgcore.model.build import build_model
 from frgcore.parallel import world
 from frgcore.solvers.checks import checked_flow
 from frgcore.solvers.cost import Cost, machine_memory_mb
+from frgcore.solvers.policy import Policy
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.registry import needs_of
+
+# By the name that a method gives its solver. Any other solver has a plain flow.
+_KINDS: dict[str, FlowKind] = {"automatic": automatic_flow, "tufrg": channel_flow, "dressed": dressed_flow}
 
 _ADDED_KEYS = ("bond_budget", "skip_q_check")
 
@@ -40,7 +46,12 @@ def run(point: dict[str, Any] | Point) -> Result:
         return run_point(point if isinstance(point, Point) else parse_point(point))
 
 
-def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint | None = None) -> Result:
+def run_point(
+    point: Point,
+    threads: int | None = None,
+    checkpoint: Checkpoint | None = None,
+    policy: Policy | None = None,
+) -> Result:
     if len(set(world().gather(point.model_dump_json()))) > 1:
         raise InputError(
             "the MPI ranks were given different points, but they share one flow; give all the same."
@@ -62,11 +73,13 @@ def run_point(point: Point, threads: int | None = None, checkpoint: Checkpoint |
                 if checkpoint:
                     checkpoint.keep(state, notes, counters)
 
-            if isinstance(point.method, Tufrg) and point.method.solver_for(model.dimension) == "continuum":
-                ending = AutomaticFlow(model, point.method, flow, pause, resumed).run()
-            else:
-                ending = fixed_flow(model, point.method, flow, pause, resumed)
-        ending = replace(ending, warnings=[*model.warnings, *ending.warnings])
+            kind = _KINDS.get(point.method.solver_for(model.dimension), plain_flow)
+            problem = Problem(model, BarePropagator(model), point.method, flow, policy or Policy())
+            ending = kind(problem, pause, resumed)
+        scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
+        doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
+        trust = replace(ending.trust, doubts=doubts)
+        ending = replace(ending, warnings=[*model.warnings, *ending.warnings], trust=trust)
         return Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
 
 

@@ -5,16 +5,16 @@ from math import isfinite
 
 import numpy as np
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow
 from frgcore.errors import FlowError
 from frgcore.flow.state import State
 from frgcore.solvers.arrays import combine
 from frgcore.solvers.protocol import Solver
 
 
-def integrate_euler(solver: Solver, flow: Flow, state: State, pause: Callable[[], None]) -> str:
+def integrate_euler(solver: Solver, flow: CompleteFlow, state: State, pause: Callable[[], None]) -> str:
     """Advance `state` to `flow.steps` steps. `pause` is called before each, when it may be saved."""
-    assert flow.start and flow.step and flow.steps
+    assert flow.step and flow.steps
     stack = np.empty((2, *state.rows.local.shape), state.rows.local.dtype)
     values, slope = stack
     values[:] = state.rows.local

@@ -7,7 +7,7 @@ import sys
 from math import log as ln
 from typing import Any
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow
 from frgcore.flow.state import State
 from frgcore.parallel import own_cores, world
 
@@ -28,7 +28,7 @@ def log_placement() -> None:
 class Progress:
     """Silent unless the "frgcore" logger shows INFO, as it does under `frgcore flow`."""
 
-    def __init__(self, flow: Flow, shown: int) -> None:
+    def __init__(self, flow: CompleteFlow, shown: int) -> None:
         self._flow, self._shown = flow, shown
         self._bar: Any = None
         if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
@@ -69,5 +69,4 @@ class Progress:
         flow = self._flow
         if flow.steps:
             return state.steps / flow.steps
-        assert flow.start and flow.stop
         return ln(flow.start / state.scale) / ln(flow.start / flow.stop)

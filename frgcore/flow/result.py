@@ -1,7 +1,7 @@
 """A finished flow."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.flow import storage
-from frgcore.flow.outcome import Trust, error_text
+from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
 from frgcore.model.model import Model
 from frgcore.notebook import html_table
 from frgcore.references import references_of
@@ -64,7 +64,7 @@ class Result:
     def scale_error(self) -> float:
         """The estimated relative error of Λc within the one-loop flow; NaN if there is no estimate.
 
-        The error bar runs from Λc / (1 + error) to Λc (1 + error).
+        The error bar runs from Λc / (1 + error) to Λc (1 + error). It is infinite where there is no bound.
         """
         return self.trust.scale_error
 
@@ -80,21 +80,8 @@ class Result:
 
     @property
     def doubts(self) -> list[str]:
-        """Why the outcome is not resolved, each with the setting to change."""
-        reached = self.critical_scale if self.diverged else self.final_scale
-        if self.status != "mesh limit" and reached >= self.resolved_scale:
-            return self.trust.q_doubts
-        method = self.point["method"]
-        if method["mesh"] == "auto":
-            cause = (
-                f"flow.stop: in three dimensions peaks are followed only down to Λ = {reached:.3g}, and "
-                "one was still growing there. Nothing is known below; raise flow.stop to that scale."
-            )
-        else:
-            key = "method.loop_memory_mb" if method["refine"] == "auto" else "method.refine"
-            other = ", or use method.mesh: auto" if method["name"] == "tufrg" else ""
-            cause = f"{key}: the mesh resolves only Λ ≥ {self.resolved_scale:.3g}. Raise {key}{other}."
-        return [cause, *self.trust.q_doubts]
+        """Why the outcome is not resolved, each with the setting to change. `trust.doubts` has the data."""
+        return [str(doubt) for doubt in self.trust.doubts]
 
     @property
     def references(self) -> list[str]:
@@ -111,7 +98,7 @@ class Result:
     def save(self, path: str | os.PathLike) -> None:
         """Write the flow file, which `load` and the commands read. It appears only once it is whole."""
         summary = {name: getattr(self, name) for name in _STORED + ("diverged", "resolved", "scale_error")}
-        summary["trust"] = asdict(self.trust)
+        summary["trust"] = self.trust.as_json()
         storage.write_flow(path, summary, self.model, self.columns, self.vertex, self.one_particle)
 
     def __repr__(self) -> str:
@@ -134,10 +121,12 @@ class Result:
             ("remarks", "".join(remarks)),
             ("warnings", " ".join(self.warnings)),
         ]
-        return html_table(f"Flow: {outcome}", rows)
+        return html_table(f"CompleteFlow: {outcome}", rows)
 
 
-_STORED = ("point", "status", "critical_scale", "final_scale", "resolved_scale", "warnings")
+_SCALES = ("critical_scale", "final_scale", "resolved_scale")
+_STORED = ("point", "status", *_SCALES, "warnings")
+_EARLIER_INTEGRATION = 0.003  # the part of the error that format versions 2 and 3 imply
 
 
 def load(path: str | os.PathLike) -> Result:
@@ -154,6 +143,15 @@ def load(path: str | os.PathLike) -> Result:
         vertex=vertex,
         columns=columns,
         one_particle=one_particle,
-        trust=Trust(**summary.get("trust", {})),  # version 1 has none
+        trust=Trust.from_json(summary["trust"]) if summary["format_version"] > 3 else _earlier_trust(summary),
         **{name: summary[name] for name in _STORED},
     )
+
+
+def _earlier_trust(summary: dict[str, Any]) -> Trust:
+    """Format versions 2 and 3 hold some doubts as words, and leave the others implied. Version 1 has none."""
+    stored, scales = summary.get("trust", {}), (summary[name] for name in _SCALES)
+    doubts = doubts_of_depth(summary["point"]["method"], summary["status"], *scales)
+    doubts += map(Sentence, stored.get("q_doubts", []))
+    errors = {"integration": _EARLIER_INTEGRATION} | stored["errors"] if stored.get("errors") else {}
+    return Trust(stored.get("q_checked", False), doubts, stored.get("contested", False), errors)

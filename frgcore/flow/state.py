@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from frgcore.parallel import Rows
+from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.protocol import Solver
 
 Notes = dict[str, dict[str, NDArray]]  # named groups of arrays, the same on all ranks
@@ -30,10 +31,10 @@ class State:
 
         Channels that a solver does not keep apart are tracked by their summed `changes`.
         """
-        resolution, values = solver.resolution, self.rows.local
+        resolution, parts = solver.resolution, solver.parts(self.rows.local)
         row = {"scale": self.scale, "vertex_max": largest}
         row |= {"refine": resolution.refine_at(loop_scale), "loop_error": resolution.error(loop_scale)}
-        row |= {f"{name}_max": value for name, value in solver.channel_maxima(values).items()}
+        row |= {f"{name}_max": solver.largest(parts[name]) for name in CHANNELS if name in parts}
         for name, change in changes.items():
             row[f"step_{name}"] = change
             row[f"{name}_max"] = change + self.history.get(f"{name}_max", [0.0])[-1]

@@ -23,8 +23,9 @@ from frgcore.solvers.protocol import Vertex
 from frgcore.solvers.registry import vertex_type
 from frgcore.version import NUMERICS, __version__
 
-FORMAT_VERSION = 3
 _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
+_FORMAT_VERSIONS = {_FLOW: 4, _CHECKPOINT: 3}
+_NOTES_SINCE = 3  # the format version from which the notes of a checkpoint are read
 _AS_JSON = ("point", "warnings", "trust")
 _MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
@@ -129,7 +130,8 @@ def read_checkpoint(path: Path, identity: str) -> State:
         rows = Rows(file["vertex/values"][world().share(total)], total)
         _verify(path, rows.local, file["vertex/crc32"][rows.owned])
         history = {name: column.tolist() for name, column in _get(file, "history").items()}
-        notes = {name: _get(file, f"notes/{name}") for name in file.get("notes", ())}
+        names = file.get("notes", ()) if file.attrs["format_version"] >= _NOTES_SINCE else ()
+        notes = {name: _get(file, f"notes/{name}") for name in names}
         return State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history, notes)
 
 
@@ -151,7 +153,7 @@ def _write(path: Path, kind: str, describe: Callable[[Any], None], rows: Rows) -
             if ranks.rank == 0:
                 partial = renamed_at_exit.enter_context(atomic(path)).absolute()
                 place = partial, _write_frame(partial, kind, describe, rows, checksums)
-            place = ranks.gather(place)[0]
+            place = ranks.broadcast(place)
             assert place
             write_rows(*place, rows)
     except OSError as error:
@@ -170,7 +172,7 @@ def _write_frame(
     reserved.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     # Through a Python file, a full disk is an ordinary OSError; HDF5's own driver crashes at exit.
     with open(path, "w+b") as raw, h5py.File(raw, "w", libver="v110") as file:
-        file.attrs.update(format=kind, format_version=FORMAT_VERSION)
+        file.attrs.update(format=kind, format_version=_FORMAT_VERSIONS[kind])
         file.attrs.update(frgcore_version=__version__, numerics=NUMERICS)
         describe(file)
         _put(file, "vertex", {"crc32": checksums})
@@ -188,7 +190,7 @@ def _opened(path: Path, kind: str) -> Iterator[Any]:
         with h5py.File(path, "r", locking=False) as file:
             if file.attrs.get("format") != kind:
                 raise InputError(f"{path}: this is not a {kind} file.")
-            if file.attrs["format_version"] > FORMAT_VERSION:
+            if file.attrs["format_version"] > _FORMAT_VERSIONS[kind]:
                 raise InputError(
                     f"{path}: format version {file.attrs['format_version']} is newer than this release "
                     f"reads. Upgrade to frgcore {file.attrs['frgcore_version']} or later."

@@ -88,6 +88,10 @@ class Model:
     def noted(self, *messages: str) -> "Model":
         return replace(self, notes=(*self.notes, *messages))
 
+    def reduced_positions(self) -> NDArray:
+        """Of the orbitals in units of the lattice vectors, (orbitals, d)."""
+        return (self.positions @ np.linalg.pinv(self.lattice)).repeat(self.spins, axis=0)
+
     def site_weights(self) -> NDArray:
         """|t|² summed over the spins at both ends, (cells, sites, sites)."""
         by_site = self.hoppings.reshape(-1, self.sites, self.spins, self.sites, self.spins)

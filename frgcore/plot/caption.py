@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from frgcore.flow.outcome import error_text
 from frgcore.flow.result import Result
+from frgcore.flow.trust import error_text
 from frgcore.model.bands.zone import band_path
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS

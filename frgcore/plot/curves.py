@@ -107,7 +107,7 @@ def _error_bars(axes: Axes, at: NDArray, points: DrawnPoints, key: Key) -> None:
     """The flow's own estimate as a broad bar, and a convergence check's spread as one with caps."""
     chosen = points.ordered & (points.scale_error > 0)
     if chosen.any():
-        low, high = points.error_bar
+        low, high = np.clip(points.error_bar, *axes.get_ylim())  # one with no bound spans the panel
         axes.vlines(at[chosen], low[chosen], high[chosen], color=GREY, lw=1.4, zorder=1.8)
         key.entries["estimated error"] = Line2D([], [], ls="none", marker="|", ms=9, mew=1.4, color=GREY)
     chosen = points.ordered & (points.critical_scale > 0) & (points.highest > 0)

@@ -11,6 +11,7 @@ from frgcore.config.method import Tufrg
 from frgcore.config.publication import Loops
 from frgcore.plot import style
 from frgcore.publication.systems import model_of
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.loops import BondLoops
 
@@ -21,9 +22,10 @@ _PAPER_LIMIT = 1e-3
 
 def compute(settings: Loops) -> xr.Dataset:
     """The on-site loops, which are the grid's summed over l, and the scale that each mesh resolves."""
-    model, mesh = model_of(MODEL), Mesh((settings.mesh,) * 2)
+    model = model_of(MODEL)
+    propagator, mesh = BarePropagator(model), Mesh((settings.mesh,) * 2)
     q = mesh.index(np.array(list(_MOMENTA.values())) * settings.mesh // 2)
-    loops = BondLoops(model, mesh, bonds_on(model, mesh, 0.0), q)
+    loops = BondLoops(propagator, mesh, bonds_on(model, mesh, 0.0), q)
     scales, refines = np.geomspace(1e-5, 10, settings.scales), [settings.refine, settings.finer]
     values = [[loops.sharp(scale, refine)[..., 0, 0].real for scale in scales] for refine in refines]
     methods = [Tufrg(mesh=mesh.shape, refine=refine, bond_length=0) for refine in refines]
@@ -32,7 +34,7 @@ def compute(settings: Loops) -> xr.Dataset:
             "loop": (("side", "scale", "kind", "q"), values),
             "resolved_scale": (
                 "side",
-                [Resolution(model, mesh, m).resolved_scale(scales[0]) for m in methods],
+                [Resolution(propagator, mesh, m).resolved_scale(scales[0]) for m in methods],
             ),
         },
         {

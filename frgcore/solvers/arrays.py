@@ -22,8 +22,8 @@ def combine(stack: NDArray, slots: Sequence[int], weights: Sequence[float] | NDA
 
 
 def largest(array: NDArray) -> float:
-    """max |element| of this rank's contiguous array; infinite if any is NaN."""
-    flat = array.reshape(-1).view(float)
+    """max |element| of this rank's array; infinite if any is NaN."""
+    flat = np.ascontiguousarray(array).reshape(-1).view(float)
     return float(np.sqrt(_largest_pair(flat) if array.dtype == complex else _largest_single(flat)))
 
 

@@ -1,8 +1,10 @@
 """What can be refused only once the model is built."""
 
+from math import nan
+
 from pydantic import ValidationError
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Method
 from frgcore.errors import InputError
 from frgcore.model.model import Model
@@ -10,20 +12,18 @@ from frgcore.solvers.cost import Cost
 from frgcore.solvers.registry import needs_of
 
 
-def checked_flow(model: Model, method: Method, flow: Flow) -> Flow:
+def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
     """The flow section with all its scales, once the three sections are known to fit together."""
     needs_of(model, method).check(flow)
-    if None in (flow.start, flow.stop, flow.diverge_at):
-        try:
-            flow = flow.in_units(model.energy_unit(), method.mesh == "auto")
-        except ValidationError:
-            raise InputError(
-                "flow: stop must lie below start, which follows the bandwidth; give both."
-            ) from None
+    # A model's bands are diagonalised for its unit, which a section that gives all scales can spare.
+    unit = model.energy_unit() if None in (flow.start, flow.stop, flow.diverge_at) else nan
+    try:
+        flow = flow.in_units(unit, method.mesh == "auto")
+    except ValidationError:
+        raise InputError("flow: stop must lie below start, which follows the bandwidth; give both.") from None
     bare = model.interaction.strength.sum(axis=0).max(initial=0.0)
     if model.four_legs:
         bare = max(bare, abs(model.four_legs.values).max())
-    assert flow.diverge_at
     if flow.integrator == "adaptive" and bare >= flow.diverge_at:
         raise InputError(
             f"flow.diverge_at: the bare interaction ({bare:g}) already reaches {flow.diverge_at:g}; raise it."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from math import log
 
 from frgcore.basis.mesh import Mesh
-from frgcore.config.flow import Flow
+from frgcore.config.flow import DEFAULT_TOLERANCE, CompleteFlow
 from frgcore.config.method import Method
 from frgcore.model.model import Model
 from frgcore.solvers.propagators.refinements import LARGEST_TABLE, finest_refine, needs_large_tables
@@ -21,7 +21,7 @@ SPARE_LOOPS = 4  # held beside the regulator's own
 
 _FLOPS = 4e10  # of one core in matrix products
 _PROCESS_MB, _PROCESS_SECONDS = 300.0, 1.5  # Python, the libraries, and Numba if it has to compile
-_DEFAULT_TOLERANCE, _ORDER_OF_STEPS = 1e-4, 5
+_ORDER_OF_STEPS = 5
 _STATES_OF_EULER, _STATES_OF_ADAPTIVE = 3, 10  # copies of the state that the integrator holds
 _SPAN_ON_FINEST_MESH = 2.0  # in ln Λ, with refine: auto
 _FLOPS_OF_GREEN = 600  # for each element of G on the fine mesh
@@ -62,24 +62,23 @@ def machine_memory_mb() -> int:
 def bytes_of_tables(model: Model, points: float) -> float:
     """Of G for the loops off the mesh, on up to so many points. Every rank holds them."""
     elements = min(points * model.orbitals**2, LARGEST_TABLE)
-    return _BYTES_OF_TABLES * elements if needs_large_tables(model) else 0.0
+    return _BYTES_OF_TABLES * elements if needs_large_tables(model.dimension, model.orbitals) else 0.0
 
 
 def cost_on_mesh(
-    model: Model, method: Method, flow: Flow, sizes: Sizes, ranks: int, tables: float = 0.0
+    model: Model, method: Method, flow: CompleteFlow, sizes: Sizes, ranks: int, tables: float = 0.0
 ) -> Cost:
     """Of a flow on a fixed mesh, with the bytes of its check's `tables`.
 
     `refine: auto` is costed as if it grew to its cap.
     """
-    assert flow.start and flow.stop
     regulator, n = regulator_of(flow), model.orbitals
-    points = sizes.mesh.refined(finest_refine(model, sizes.mesh, method)).size / sizes.order
+    points = sizes.mesh.refined(finest_refine(n, sizes.mesh, method)).size / sizes.order
     fine = 2 * points * COMPLEX_BYTES * (n * n + n) / ranks  # the bands' vectors and energies, and G
     states = _STATES_OF_EULER if flow.steps else _STATES_OF_ADAPTIVE
     held = states * sizes.state + sizes.workspace + (regulator.capacity + SPARE_LOOPS) * sizes.loop
 
-    evaluations = flow.steps or EVALUATIONS * (_DEFAULT_TOLERANCE / flow.tolerance) ** (1 / _ORDER_OF_STEPS)
+    evaluations = flow.steps or EVALUATIONS * (DEFAULT_TOLERANCE / flow.tolerance) ** (1 / _ORDER_OF_STEPS)
     span = _SPAN_ON_FINEST_MESH if method.refine == "auto" else log(flow.start / flow.stop)
     loops = evaluations if regulator.direct else span / regulator.spacing + regulator.capacity
     flops = evaluations * sizes.step_flops + loops * points * (sizes.point_flops + _FLOPS_OF_GREEN * n * n)

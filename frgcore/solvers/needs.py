@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Grid, NPatch, Tufrg
 from frgcore.errors import InputError
 from frgcore.model.model import Model
 from frgcore.solvers.cost import Cost
+from frgcore.solvers.propagators.bare import BarePropagator
 
 Section = TypeVar("Section", Tufrg, Grid, NPatch)
 
@@ -16,7 +17,7 @@ class Needs(ABC, Generic[Section]):
     """Each solver has one subclass, in a `needs.py` beside it."""
 
     def __init__(self, model: Model, method: Section) -> None:
-        self.model = model
+        self.model, self.propagator = model, BarePropagator(model)
         self.method: Section = method
 
     @abstractmethod
@@ -24,8 +25,8 @@ class Needs(ABC, Generic[Section]):
         """Raises InputError, with the key and the fix, if the solver cannot run this flow."""
 
     @abstractmethod
-    def cost(self, flow: Flow, ranks: int) -> Cost:
-        """`flow` has all its scales. Raises InputError if the discretisation does not fit the model."""
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
+        """Raises InputError if the discretisation does not fit the model."""
 
     def require_lattice(self) -> None:
         if not self.model.dimension:

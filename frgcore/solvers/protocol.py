@@ -1,6 +1,6 @@
 """What the flow asks of a solver, and what the analysis asks of a vertex."""
 
-from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
+from typing import ClassVar, Literal, Protocol, Self
 
 from numpy.typing import NDArray
 
@@ -8,8 +8,8 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.parallel import Rows
+from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.resolution import LoopResolution
-from frgcore.solvers.tufrg.peaks import Peaks
 
 Channel = Literal["P", "C", "D"]
 
@@ -60,7 +60,11 @@ class Vertex(Protocol):
 
 
 class Solver(Protocol):
-    """dV/dΛ on a state array whose first axis is spread over the MPI ranks."""
+    """dV/dΛ on a state array whose first axis is spread over the MPI ranks.
+
+    It is built from a model, a propagator, a method and a flow. The model gives the interaction, the sites
+    and the symmetry; the bands come from the propagator alone.
+    """
 
     warnings: list[str]
 
@@ -82,15 +86,7 @@ class Solver(Protocol):
     def largest(self, state: NDArray) -> float:
         """The largest magnitude over all ranks, which decides divergence and the integrator's error."""
 
-    def channel_maxima(self, state: NDArray) -> dict[str, float]:
-        """The largest element of each channel, where the solver keeps them apart."""
+    def parts(self, state: NDArray) -> dict[str, NDArray]:
+        """The state by name, to be read: the channels "P", "C" and "D", or their sum "V"; "self_energy"."""
 
     def vertex(self, state: Rows) -> Vertex: ...
-
-
-@runtime_checkable
-class Dressing(Protocol):
-    """A solver whose state holds the self-energy too."""
-
-    def one_particle(self, scale: float, state: NDArray) -> dict[str, NDArray]:
-        """`occupation`, and `self_energy` at each `frequency`, at Λ = 0 for a flow that ended at `scale`."""

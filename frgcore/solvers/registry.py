@@ -2,21 +2,21 @@
 
 from importlib import import_module
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow
 from frgcore.config.method import Method
 from frgcore.model.model import Model
 from frgcore.solvers.needs import Needs
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Solver, Vertex
 
 _SOLVERS = {
     "tufrg": "tufrg.solver.TufrgSolver",
     "grid": "grid.solver.GridSolver",
     "npatch": "npatch.solver.PatchSolver",
-    "dressed": "dressed.solver.DressedSolver",
 }
 _NEEDS = {
     "tufrg": "tufrg.needs.TufrgNeeds",
-    "continuum": "coarse.needs.ContinuumNeeds",
+    "automatic": "coarse.needs.AutomaticNeeds",
     "grid": "grid.needs.GridNeeds",
     "npatch": "npatch.needs.PatchNeeds",
     "dressed": "dressed.needs.DressedNeeds",
@@ -32,9 +32,9 @@ def needs_of(model: Model, method: Method) -> Needs:
     return _imported(_NEEDS[method.solver_for(model.dimension)])(model, method)
 
 
-def make_solver(model: Model, method: Method, flow: Flow) -> Solver:
-    """For a fixed mesh or a cluster. With `mesh: auto` the flow builds one for each of its own meshes."""
-    return _imported(_SOLVERS[method.solver_for(model.dimension)])(model, method, flow)
+def make_solver(model: Model, propagator: BarePropagator, method: Method, flow: CompleteFlow) -> Solver:
+    """One that needs nothing but to be integrated. The other kinds of flow build their own."""
+    return _imported(_SOLVERS[method.solver_for(model.dimension)])(model, propagator, method, flow)
 
 
 def vertex_type(kind: str) -> type[Vertex]:

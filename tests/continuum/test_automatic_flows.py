@@ -12,7 +12,9 @@ from scipy.optimize import brentq, minimize_scalar
 
 import frgcore
 from frgcore.basis.pinned import more_symmetric
-from frgcore.flow import automatic
+from frgcore.config.point import parse_point
+from frgcore.flow.driver import run_point
+from frgcore.solvers.policy import Policy
 
 CASES = sorted(Path(__file__).with_name("reference").glob("*.json"))
 
@@ -35,7 +37,7 @@ def test_reference_cases(file):
     result, expect = frgcore.run(case["point"]), case["expect"]
     order = frgcore.analyze(result)
     assert result.diverged and result.q_checked and result.resolved == expect.get("trusted", True)
-    assert order.label == expect.get("label", order.label)
+    assert order.label == expect["label"]
     if "critical_scale" in expect:
         assert result.critical_scale == pytest.approx(expect["critical_scale"], rel=expect["within"])
     if "q" in expect:
@@ -46,6 +48,12 @@ def test_reference_cases(file):
             abs(expect["long_bonds"] / result.critical_scale - 1) < result.scale_error < expect["error_below"]
         )
     if not result.resolved:
+        # The label is the mesh's own, and wrong. Its doubt must name the peak of the converged case.
+        true = json.loads(file.with_name(expect["converged"]).read_text())["expect"]
+        (doubt,) = result.trust.doubts
+        assert (doubt.branch, doubt.effect) == ("spin", "other order")
+        assert doubt.scale == pytest.approx(true["critical_scale"], rel=0.05)
+        assert min(distance(doubt.q, q) for q in true["q"]) < 0.01
         assert "Use method.mesh: auto" in result.doubts[0] and result.scale_error > 1
 
 
@@ -173,10 +181,9 @@ def test_the_vertex_and_the_file_hold_the_true_peak(tmp_path):
     assert (order.label, order.dataset.gap_irrep, order.disagreement) == ("d-wave SC", "B1", False)
 
 
-def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved(monkeypatch):
-    monkeypatch.setattr(automatic, "_FLOOR_IN_3D", 0.25)
+def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved():
     model = {"name": "cubic", "U": 2.0, "mu": 0.0, "spinful": True}  # nested, so it does order lower down
-    result = frgcore.run(point(model, 0, channels="C"))
+    result = run_point(parse_point(point(model, 0, channels="C")), policy=Policy(floor_in_3d=0.25))
     assert (result.status, result.diverged, result.resolved) == ("mesh limit", False, False)
     assert "flow.stop" in result.doubts[0] and frgcore.analyze(result, methods=[]).tendency is None
 

@@ -4,32 +4,33 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model, tufrg
+from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, on_rungs, random_model, tufrg
 from scipy.special import ellipk
 
 from frgcore.basis.bonds import bonds_within
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
-from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model, parse_point
 from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.state import State
 from frgcore.model.build import build_model
 from frgcore.solvers.channels import C, D, P
 from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops, needed_reach
-from frgcore.solvers.continuum.integrals import Accuracy, Green
+from frgcore.solvers.continuum.integrals import Accuracy
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.continuum.squaring import moments_by_squaring
+from frgcore.solvers.policy import Policy
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.regulators import Regulator
 from frgcore.solvers.riders.branches import flowing_branches
-from frgcore.solvers.riders.contest import Leader, same_order
+from frgcore.solvers.riders.contest import Contest, Leader
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.ladders import ladder_change
 from frgcore.solvers.riders.riders import Riders
 from frgcore.solvers.riders.track import Track
-from frgcore.solvers.search.search_state import Peak
+from frgcore.solvers.search.search import Peak
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.solver import TufrgSolver
 
@@ -52,7 +53,7 @@ def built(section):
 
 
 def descend(model, bonds, transfers, rung, **accuracy):
-    loops = PointLoops(Green(model, Flow(), Accuracy(**accuracy)), bonds)
+    loops = PointLoops(on_rungs(model, Accuracy(**accuracy)), bonds)
     only = Sums(range(rung, rung + 1), np.ones((1, 1)))
     return loops.summed(transfers, only, *np.indices((len(bonds),) * 2))[:, 0]
 
@@ -63,7 +64,9 @@ def test_loops_equal_those_of_a_fine_mesh(name):
     model, mesh, rung = built(section), Mesh(shape), -1 if len(shape) == 3 else -2
     bonds, q = bonds_within(model, length), np.array([0, mesh.size - 2]) % mesh.size
     refine = (1, 40, 40, 24)[len(shape)]
-    expected = BondLoops(model, mesh, bonds, q).sharp(np.exp(rung * Regulator.widest_spacing), refine)
+    expected = BondLoops(BarePropagator(model), mesh, bonds, q).sharp(
+        np.exp(rung * Regulator.widest_spacing), refine
+    )
     transfers = [Transfer(pairing, tuple(mesh.momenta[each])) for pairing in (True, False) for each in q]
     got = descend(model, bonds, transfers, rung, tolerance=1e-4).reshape(expected.shape)
     assert abs(got - expected).max() < 3e-5 * abs(expected).max()
@@ -126,9 +129,12 @@ def test_smoothing_changes_no_loop_that_decays_within_the_window(section):
     model, mesh = built(section), Mesh((18, 18))
     bonds = bonds_within(model, 1.0)
     group = Group.of(model, mesh).keeping(bonds)
-    green = NearGreen(model, needed_reach(model, mesh, bonds), True)
-    got = SmoothedLoops(model, bonds, group, green, slice(None)).sharp(6.0)
-    assert abs(got - BondLoops(model, mesh, bonds, group.irreducible, group).sharp(6.0, 3)).max() < 1e-7
+    green = NearGreen(BarePropagator(model), needed_reach(BarePropagator(model), mesh, bonds), True)
+    got = SmoothedLoops(green, bonds, group, slice(None)).sharp(6.0)
+    assert (
+        abs(got - BondLoops(BarePropagator(model), mesh, bonds, group.irreducible, group).sharp(6.0, 3)).max()
+        < 1e-7
+    )
 
 
 def recorded(section, mesh, length, flow, **method):
@@ -136,12 +142,25 @@ def recorded(section, mesh, length, flow, **method):
         tufrg(section, mesh, 15, length, {"start": 8.0, "stop": 0.6, "diverge_at": 50.0} | flow, **method)
     )
     model = build_model(point.model)
-    solver = TufrgSolver(model, point.method, point.flow)
+    flow = point.flow.in_units(1.0)
+    solver = TufrgSolver(model, BarePropagator(model), point.method, flow)
     state = State(solver.initial(), 8.0)
     tape = Tape(solver, longer=False)
-    assert integrate_adaptive(solver, point.flow, state, lambda: None, tape.record) == "stop"
-    loops = PointLoops(Green(model, point.flow, Accuracy()), solver.bonds)
-    return solver, state, Track(model, point.flow, point.method.channels, tape.kept, tape.at, loops, 0.3)
+    assert integrate_adaptive(solver, flow, state, lambda: None, tape.record) == "stop"
+    return (
+        solver,
+        state,
+        Track(flow, tape, tape.kept, PointLoops(on_rungs(model, flow=flow), solver.bonds), 0.3),
+    )
+
+
+def test_riders_cannot_pass_the_end_of_a_tape_that_is_still_being_recorded():
+    _, _, track = recorded(HUBBARD, [5, 5], 1.0, {})
+    riders = Riders(track, [P], np.zeros((1, 2)))
+    with pytest.raises(LookupError, match="has not been recorded"):
+        riders.crossing(50, 0.3)
+    track.tape.close(drifts=False)
+    assert np.array_equal(track.tape.at(0.3), track.tape.at(0.6))
 
 
 @pytest.mark.filterwarnings("ignore::frgcore.errors.TruncationWarning")
@@ -178,20 +197,20 @@ def test_an_order_is_known_again_anywhere_in_its_star(section):
         riders = Riders(track, branch.channels, q[None])
         riders.crossing(50, 0.6)
         vectors = np.linalg.eigh(branch.matrices(riders.matrices(riders.own(0.6))[0]))[1]
-        return Leader(branch, Peak(1, tuple(q)), vectors[:, [rank]])
+        return Leader(branch, Peak(1, tuple(q)), solver.bonds, vectors[:, [rank]])
 
     q = np.array([0.37, 0.21])
-    first = leader(q)
+    first, same_order = leader(q), Contest(track, [], Policy(), cooper=False).same_order
     for g in range(len(solver.group)):
-        assert same_order(first, leader(-solver.group.turned(g, q) % 1), track, solver.group)
-    assert not same_order(first, leader(q, rank=-2), track, solver.group)
+        assert same_order(first, leader(-solver.group.turned(g, q) % 1))
+    assert not same_order(first, leader(q, rank=-2))
 
 
 @pytest.mark.parametrize("lattice", [((1.0, 0.0), (0.3, 1.1)), ((1.0, 0, 0), (0.3, 1.1, 0), (0, 0.2, 0.9))])
 def test_high_frequencies_on_a_uniform_mesh(lattice):
     model, mesh = built(random_model(4, 2, lattice=lattice)), Mesh((3, 4, 5)[: len(lattice)])
     bonds, q = bonds_within(model, 1.2), np.array([7])
-    expected = BondLoops(model, mesh, bonds, q).sharp(Green(model, Flow(), Accuracy()).rungs.frequency(3), 5)
+    expected = BondLoops(BarePropagator(model), mesh, bonds, q).sharp(on_rungs(model).rungs.frequency(3), 5)
     transfers = [Transfer(each, tuple(mesh.momenta[7])) for each in (True, False)]
     got = descend(model, bonds, transfers, 3)
     assert abs(got - expected[:, 0]).max() < 1e-4 * abs(expected).max()

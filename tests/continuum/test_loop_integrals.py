@@ -2,19 +2,19 @@
 
 import numpy as np
 import pytest
-from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model
+from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, on_rungs, random_model
 from scipy.special import ellipk
 
 from frgcore.basis.bonds import bonds_within
-from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
-from frgcore.solvers.continuum.integrals import Accuracy, Green
+from frgcore.solvers.continuum.integrals import Accuracy
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rational import RationalGreen, Rounding
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.regulators import Regulator
 
 T2G = {"name": "t2g", "t_prime": 0.2, "t_delta": 0.1, "mu": 0.6}
@@ -42,26 +42,26 @@ def summed(coefficients, k):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_ratio_of_polynomials_is_the_propagator(name):
     model, k = built(MODELS[name][0]), np.random.default_rng(0).random((50, 2))
-    green = RationalGreen(model)
+    green = RationalGreen(BarePropagator(model))
     assert green.denominator_hops.tolist() == MODELS[name][1]
     ratio = summed(green.at(0.01).numerator, k) / summed(green.at(0.01).denominator, k)[:, None, None]
     assert abs(ratio - np.linalg.inv(0.01j * np.eye(model.orbitals) - model.hamiltonian(k))).max() < 1e-8
 
 
 def test_bands_that_nearly_coincide_end_the_ratio_early():
-    apart, close = (RationalGreen(built(RASHBA | {"alpha": alpha})) for alpha in (0.5, 1e-7))
+    apart, close = (RationalGreen(BarePropagator(built(RASHBA | {"alpha": alpha}))) for alpha in (0.5, 1e-7))
     assert apart.is_accurate_at(1e-7) and close.is_accurate_at(1e-3) and not close.is_accurate_at(1e-7)
 
 
 def test_rounding_is_harmful_where_bands_run_side_by_side():
-    green = Green(built(RASHBA | {"alpha": 1e-7}), Flow(), Accuracy())
+    green = on_rungs(built(RASHBA | {"alpha": 1e-7}))
     assert green.rounding.is_harmless(-15) and not green.rounding.is_harmless(-25)
 
 
 def test_bands_that_only_cross_keep_the_ratio_far_below_its_bound():
     """The folded Fermi surface crosses itself. Its Cooper loop is still the density of states."""
     model, rung = built({"name": "hubbard", "mu": -1.0, "supercell": [2, 2]}), -25
-    bonds, green = bonds_within(model, 0), Green(model, Flow(), Accuracy())
+    bonds, green = bonds_within(model, 0), on_rungs(model)
     frequency, only = green.rungs.frequency(rung), Sums(range(rung, rung + 1), np.eye(1))
     assert green.rounding.is_harmless(rung) and not green.rational.is_accurate_at(30 * frequency)
     loop = PointLoops(green, bonds).summed([Transfer(True, (0.0, 0.0))], only, *np.indices((4, 4)))
@@ -75,7 +75,7 @@ def test_moments_give_the_loops_of_whole_matrices(name, monkeypatch):
     transfers = [Transfer(pairing, each) for pairing in (True, False) for each in q]
 
     def deepest():
-        loops = PointLoops(Green(model, Flow(), Accuracy(2e-4)), bonds)
+        loops = PointLoops(on_rungs(model, Accuracy(2e-4)), bonds)
         return loops.summed(transfers, Sums(range(-8, -7), np.ones((1, 1))), *np.indices((len(bonds),) * 2))
 
     by_moments = deepest()

@@ -1,11 +1,10 @@
 """Loops from G in real space, against adaptive integrals and against the primitive cell."""
 
 import gc
-import re
 
 import numpy as np
 import pytest
-from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, random_model, tufrg
+from points import GRAPHENE, HUBBARD, KAGOME, RASHBA, on_rungs, random_model, tufrg
 
 import frgcore
 from frgcore.basis.bonds import bonds_within
@@ -15,9 +14,10 @@ from frgcore.config.flow import Flow
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
 from frgcore.solvers.continuum import integrals, torus
-from frgcore.solvers.continuum.integrals import Accuracy, Green
+from frgcore.solvers.continuum.integrals import Accuracy
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rungs import Depth, Rungs, Sums
+from frgcore.solvers.propagators.bare import BarePropagator
 
 SKEWED = ((1.0, 0, 0), (0.3, 1.1, 0), (0, 0.2, 0.9))
 STRIP = HUBBARD | {"supercell": [1, 9], "boundary": ["infinite", "open"]}
@@ -30,7 +30,10 @@ def built(section):
 
 def loops_on(rung, model, length, accuracy):
     bonds, q = bonds_within(model, length), (0.31, 0.17, 0.6)[: model.dimension]
-    loops, only = PointLoops(Green(model, Flow(), accuracy), bonds), Sums(range(rung, rung + 1), np.eye(1))
+    loops, only = (
+        PointLoops(on_rungs(model, accuracy), bonds),
+        Sums(range(rung, rung + 1), np.eye(1)),
+    )
     values = loops.summed([Transfer(True, q), Transfer(False, q)], only, *np.indices((len(bonds),) * 2))
     return values, loops._integrals.routes.of(rung).way
 
@@ -40,7 +43,7 @@ def test_symmetry_fills_the_whole_table(section):
     model = built(section)
     mesh = Mesh((7,) * model.dimension)
     group = Group.of(model, mesh)
-    table = torus.green_in_cells(model, group, 0.3).reshape(mesh.size, model.orbitals, -1)
+    table = torus.green_in_cells(BarePropagator(model), group, 0.3).reshape(mesh.size, model.orbitals, -1)
     green = np.tensordot(mesh.waves(np.arange(mesh.size), mesh.points - 3), table, 1)
     expected = np.linalg.inv(0.3j * np.eye(model.orbitals) - model.hamiltonian(mesh.momenta))
     assert len(group) > 1 and abs(green - expected).max() < 1e-5
@@ -67,7 +70,7 @@ def test_the_sum_over_cells_is_the_integral(section, length, rung, monkeypatch):
 
 
 def test_a_torus_grows_in_a_metal_and_not_in_a_gap():
-    metal, insulator = (Green(built(STRIP | {"mu": mu}), Flow(), Accuracy()).tori for mu in (-1.0, -6.0))
+    metal, insulator = (on_rungs(built(STRIP | {"mu": mu})).tori for mu in (-1.0, -6.0))
     assert metal.sides(-8, NO_REACH)[0] > 8 * metal.sides(-4, NO_REACH)[0]
     assert insulator.sides(-20, NO_REACH) == insulator.sides(-4, NO_REACH) < (40,)
 
@@ -75,7 +78,7 @@ def test_a_torus_grows_in_a_metal_and_not_in_a_gap():
 def test_a_torus_follows_the_hoppings_and_not_the_lattice():
     hoppings = [{"R": cell, "i": 0, "j": 0, "t": t} for cell, t in (([1, 0], -1.0), ([0, 1], -0.02))]
     model = built({"name": "tight_binding", "lattice": [[1, 0], [0, 1]], "hoppings": hoppings, "mu": -0.5})
-    along, across = Green(model, Flow(), Accuracy()).tori.sides(-6, np.zeros(2, int))
+    along, across = on_rungs(model).tori.sides(-6, np.zeros(2, int))
     assert along > 10 * across
 
 
@@ -83,7 +86,7 @@ def test_a_torus_follows_the_hoppings_and_not_the_lattice():
 def test_a_long_hop_does_not_hide_around_the_torus(hop):
     hoppings = [{"R": [cell], "i": 0, "j": 0, "t": t} for cell, t in ((1, -1.0), (hop, -0.3))]
     model = built({"name": "tight_binding", "lattice": [[1]], "hoppings": hoppings, "mu": -0.5})
-    green = Green(model, Flow(), Accuracy())
+    green = on_rungs(model)
     table = green.tori.table(-2, green.tori.sides(-2, NO_REACH))
     exact = 1 / (green.rungs.frequency(-2) ** 2 + model.energies(Mesh((9999,)).momenta) ** 2)
     assert (abs(table) ** 2).sum() == pytest.approx(exact.mean(), rel=1e-3)
@@ -101,7 +104,7 @@ def test_tables_do_not_outlive_their_flow(mesh):
 
 
 def test_a_check_takes_no_finer_mesh_than_its_flow():
-    assert Green(built(STRIP), Flow(), Accuracy(finest=100)).tori.sides(-8, NO_REACH) == (105,)
+    assert on_rungs(built(STRIP), Accuracy(finest=100)).tori.sides(-8, NO_REACH) == (105,)
 
 
 def test_a_table_that_is_too_large_gives_way_to_the_integral(monkeypatch):
@@ -114,7 +117,7 @@ def test_a_table_that_is_too_large_gives_way_to_the_integral(monkeypatch):
 def test_loops_that_would_take_hours_are_announced_once(monkeypatch, caplog):
     monkeypatch.setattr(torus, "LARGEST_TABLE", 25**2 * 20**2)
     model = built(HUBBARD | {"supercell": [5, 5]})
-    chosen = integrals.Routes(Green(model, Flow(), Accuracy()), 625, np.zeros(2, int), None)
+    chosen = integrals.Routes(on_rungs(model), 625, np.zeros(2, int), None)
     assert chosen.of(0).way is integrals.Way.TORUS and not caplog.text
     assert [chosen.of(rung).way for rung in (-8, -9)] == [integrals.Way.PRODUCTS] * 2
     assert caplog.text.count("25 orbitals may take hours") == 1
@@ -141,9 +144,8 @@ def test_a_large_cell_finds_the_peak_of_the_primitive_one():
     true = frgcore.run(tufrg(chain, "auto", "auto", 0, flow, channels="C")).critical_scale
     cell = chain | {"supercell": [9]}
     automatic = frgcore.run(tufrg(cell, "auto", "auto", 0, flow, channels="C"))
-    (doubt,) = frgcore.run(tufrg(cell, [2], "auto", 0, flow, channels="C")).doubts
-    checked = float(re.search(r"Λ = ([\d.]+\d)", doubt)[1])
-    assert [checked, automatic.critical_scale] == pytest.approx([true, true], rel=0.01)
+    (doubt,) = frgcore.run(tufrg(cell, [2], "auto", 0, flow, channels="C")).trust.doubts
+    assert [doubt.scale, automatic.critical_scale] == pytest.approx([true, true], rel=0.01)
 
 
 def test_a_large_cell_that_gives_up_is_still_told_of_the_peak_that_it_missed():
@@ -151,4 +153,4 @@ def test_a_large_cell_that_gives_up_is_still_told_of_the_peak_that_it_missed():
     true = frgcore.run(tufrg(cell, [64], "auto", 0, {}, channels="C", skip_q_check=True)).critical_scale
     result = frgcore.run(tufrg(cell, [2], "auto", 0, {}, channels="C", loop_memory_mb=0.2))
     assert result.status == "mesh limit" and result.doubts[0].startswith("method.loop_memory_mb")
-    assert float(re.search(r"Λ = ([\d.]+\d)", result.doubts[1])[1]) == pytest.approx(true, rel=0.02)
+    assert result.trust.doubts[1].scale == pytest.approx(true, rel=0.02)

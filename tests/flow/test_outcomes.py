@@ -10,6 +10,7 @@ from frgcore.config.point import parse_point
 from frgcore.flow import storage
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.driver import run_point
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.solver import TufrgSolver
 
@@ -71,8 +72,8 @@ def test_an_order_that_the_mesh_invents_is_flagged():
 def test_the_estimated_loop_error_is_the_true_one(model, scale):
     result = frgcore.run(tufrg(model, [8, 8], 15, 1.0, EULER | {"start": scale, "step": 1e-6, "steps": 1}))
     point = parse_point(result.point)
-    solver = TufrgSolver(result.model, point.method, point.flow)
-    loops = BondLoops(result.model, solver.group.mesh, solver.bonds, solver.group.irreducible)
+    solver = TufrgSolver(result.model, BarePropagator(result.model), point.method, point.flow)
+    loops = BondLoops(solver.propagator, solver.group.mesh, solver.bonds, solver.group.irreducible)
     coarse, exact = loops.sharp(scale, 15), loops.sharp(scale, 121)
     assert 0.3 < result.history.loop_error[0] / (abs(coarse - exact).max() / abs(exact).max()) < 5
 

@@ -296,6 +296,13 @@ def test_error_bars_and_tendencies_on_a_curve(points):
     )
 
 
+def test_a_bar_with_no_bound_spans_its_panel(points):
+    values = [order("AFM", 0.1, scale_error=0.1), order("FM", 0.01, scale_error=np.inf)]
+    axes = figure_of(points({"U": [3.0, 2.0]}, values)).axes[0]
+    ends = [tuple(segment[:, 1]) for bars in axes.collections for segment in bars.get_segments()]
+    assert axes.get_ylim() in ends and axes.get_ylim()[0] > 1e-3
+
+
 def test_a_map_dots_its_tendencies_and_marks_large_errors(points):
     values = [
         order("AFM", 0.1, scale_error=0.1),

@@ -11,6 +11,7 @@ from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
 from frgcore.solvers.arrays import combine, largest
 from frgcore.solvers.grid.product import Product
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.tufrg.loops import BondLoops
 
 SQUARE = ((1.0, 0.0), (0.0, 1.3))
@@ -52,14 +53,15 @@ def test_grid(model, mesh, refine):
 def test_bond_loops(model, mesh, refine, length):
     model = build_model(parse_model(model))
     bonds, q = bonds_within(model, length), np.arange(np.prod(mesh))
-    got = BondLoops(model, Mesh(tuple(mesh)), bonds, q).sharp(0.3, refine)
+    got = BondLoops(BarePropagator(model), Mesh(tuple(mesh)), bonds, q).sharp(0.3, refine)
     assert abs(got - literal.bond_loops(model, mesh, bonds, 0.3, refine)).max() < 1e-13
 
 
 def test_bond_loops_with_time_reversal_alone():
     model, mesh = build_model(parse_model(RASHBA)), Mesh((3, 3))
     bonds, group = bonds_within(model, 1.0), Group.trivial(mesh, model.orbitals)
-    got = BondLoops(model, mesh, bonds, np.arange(mesh.size), group).sharp(0.3, 7)  # two blocks of offsets
+    loops = BondLoops(BarePropagator(model), mesh, bonds, np.arange(mesh.size), group)
+    got = loops.sharp(0.3, 7)  # two blocks of offsets
     assert abs(got - literal.bond_loops(model, [3, 3], bonds, 0.3, 7)).max() < 1e-13
 
 

@@ -12,6 +12,7 @@ from frgcore.model.build import build_model
 from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.solvers.checks import check_and_estimate
 from frgcore.solvers.npatch.patches import Patching
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.whole import WholeVertex
 
 
@@ -104,7 +105,7 @@ def test_a_stored_vertex_projects_as_its_definition_says(model, tmp_path):
 )
 def test_patches_are_symmetric_and_line_every_sheet(section, sheets):
     model = build_model(parse_model(section))
-    patches = Patching.of(model, NPatch(patches=48)).patches
+    patches = Patching.of(model, BarePropagator(model), NPatch(patches=48)).patches
     mesh, k = patches.mesh, patches.mesh.momenta[patches.centres]
     assert len(set(patches.centres)) == 48
     for operation in find_symmetry(model):

@@ -13,8 +13,8 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
 from frgcore.parallel import Rows
-from frgcore.solvers.bare import bare_at
 from frgcore.solvers.channels import C, P
+from frgcore.solvers.interaction import bare_at
 from frgcore.solvers.tufrg.contraction import Contraction
 from frgcore.solvers.tufrg.mesh_projection import MeshProjection
 from frgcore.solvers.tufrg.packing import Packing

@@ -20,11 +20,11 @@ from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.basis.offsets import Offsets, periodic_offsets
 from frgcore.jit import kernel, uint
-from frgcore.model.model import Model
 from frgcore.parallel import world
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.refinements import next_refine
-from frgcore.solvers.propagators.shifted import OrbitalPropagator, ShiftedMeshes
-from frgcore.solvers.propagators.velocities import site_cells, speeds, symmetric_sides, velocity_tensor
+from frgcore.solvers.propagators.shifted import OrbitalGreen, ShiftedMeshes
+from frgcore.solvers.propagators.velocities import speeds, symmetric_sides, velocity_tensor
 from frgcore.solvers.tufrg.keys import KeyedLoops
 
 _FLAT, _ZERO = 0.35, 0.7  # the window falls from 1 to 0 between these shares of the torus's side
@@ -42,19 +42,24 @@ _ODD_SIDES = sorted(3**a * 5**b * 7**c for a in range(9) for b in range(5) for c
 class NearGreen:
     """G(iω, R) for the cells R of a box around the origin, from a fine mesh. Collective."""
 
-    def __init__(self, model: Model, reach: NDArray, symmetry: bool) -> None:
+    def __init__(self, propagator: BarePropagator, reach: NDArray, symmetry: bool) -> None:
         sides = np.array([next(side for side in _ODD_SIDES if side > 2 * each) for each in reach])
-        self.box = box = Mesh(symmetric_sides(model, sides))
-        self._model, self._group = model, Group.of(model, box, symmetry)
-        self._meshes = ShiftedMeshes(model, box)
+        self.box = box = Mesh(symmetric_sides(propagator.lattice, sides))
+        self.propagator, self._group = propagator, propagator.group(box, symmetry)
+        self._meshes = ShiftedMeshes(propagator, box)
         self._cells = (box.points + box.extent // 2) % box.extent - box.extent // 2
-        self._crossing = float((speeds(model) / box.extent).max())  # the ω at which G decays over the box
-        most, self.finest = min(_FINE_POINTS[model.dimension], _FINE_ELEMENTS / model.orbitals**2), 1
+        self._crossing = float(
+            (speeds(propagator) / box.extent).max()
+        )  # the ω at which G decays over the box
+        most, self.finest = (
+            min(_FINE_POINTS[propagator.dimension], _FINE_ELEMENTS / propagator.orbitals**2),
+            1,
+        )
         while box.refined(self.finest + 2).size <= most:
             self.finest += 2
         self.lowest = _LAST_DECAY_LENGTHS * self._crossing / self.finest
         self._refine = 0
-        self._blocks: list[tuple[Offsets, OrbitalPropagator]] = []
+        self._blocks: list[tuple[Offsets, OrbitalGreen]] = []
         self._known: dict[float, NDArray] = {}
 
     def refine_at(self, frequency: float) -> int:
@@ -68,7 +73,7 @@ class NearGreen:
         """(n, n, *box), with R = 0 in the middle. Corners that a rotation takes outside the box are wrong."""
         if frequency not in self._known:
             self._prepare(self.refine_at(frequency))
-            partial = np.zeros((self._model.orbitals,) * 2 + (self.box.size,), complex)
+            partial = np.zeros((self.propagator.orbitals,) * 2 + (self.box.size,), complex)
             for part in world().each(lambda block: self._transform(*block, frequency), self._blocks):
                 partial += part
             green = self._averaged(world().sum(partial)).reshape(*partial.shape[:2], *self.box.shape)
@@ -78,21 +83,21 @@ class NearGreen:
     def places(self, a: NDArray, b: NDArray, cells: NDArray) -> NDArray:
         """Where each G_ab(R) lies in the flat array of a call."""
         middle = self.box.extent // 2
-        return (a * self._model.orbitals + b) * self.box.size + (middle + cells) @ self.box.strides
+        return (a * self.propagator.orbitals + b) * self.box.size + (middle + cells) @ self.box.strides
 
     def _prepare(self, refine: int) -> None:
         if refine == self._refine:
             return
         offsets = periodic_offsets(self.box, refine, self._group.on_points)
         offsets = offsets[world().share(len(offsets))]
-        size = max(1, _BLOCK // (self.box.size * self._model.orbitals**2))
+        size = max(1, _BLOCK // (self.box.size * self.propagator.orbitals**2))
         self._refine, self._blocks = refine, []  # frees the previous mesh first
         parts = [offsets[first : first + size] for first in range(0, len(offsets), size)]
-        self._blocks = world().each(lambda part: (part, OrbitalPropagator(self._meshes, part.momenta)), parts)
+        self._blocks = world().each(lambda part: (part, OrbitalGreen(self._meshes, part.momenta)), parts)
 
-    def _transform(self, offsets: Offsets, propagator: OrbitalPropagator, frequency: float) -> NDArray:
+    def _transform(self, offsets: Offsets, on_block: OrbitalGreen, frequency: float) -> NDArray:
         """Σ_s w_s Σ_l exp(−i (l + s)·R) G(l + s) / N."""
-        green = propagator(frequency)
+        green = on_block(frequency)
         cube = green.reshape(*green.shape[:3], *self.box.shape)
         for axis, side in enumerate(self.box.shape):
             cells = (np.arange(side) + side // 2) % side - side // 2
@@ -111,7 +116,7 @@ class NearGreen:
     @cached_property
     def _images(self) -> list[NDArray]:
         """For each g, the flat place of the image of every G_ab(R)."""
-        group, n, places = self._group, self._model.orbitals, []
+        group, n, places = self._group, self.propagator.orbitals, []
         for rotation, images, shifts in zip(group.rotations, group.images, group.shifts):
             jumps, jump_of = distinct_cells((shifts - shifts[:, None]).reshape(n * n, -1))
             cells = self.box.index(self._cells @ rotation.T + jumps[:, None])[jump_of].reshape(n, n, -1)
@@ -121,39 +126,41 @@ class NearGreen:
         return places
 
 
-def needed_reach(model: Model, mesh: Mesh, bonds: Bonds) -> NDArray:
+def needed_reach(propagator: BarePropagator, mesh: Mesh, bonds: Bonds) -> NDArray:
     """How far, in cells along each axis, smoothed loops need G and its images under the group."""
-    across = np.ceil(np.ptp(site_cells(model), axis=0)).astype(int)
-    return _window_reach(model, mesh) + bonds.reach + 2 * across
+    across = np.ceil(np.ptp(propagator.positions, axis=0)).astype(int)
+    return _window_reach(propagator, mesh) + bonds.reach + 2 * across
 
 
-def _window_radius(model: Model, mesh: Mesh) -> float:
+def _window_radius(propagator: BarePropagator, mesh: Mesh) -> float:
     """The side of the torus, in the metric of the velocities."""
-    return float((mesh.extent / speeds(model)).min())
+    return float((mesh.extent / speeds(propagator)).min())
 
 
-def _window_reach(model: Model, mesh: Mesh) -> NDArray:
-    return np.array([ceil(each) for each in _ZERO * _window_radius(model, mesh) * speeds(model)])
+def _window_reach(propagator: BarePropagator, mesh: Mesh) -> NDArray:
+    return np.array([ceil(each) for each in _ZERO * _window_radius(propagator, mesh) * speeds(propagator)])
 
 
 class SmoothedLoops(KeyedLoops):
     """Loops at the irreducible momenta `owned`. It also answers for its own fine mesh, as a resolution."""
 
-    def __init__(self, model: Model, bonds: Bonds, group: Group, green: NearGreen, owned: slice) -> None:
-        mesh, self._green, self._size = group.mesh, green, group.mesh.size
-        super().__init__(model, bonds, group, group.irreducible[owned])
-        left, right, sites = self._left, self._right, site_cells(model)
+    def __init__(self, green: NearGreen, bonds: Bonds, group: Group, owned: slice) -> None:
+        propagator, mesh, self._green, self._size = green.propagator, group.mesh, green, group.mesh.size
+        super().__init__(propagator, bonds, group, group.irreducible[owned])
+        left, right, sites = self._left, self._right, propagator.positions
         centres = (sites[bonds.start] + sites[bonds.end] + bonds.cells) / 2
         between = centres[right] - centres[left]  # of each key's two bonds at T = 0, in cells
 
         # Each key gets a box of cells T around the one in which its two bonds coincide.
-        reach = _window_reach(model, mesh)
+        reach = _window_reach(propagator, mesh)
         box, home = Mesh(tuple(2 * reach + 1)).points - reach, -np.rint(between).astype(int)
         homes, self._home_of = np.unique(home, axis=0, return_inverse=True)
         self._torus = mesh.index(homes[:, None] + box)
 
         # The window's argument is the length of box + between, in the metric of the velocities.
-        whiten = np.linalg.cholesky(np.linalg.inv(velocity_tensor(model))) / _window_radius(model, mesh)
+        whiten = np.linalg.cholesky(np.linalg.inv(velocity_tensor(propagator))) / _window_radius(
+            propagator, mesh
+        )
         self._box, self._between = box @ whiten, (between + home) @ whiten
 
         # Places in the flat G: of G_aa'(T) and G_b'b(−T − δ) at the home cell, and the steps from there.

@@ -2,12 +2,12 @@
 
 from math import inf
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
+from frgcore.solvers.coarse.solver import coarse_meshes
 from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
 from frgcore.solvers.needs import Needs
-from frgcore.solvers.propagators.velocities import background_meshes
 from frgcore.solvers.regulators import regulator_of
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.needs import sizes_on
@@ -18,19 +18,21 @@ _POINTS_OF_GREEN, _ELEMENTS_OF_GREEN = 2e6, 2**25
 _STATES = 15  # the integrator's copies, and the tape
 
 
-class ContinuumNeeds(Needs[Tufrg]):
+class AutomaticNeeds(Needs[Tufrg]):
     def check(self, flow: Flow) -> None:
         if flow.integrator == "euler":
             raise InputError(
                 "flow.integrator: euler needs a fixed method.mesh; give one, or leave euler out."
             )
 
-    def cost(self, flow: Flow, ranks: int) -> Cost:
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
         """The time of two coarse flows and a search halfway to `stop`; the memory of the largest mesh."""
         model, method = self.model, self.method
         bonds, n = chosen_bonds(model, None, method), model.orbitals
-        meshes = background_meshes(model, bonds)
-        first, second, last = (sizes_on(model, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1]))
+        meshes = coarse_meshes(model, self.propagator, bonds)
+        first, second, last = (
+            sizes_on(model, self.propagator, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1])
+        )
         held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
         held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
         held += _RIDERS * _MATRICES_OF_RIDER * COMPLEX_BYTES * len(bonds) ** 2 + bytes_of_tables(model, inf)

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
-from frgcore.model.model import Model
 from frgcore.solvers.continuum.integrands import Edges, Products, Task
 from frgcore.solvers.continuum.moments import Numerators
 from frgcore.solvers.continuum.rational import (
@@ -30,6 +29,7 @@ from frgcore.solvers.continuum.rungs import Depth, Rungs
 from frgcore.solvers.continuum.torus import Tori, sum_over_cells
 from frgcore.solvers.continuum.uniform import trapezoid_sides
 from frgcore.solvers.continuum.zone import ZoneIntegral
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.refinements import needs_large_tables
 
 # Of the tolerance, for what a torus cuts off, by dimension. With fewer axes tables are cheaper, and reach
@@ -63,20 +63,24 @@ class Accuracy(NamedTuple):
     finest: float = inf
 
 
-class Green:
-    """Shared by the loops between several sets of bonds. `tolerance` is that of ω S, an inverse energy."""
+class RungGreen:
+    """A bare propagator on the rungs, in the forms from which its loops are integrated.
 
-    def __init__(self, model: Model, flow: Flow, accuracy: Accuracy, symmetry: bool = True) -> None:
-        low, high = model.band_edges()
-        bandwidth = high - low or 1.0
-        dear = model.dimension == 3 and model.orbitals > 1
-        self.model, self.rungs = model, Rungs(flow, Depth.of(model, (low, high)), accuracy.end, dear)
+    Loops between several sets of bonds share it. `tolerance` is that of ω S, an inverse energy.
+    """
+
+    def __init__(
+        self, propagator: BarePropagator, flow: Flow, depth: Depth, accuracy: Accuracy, symmetry: bool = True
+    ) -> None:
+        bandwidth = propagator.bandwidth or 1.0
+        dear = propagator.dimension == 3 and propagator.orbitals > 1
+        self.propagator, self.rungs = propagator, Rungs(flow, depth, accuracy.end, dear)
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
-        self.rational = RationalGreen(model) if is_worth_trying(model) else None
+        self.rational = RationalGreen(propagator) if is_worth_trying(propagator) else None
         self.rounding = Rounding(self.rational, self.rungs, self.tolerance) if self.rational else None
-        tail = _SHARE_OF_TAIL[model.dimension] * accuracy.tail * self.tolerance
-        self.tori = Tori(model, self.rungs, tail, accuracy.finest, symmetry)
+        tail = _SHARE_OF_TAIL[propagator.dimension] * accuracy.tail * self.tolerance
+        self.tori = Tori(propagator, self.rungs, tail, accuracy.finest, symmetry)
 
 
 class Way(Enum):
@@ -105,11 +109,16 @@ class Route:
 class Routes:
     """For so many `keys`, with δ up to `reach`. Without `numerators` there are no moments. Collective."""
 
-    def __init__(self, green: Green, keys: int, reach: NDArray, numerators: Numerators | None) -> None:
-        self._green, self._model, self._reach, self._numerators = green, green.model, reach, numerators
-        self._flops_of_cell = _FLOPS_OF_KEY * keys + _FLOPS_OF_ELEMENT * green.model.orbitals**2
-        self._large_tables = needs_large_tables(green.model)
-        self._tries_tori = self._large_tables or (green.model.dimension > 1 and not numerators)
+    def __init__(self, green: RungGreen, keys: int, reach: NDArray, numerators: Numerators | None) -> None:
+        self._green, self._propagator, self._reach, self._numerators = (
+            green,
+            green.propagator,
+            reach,
+            numerators,
+        )
+        self._flops_of_cell = _FLOPS_OF_KEY * keys + _FLOPS_OF_ELEMENT * green.propagator.orbitals**2
+        self._large_tables = needs_large_tables(green.propagator.dimension, green.propagator.orbitals)
+        self._tries_tori = self._large_tables or (green.propagator.dimension > 1 and not numerators)
         self._chosen: dict[int, Route] = {}
 
     def of(self, rung: int) -> Route:
@@ -117,7 +126,7 @@ class Routes:
             route = self._choose(rung)
             if route.flops > _SLOW and all(each.flops <= _SLOW for each in self._chosen.values()):
                 logger.warning(
-                    f"warning: from Λ ≈ {route.frequency:.2g} down, the loops of {self._model.orbitals} "
+                    f"warning: from Λ ≈ {route.frequency:.2g} down, the loops of {self._propagator.orbitals} "
                     "orbitals may take hours. Raise flow.stop, use a smaller cell, or give a method.mesh."
                 )
             self._chosen[rung] = route
@@ -130,10 +139,12 @@ class Routes:
         return self.of(rung).way is Way.EVEN_LINES and self.of(rung).flops <= _FLOPS_OF_CALL
 
     def _choose(self, rung: int) -> Route:
-        model, frequency = self._model, self._green.rungs.frequency(rung)
-        if not model.dimension:
-            return Route(Way.CLUSTER, frequency, model.orbitals**3)
-        products = Route(Way.PRODUCTS, frequency, _FLOPS_OF_PRODUCTS[model.dimension] * model.orbitals**3)
+        propagator, frequency = self._propagator, self._green.rungs.frequency(rung)
+        if not propagator.dimension:
+            return Route(Way.CLUSTER, frequency, propagator.orbitals**3)
+        products = Route(
+            Way.PRODUCTS, frequency, _FLOPS_OF_PRODUCTS[propagator.dimension] * propagator.orbitals**3
+        )
         # Asking about the rounding can take integrals, so a torus that beats the moments comes first.
         if moments := self._by_moments(frequency):
             if torus := self._instead_of(moments, rung):
@@ -149,15 +160,18 @@ class Routes:
         return self._repeated(rung, rival) or self._by_torus(rung, rival)
 
     def _by_moments(self, frequency: float) -> Route | None:
-        model = self._model
+        propagator = self._propagator
         if not self._numerators:
             return None
-        sides, usual = trapezoid_sides(model, self._reach, frequency)[:-1], _USUAL_LINES[model.dimension]
-        flops = self._numerators.flops + _FLOPS_OF_LINE * model.orbitals**2 * min(prod(sides), usual)
+        sides, usual = (
+            trapezoid_sides(propagator, self._reach, frequency)[:-1],
+            _USUAL_LINES[propagator.dimension],
+        )
+        flops = self._numerators.flops + _FLOPS_OF_LINE * propagator.orbitals**2 * min(prod(sides), usual)
         if prod(sides) <= usual:
             return Route(Way.EVEN_LINES, frequency, flops, sides)
         # With one orbital the products are moments already.
-        return Route(Way.ADAPTIVE_LINES if model.orbitals > 1 else Way.PRODUCTS, frequency, flops)
+        return Route(Way.ADAPTIVE_LINES if propagator.orbitals > 1 else Way.PRODUCTS, frequency, flops)
 
     def _repeated(self, rung: int, rival: Route) -> Route | None:
         """Below the end of its flow, a check takes ω S as constant where a larger table would be needed.
@@ -174,13 +188,16 @@ class Routes:
         )
 
     def _by_torus(self, rung: int, rival: Route) -> Route | None:
-        tori, model = self._green.tori, self._model
+        tori, propagator = self._green.tori, self._propagator
         most_cells = rival.flops / self._flops_of_cell
         if not self._large_tables:
-            most_cells = min(most_cells, _SMALL_TABLE / model.orbitals**2)
+            most_cells = min(most_cells, _SMALL_TABLE / propagator.orbitals**2)
         # The size follows from the table above. If there is none, a bound tells whether to make it.
         if rung < self._green.broad_rung and self.of(rung + 1).table is None:
-            bound = prod(trapezoid_sides(model, self._reach, rival.frequency)) / _PESSIMISM**model.dimension
+            bound = (
+                prod(trapezoid_sides(propagator, self._reach, rival.frequency))
+                / _PESSIMISM**propagator.dimension
+            )
             if tori.cells_for(bound) > most_cells:
                 return None
         sides = tori.sides(rung, self._reach)
@@ -193,11 +210,11 @@ class Routes:
 class LoopIntegrals:
     """A key has the flat `elements` (a a', b b') of G and of B, and the `steps` δ."""
 
-    def __init__(self, green: Green, elements: NDArray, steps: NDArray) -> None:
-        self._model, self._rational = green.model, green.rational
+    def __init__(self, green: RungGreen, elements: NDArray, steps: NDArray) -> None:
+        self._propagator, self._rational = green.propagator, green.rational
         self._elements, self._steps, self._reach = elements, steps, abs(steps).max(axis=0)
         self.first_edges, self._moments = np.empty(0), None
-        if green.model.dimension:
+        if green.propagator.dimension:
             self._set_up_products()
         if green.rational and has_few_moments(green.rational, self._reach):
             self._moments = RationalIntegrals(green.rational, elements, steps)
@@ -205,7 +222,7 @@ class LoopIntegrals:
         self.routes = Routes(green, len(elements), self._reach, numerators)
 
     def _set_up_products(self) -> None:
-        reach, matrix = self._reach, self._model.orbitals**2
+        reach, matrix = self._reach, self._propagator.orbitals**2
         codes, pair_of = np.unique(self._elements[:, 0] * matrix + self._elements[:, 1], return_inverse=True)
         self._products = ZoneIntegral(Products(np.stack(np.divmod(codes, matrix), axis=1), reach))
         self.first_edges = self._products.first_edges()
@@ -236,8 +253,10 @@ class LoopIntegrals:
         return np.array(parts), task.edges
 
     def _on_a_cluster(self, route: Route, task: Task) -> tuple[NDArray, Edges]:
-        model, hamiltonian = self._model, self._model.hoppings.sum(axis=0)
-        green = np.linalg.inv((model.mu + 1j * route.frequency) * np.eye(model.orbitals) - hamiltonian)
+        propagator, hamiltonian = self._propagator, self._propagator.hoppings.sum(axis=0)
+        green = np.linalg.inv(
+            (propagator.mu + 1j * route.frequency) * np.eye(propagator.orbitals) - hamiltonian
+        )
         second = green.conj().T if task.pairing else green.T
         products = green.ravel()[self._elements[:, 0]] * second.ravel()[self._elements[:, 1]]
         return np.tile(products, (len(task.q), 1)), task.edges
@@ -257,10 +276,10 @@ class LoopIntegrals:
         return self._moments.on_adaptive_lines(self._rational.at(route.frequency), route.frequency, task)
 
     def _by_products(self, route: Route, task: Task) -> tuple[NDArray, Edges]:
-        model, n, frequency = self._model, self._model.orbitals, route.frequency
-        hops = np.abs(model.cells).max(axis=0)
+        propagator, n, frequency = self._propagator, self._propagator.orbitals, route.frequency
+        hops = np.abs(propagator.cells).max(axis=0)
         inverse = np.zeros((*(2 * hops + 1), n, n), complex)
-        inverse[tuple((hops + model.cells).T)] = -model.hoppings
-        inverse[tuple(hops)] += (model.mu + 1j * frequency) * np.eye(n)
+        inverse[tuple((hops + propagator.cells).T)] = -propagator.hoppings
+        inverse[tuple(hops)] += (propagator.mu + 1j * frequency) * np.eye(n)
         values, edges = self._products(task.factors(inverse[None])[0], task.edges, task.tolerance / frequency)
         return values.take(self._places, axis=1), edges

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.parallel import world
-from frgcore.solvers.continuum.integrals import Green, LoopIntegrals
+from frgcore.solvers.continuum.integrals import LoopIntegrals, RungGreen
 from frgcore.solvers.continuum.integrands import Task
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.tufrg.keys import key_labels
@@ -55,7 +55,7 @@ class _Known:
 class PointLoops:
     """Collective: the ranks share the momenta, and all get every result."""
 
-    def __init__(self, green: Green, bonds: Bonds) -> None:
+    def __init__(self, green: RungGreen, bonds: Bonds) -> None:
         self.green, self.rungs, self.bonds = green, green.rungs, bonds
         self._known: dict[Transfer, _Known] = {}
         self._labels, n = key_labels(bonds), bonds.orbitals

@@ -19,12 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
-from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.continuum.integrands import Edges, Moments, Task
 from frgcore.solvers.continuum.moments import Numerators, moments_on_even_lines
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.zone import ZoneIntegral
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.shifted import ShiftedMeshes
 
 _SAMPLE_SIDE = {2: 96, 3: 24}  # by dimension, of the mesh on which small values of d are looked for
@@ -49,27 +49,27 @@ class Polynomials(NamedTuple):
     trace: NDArray  # of N, with each distinct band once; shaped like d
 
 
-def is_worth_trying(model: Model) -> bool:
+def is_worth_trying(propagator: BarePropagator) -> bool:
     """Whether there is more than one axis, and the polynomials are small enough to be worked out."""
-    if model.orbitals > _MOST_ORBITALS.get(model.dimension, 0):
+    if propagator.orbitals > _MOST_ORBITALS.get(propagator.dimension, 0):
         return False
-    highest_degrees = model.orbitals * np.abs(model.cells).max(axis=0)
-    return bool(np.prod(2.0 * highest_degrees + 1) * model.orbitals**2 <= _MOST_ELEMENTS)
+    highest_degrees = propagator.orbitals * np.abs(propagator.cells).max(axis=0)
+    return bool(np.prod(2.0 * highest_degrees + 1) * propagator.orbitals**2 <= _MOST_ELEMENTS)
 
 
 class RationalGreen:
     """`numerator_hops` and `denominator_hops` are the polynomials' degrees along each axis."""
 
-    def __init__(self, model: Model) -> None:
-        dimension, self.orbitals = model.dimension, model.orbitals
+    def __init__(self, propagator: BarePropagator) -> None:
+        dimension, self.orbitals = propagator.dimension, propagator.orbitals
         sample = Mesh((_SAMPLE_SIDE[dimension],) * dimension)
-        energies = ShiftedMeshes(model, sample).energies(np.zeros((1, dimension)))[0]
+        energies = ShiftedMeshes(propagator, sample).energies(np.zeros((1, dimension)))[0]
         self._copies = _multiplicity(energies)
         self._highest, self._lowest = _distances(energies[:: self._copies].reshape(-1, *sample.shape))
 
-        bound = len(self._highest) * np.abs(model.cells).max(axis=0)
+        bound = len(self._highest) * np.abs(propagator.cells).max(axis=0)
         self._mesh = Mesh(tuple(2 * bound + 1))
-        self._energies, self._states = np.linalg.eigh(model.hamiltonian(self._mesh.momenta))
+        self._energies, self._states = np.linalg.eigh(propagator.hamiltonian(self._mesh.momenta))
         typical = float(np.abs(energies).mean()) or 1.0
         numerator, denominator, _ = self._on_mesh(typical)
         self.numerator_hops, self.denominator_hops = self._degree(numerator), self._degree(denominator)
@@ -194,7 +194,7 @@ class Rounding:
             return True
         if not self.is_harmless(rung + 1):
             return False
-        return world().gather(self._effect(frequency) < _HARMLESS * self._tolerance)[0]
+        return world().broadcast(self._effect(frequency) < _HARMLESS * self._tolerance)
 
     def _effect(self, frequency: float) -> float:
         """On ω S between the orbitals' densities. Each call goes on from the panels of the one before."""

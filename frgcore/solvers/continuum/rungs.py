@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
 from frgcore.model.model import Model
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.regulators import REGULATORS, regulator_of
 from frgcore.solvers.regulators.sharp import OneSided, Sharp
 
@@ -30,10 +31,9 @@ class Depth:
     energy: float
 
     @classmethod
-    def of(cls, model: Model, band_edges: tuple[float, float]) -> "Depth":
+    def of(cls, model: Model, propagator: BarePropagator) -> "Depth":
         """An interaction that is stronger than the bands are wide is screened far above them."""
-        bands = max(abs(edge) for edge in band_edges)
-        return cls(hypot(bands, _interaction_of_a_site(model)) or 1.0)
+        return cls(hypot(propagator.largest_energy, _interaction_of_a_site(model)) or 1.0)
 
     def at(self, scale: float) -> float:
         return asinh(self.energy / scale)

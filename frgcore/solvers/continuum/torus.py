@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import inlined, kernel, uint
-from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.uniform import trapezoid_sides
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.refinements import LARGEST_TABLE
 from frgcore.solvers.propagators.shifted import resolvents
 
@@ -43,8 +43,10 @@ class Tori:
     the `finest` mesh of a flow that is being checked.
     """
 
-    def __init__(self, model: Model, rungs: Rungs, tail: float, finest: float, symmetry: bool) -> None:
-        self._model, self._rungs, self._symmetry = model, rungs, symmetry
+    def __init__(
+        self, propagator: BarePropagator, rungs: Rungs, tail: float, finest: float, symmetry: bool
+    ) -> None:
+        self._propagator, self._rungs, self._symmetry = propagator, rungs, symmetry
         self._tail, self._finest = tail, finest
         self._tables: dict[tuple[int, tuple[int, ...]], NDArray] = {}
         self._extents: dict[tuple[int, ...], NDArray] = {}
@@ -52,7 +54,7 @@ class Tori:
     def cells_for(self, wanted: float) -> float:
         """How many cells a torus gets that wants so many. Infinite if its table would be too large."""
         cells = min(wanted, self._finest)
-        return cells if cells * self._model.orbitals**2 <= LARGEST_TABLE else inf
+        return cells if cells * self._propagator.orbitals**2 <= LARGEST_TABLE else inf
 
     def sides(self, rung: int, reach: NDArray) -> tuple[int, ...] | None:
         """With room for two propagators that are shifted by up to `reach`. None if the table is too large."""
@@ -66,8 +68,8 @@ class Tori:
 
     def table(self, rung: int, sides: tuple[int, ...]) -> NDArray:
         if (rung, sides) not in self._tables:
-            group = Group.of(self._model, Mesh(sides), self._symmetry)
-            self._tables[rung, sides] = green_in_cells(self._model, group, self._rungs.frequency(rung))
+            group = self._propagator.group(Mesh(sides), self._symmetry)
+            self._tables[rung, sides] = green_in_cells(self._propagator, group, self._rungs.frequency(rung))
         return self._tables[rung, sides]
 
     def _extent(self, rung: int, reach: NDArray) -> NDArray:
@@ -79,8 +81,8 @@ class Tori:
         """
         key = (rung, *reach.tolist())
         if key not in self._extents:
-            extent = np.array(trapezoid_sides(self._model, 0 * reach, self._rungs.frequency(rung))) / 2
-            hops = _FEWEST_HOPS * abs(self._model.cells).max(axis=0)
+            extent = np.array(trapezoid_sides(self._propagator, 0 * reach, self._rungs.frequency(rung))) / 2
+            hops = _FEWEST_HOPS * abs(self._propagator.cells).max(axis=0)
             if (extent > np.maximum(hops, _FEW_CELLS)).any():
                 grown = exp(self._rungs.spacing) * self._measured(rung + 1, reach)
                 extent = np.minimum(extent, np.max([grown, self._extent(rung + 1, reach), hops], axis=0))
@@ -100,7 +102,7 @@ class Tori:
             beyond = np.cumsum(by_distance[::-1])
             far, near = (beyond > self._tail).sum(), (beyond > np.e * self._tail).sum()
             extent.append(far + (far - near))  # one more decay length, so that too small a torus recovers
-        return world().gather(np.array(extent, float))[0]
+        return world().broadcast(np.array(extent, float))
 
 
 def _weights(table: NDArray) -> NDArray:
@@ -109,9 +111,9 @@ def _weights(table: NDArray) -> NDArray:
     return np.einsum("...i,...i->...", numbers, numbers).astype(float) / table.shape[-1]
 
 
-def green_in_cells(model: Model, group: Group, frequency: float) -> NDArray:
+def green_in_cells(propagator: BarePropagator, group: Group, frequency: float) -> NDArray:
     """g[T…, n, n] on the group's mesh, with T = 0 in the middle. The ranks share the irreducible momenta."""
-    ranks, n, torus = world(), model.orbitals, group.mesh
+    ranks, n, torus = world(), propagator.orbitals, group.mesh
     irreducible = np.flatnonzero(_leads_its_star(group.on_points, torus.extent))
     points = np.stack(np.unravel_index(irreducible[ranks.share(len(irreducible))], torus.shape), axis=1)
     step = max(1, _BLOCK // n**2)
@@ -124,13 +126,13 @@ def green_in_cells(model: Model, group: Group, frequency: float) -> NDArray:
 
     def fill(first: int) -> None:
         part = points[first : first + step]
-        green = resolvents(model.hamiltonian(part / torus.extent), frequency)
+        green = resolvents(propagator.hamiltonian(part / torus.extent), frequency)
         for action, orbitals, factors in zip(group.on_points, group.images, bloch):
             _place(green, part, action, torus.extent, orbitals, factors, centring, table)
 
     ranks.each(fill, range(0, len(points), step))
     cube = ranks.sum(table).reshape(*torus.shape, n, n)
-    for axis in range(model.dimension):
+    for axis in range(propagator.dimension):
         np.fft.fft(cube, axis=axis, norm="forward", out=cube)
     return cube
 

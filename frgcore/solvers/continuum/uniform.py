@@ -9,21 +9,24 @@ from math import asinh, ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.model.model import Model
-from frgcore.solvers.propagators.velocities import site_cells
+from frgcore.solvers.propagators.bare import BarePropagator
 
 _DIGITS = 9.0  # N y, with a y that is a lower bound
 _SAME_POSITION = 1e-9  # in cells
 
 
-def trapezoid_sides(model: Model, reach: NDArray, frequency: float) -> tuple[int, ...]:
+def trapezoid_sides(propagator: BarePropagator, reach: NDArray, frequency: float) -> tuple[int, ...]:
     """The points that each axis needs for the plane waves up to `reach`."""
-    strengths, sites, sides = np.linalg.norm(model.hoppings, ord=2, axis=(1, 2)), site_cells(model), []
-    for cells, positions, most in zip(model.cells.T, sites.T, reach):
+    strengths, sites, sides = (
+        np.linalg.norm(propagator.hoppings, ord=2, axis=(1, 2)),
+        propagator.positions,
+        [],
+    )
+    for cells, positions, most in zip(propagator.cells.T, sites.T, reach):
         side = _side(abs(cells) @ strengths, max(abs(cells).max(), 1), frequency)
         if np.ptp(positions) > _SAME_POSITION:  # in a large cell, a hop to the next one is a short way
-            ways = abs(cells[:, None, None] + positions - positions[:, None]) * (model.hoppings != 0)
-            velocity = float(np.linalg.norm((ways * abs(model.hoppings)).sum(axis=0), ord=2))
+            ways = abs(cells[:, None, None] + positions - positions[:, None]) * (propagator.hoppings != 0)
+            velocity = float(np.linalg.norm((ways * abs(propagator.hoppings)).sum(axis=0), ord=2))
             side = min(side, _side(velocity, ways.max(), frequency) + 2 * ceil(np.ptp(positions)))
         sides.append(int(most) + side)
     return tuple(sides)

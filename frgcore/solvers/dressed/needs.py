@@ -3,7 +3,7 @@
 from math import ceil
 
 from frgcore.basis.mesh import Mesh
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
 from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, cost_on_mesh
@@ -29,7 +29,7 @@ class DressedNeeds(Needs[Tufrg]):
             )
         self.require_fitting_mesh()
 
-    def cost(self, flow: Flow, ranks: int) -> Cost:
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
         mesh, n = Mesh(()), self.model.orbitals
         size = len(chosen_bonds(self.model, mesh, self.method))
         rows, sharp = max(self.method.frequencies, 1), regulator_of(flow).single_frequency

@@ -1,20 +1,23 @@
 """The flow of Φ_P(Ω), Φ_C(Ω), Φ_D(Ω) and Σ(iν). A channel sees itself at Ω, and the other two at Ω = 0."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow
 from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
-from frgcore.solvers.bare import bare_channels, truncations
 from frgcore.solvers.channels import CHANNELS, P
 from frgcore.solvers.dressed.frequencies import Cutoff, FrequencyGrid
-from frgcore.solvers.dressed.green import Green, occupation
+from frgcore.solvers.dressed.propagator import DressedPropagator, occupation
 from frgcore.solvers.dressed.self_energy import close_legs
+from frgcore.solvers.interaction import bare_channels, truncations
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
@@ -26,17 +29,21 @@ _NEARLY_ZERO = 1e-4  # of such a step: the slope has a finite limit at 1/Λ = 0,
 _LONGEST_TAIL = 0.05  # the last scale, in units of the level nearest to μ, from which Σ is taken to Λ = 0
 
 
+class _Parts(NamedTuple):
+    phi: NDArray  # Φ, (frequencies, P/C/D, M, M)
+    sigma: NDArray  # Σ − Σ(Λ = ∞), (frequencies, n, n)
+
+
 class DressedSolver:
     """The state has a row for each of this rank's frequencies: Φ[channel, m, m'], then Σ − Σ(Λ = ∞)."""
 
-    def __init__(self, model: Model, method: Tufrg, flow: Flow) -> None:
+    def __init__(self, model: Model, propagator: BarePropagator, method: Tufrg, flow: CompleteFlow) -> None:
         self._model, self._flow, mesh = model, flow, Mesh(())
         self._bonds = bonds = chosen_bonds(model, mesh, method)
         self._group = Group.trivial(mesh, model.orbitals)
         self.warnings = truncations(model, mesh, bonds)
-        self.resolution = Resolution(model, mesh, method, self._group)
-        low, high = model.band_edges()
-        unit = (high - low) / 4 if high > low else 1.0
+        self.resolution = Resolution(propagator, mesh, method, self._group)
+        unit = propagator.bandwidth / 4 or 1.0
         self._grid = FrequencyGrid(max(method.frequencies, 1), unit)  # a static flow keeps Ω = 0 alone
         self._cutoff = Cutoff(flow, unit)
         self._own_frequencies = self._grid.points[world().share(len(self._grid))]
@@ -45,11 +52,10 @@ class DressedSolver:
         self._contract = Contraction(model.spin, method.channels)
         self._project = Projection(bonds, self._group, Rows(self._bare, 1, spread=False), self._bare.dtype)
         self._hartree = self._self_energy_at_infinity()
-        self._hamiltonian = model.hamiltonian(mesh.momenta)[0]
+        self._hamiltonian = propagator.hamiltonian(mesh.momenta)[0]
 
     def initial(self) -> Rows:
         """The state at `start`, from the bare one at Λ = ∞ by Runge-Kutta steps in x = 1/Λ."""
-        assert self._flow.start
         state = np.zeros((len(self._own_frequencies), self._bare.size + self._hartree.size), complex)
         state[:, : self._bare.size] = self._bare.ravel()
         step = 1 / (self._flow.start * _HEAD_STEPS)
@@ -70,9 +76,9 @@ class DressedSolver:
     def derivative(
         self, scale: float, state: NDArray, out: NDArray, record: bool = False
     ) -> dict[str, float]:
-        phi, sigma = self._parts(self._whole(state))
-        green = Green(self._hamiltonian, self._hartree + sigma, self._grid, self._cutoff, scale)
-        rates = self._channel_rates(self._parts(state)[0], phi[:1], green)
+        phi, sigma = self._split(self._whole(state))
+        green = DressedPropagator(self._hamiltonian, self._hartree + sigma, self._grid, self._cutoff, scale)
+        rates = self._channel_rates(self._split(state).phi, phi[:1], green)
         spin, outer = self._model.spin, self._own_frequencies
         closed = close_legs(phi, self._bonds, spin, self._grid, outer, green.nodes, green.single_scale)
         out[:, : self._bare.size] = rates.reshape(-1, self._bare.size)
@@ -82,13 +88,13 @@ class DressedSolver:
     def largest(self, state: NDArray) -> float:
         return world().max(largest(state))
 
-    def channel_maxima(self, state: NDArray) -> dict[str, float]:
-        phi = self._parts(state)[0]
-        return {name: self.largest(np.ascontiguousarray(phi[:, i])) for i, name in enumerate(CHANNELS)}
+    def parts(self, state: NDArray) -> dict[str, NDArray]:
+        phi, sigma = self._split(state)
+        return dict(zip(CHANNELS, phi.swapaxes(0, 1))) | {"self_energy": sigma}
 
     def vertex(self, state: Rows) -> BondVertex:
         """At Ω = 0."""
-        static = self._parts(state.take(np.zeros(1, int)))[0]
+        static = self._split(state.take(np.zeros(1, int))).phi
         return BondVertex(self._bonds, self._group, Rows(static, 1, spread=False))
 
     def one_particle(self, scale: float, state: NDArray) -> dict[str, NDArray]:
@@ -97,7 +103,7 @@ class DressedSolver:
         if scale:
             self.derivative(scale, state, rate)
             self.derivative(scale / 2, state - scale / 2 * rate, rate)
-        sigma = self._hartree + self._parts(self._whole(state - scale * rate))[1]
+        sigma = self._hartree + self._split(self._whole(state - scale * rate)).sigma
         nearest = np.abs(np.linalg.eigvalsh(self._hamiltonian + sigma[0])).min()
         if scale > _LONGEST_TAIL * nearest:
             self.warnings.append(
@@ -115,7 +121,7 @@ class DressedSolver:
         static, zero, half = FrequencyGrid(1, 1.0), np.zeros(1), np.eye(self._model.orbitals)[None] / 2
         return close_legs(self._bare, self._bonds, self._model.spin, static, zero, zero, half)[0]
 
-    def _channel_rates(self, phi: NDArray, static_phi: NDArray, green: Green) -> NDArray:
+    def _channel_rates(self, phi: NDArray, static_phi: NDArray, green: DressedPropagator) -> NDArray:
         """dΦ/dΛ at this rank's frequencies, (Ω, 3, M, M), from Φ there and at Ω = 0."""
         pp_loops, ph_loops = green.loops(self._bonds, self._own_frequencies)
         static_projection = np.empty_like(self._bare)
@@ -132,7 +138,6 @@ class DressedSolver:
     def _whole(self, state: NDArray) -> NDArray:
         return Rows(state, len(self._grid)).whole()
 
-    def _parts(self, state: NDArray) -> tuple[NDArray, NDArray]:
-        """Φ (rows, 3, M, M) and Σ − Σ(Λ = ∞) (rows, n, n)."""
+    def _split(self, state: NDArray) -> _Parts:
         phi, sigma = (np.ascontiguousarray(part) for part in np.hsplit(state, [self._bare.size]))
-        return phi.reshape(-1, *self._bare.shape[1:]), sigma.reshape(-1, *self._hartree.shape)
+        return _Parts(phi.reshape(-1, *self._bare.shape[1:]), sigma.reshape(-1, *self._hartree.shape))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
-from frgcore.model.model import Model
+from frgcore.solvers.propagators.bare import BarePropagator
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +18,8 @@ class BandFrame:
     vectors: NDArray  # u[k, orbital, band]
 
     @classmethod
-    def of(cls, model: Model, mesh: Mesh, bands: NDArray) -> Self:
-        return cls(mesh, np.linalg.eigh(model.hamiltonian(mesh.momenta))[1][:, :, bands])
+    def of(cls, propagator: BarePropagator, mesh: Mesh, bands: NDArray) -> Self:
+        return cls(mesh, np.linalg.eigh(propagator.hamiltonian(mesh.momenta))[1][:, :, bands])
 
     def pairs(self, first: NDArray, second: NDArray, pairing: bool) -> NDArray:
         """u(k) ⊗ u(k') for two particles, u(k) ⊗ ū(k') for a particle and a hole: (k, ab, band pair)."""

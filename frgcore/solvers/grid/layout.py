@@ -14,6 +14,7 @@ from frgcore.basis.offsets import is_rectangular
 from frgcore.config.method import Grid
 from frgcore.errors import InputError
 from frgcore.model.model import Model
+from frgcore.solvers.propagators.bare import BarePropagator
 
 _MOST_BATCHES = 4  # in one evaluation; the workspace is then about as large as the state
 _SMALL_BATCH = 2**20  # elements; slabs that fit into this many are contracted together
@@ -29,7 +30,7 @@ class GridLayout:
     real: bool  # whether the vertex stays real, so that it is stored as such
 
     @classmethod
-    def of(cls, model: Model, method: Grid) -> Self:
+    def of(cls, model: Model, propagator: BarePropagator, method: Grid) -> Self:
         mesh = Mesh(method.mesh)
         lattice = Group.of(model, mesh)
         if method.basis == "band":
@@ -42,7 +43,7 @@ class GridLayout:
         # With symmetry only irreducible offsets are summed, and the average supplies the others.
         needs_average = method.refine != 1 and (method.symmetry or not unshifted(kept).all())
         averaged = kept if needs_average else trivial
-        return cls(None, lattice, averaged, storage, _is_real(model, storage))
+        return cls(None, lattice, averaged, storage, _is_real(model, propagator, storage))
 
     @property
     def width(self) -> int:
@@ -89,13 +90,13 @@ def _closes(group: Group) -> bool:
     return True
 
 
-def _is_real(model: Model, group: Group) -> bool:
+def _is_real(model: Model, propagator: BarePropagator, group: Group) -> bool:
     """Whether H(k), the bare vertex and the group's phases are real at every momentum."""
     interaction = model.interaction
     terms = (interaction.density, interaction.exchange, interaction.pair)
     phases = group.bloch_phases(np.arange(len(group))[:, None], np.arange(group.mesh.size))
     return (
-        _is_even(model.cells, model.hoppings)
+        _is_even(propagator.cells, propagator.hoppings)
         and all(_is_even(interaction.cells, term) for term in terms)
         and (not model.four_legs or model.four_legs.is_real_in_momentum_space())
         and (model.orbitals == 1 or bool(np.abs(phases.imag).max() < _ROUNDING))

@@ -15,31 +15,31 @@ from numpy.typing import NDArray
 
 from frgcore.basis.offsets import wigner_seitz_offsets
 from frgcore.jit import kernel
-from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.grid.layout import GridLayout, unshifted
-from frgcore.solvers.propagators.shifted import BandPropagator, OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.propagators.shifted import BandGreen, OrbitalGreen, ShiftedMeshes
 
 _BLOCK = 128  # offsets in one product
 
-_Propagator = Callable[[float], NDArray]  # from ω to G[s, a, a', k]
+_Green = Callable[[float], NDArray]  # from ω to G[s, a, a', k]
 
 
 class _Block(NamedTuple):
     """Some of the offsets s."""
 
     weights: NDArray
-    plus: _Propagator  # at k + s
-    minus: _Propagator  # at k − s
+    plus: _Green  # at k + s
+    minus: _Green  # at k − s
 
 
 class GridLoops:
     """Loops at the flat transfer momenta q[owned]. Collective."""
 
-    def __init__(self, model: Model, layout: GridLayout, q: NDArray, owned: slice) -> None:
-        self._model, self._layout, self._owned = model, layout, owned
+    def __init__(self, propagator: BarePropagator, layout: GridLayout, q: NDArray, owned: slice) -> None:
+        self._propagator, self._layout, self._owned = propagator, layout, owned
         self._mesh = mesh = layout.storage.mesh
-        self._meshes = ShiftedMeshes(model, mesh)
+        self._meshes = ShiftedMeshes(propagator, mesh)
         self._orbitals = layout.storage.images.shape[1]  # or the kept bands
         self._group = group = layout.averaged
         # Offsets that these operations join are summed once.
@@ -91,17 +91,17 @@ class GridLoops:
             return
         self._refine, self._blocks = refine, []
         cell = self._layout.lattice.on_points
-        offsets = wigner_seitz_offsets(self._model.lattice, self._mesh, refine, cell, self._actions)
+        offsets = wigner_seitz_offsets(self._propagator.lattice, self._mesh, refine, cell, self._actions)
         offsets = offsets[world().share(len(offsets))]
         for first in range(0, len(offsets), _BLOCK):
             part = offsets[first : first + _BLOCK]
-            plus, minus = self._propagator(part.momenta), self._propagator(-part.momenta)
+            plus, minus = self._green(part.momenta), self._green(-part.momenta)
             self._blocks.append(_Block(part.weights, plus, minus))
 
-    def _propagator(self, offsets: NDArray) -> _Propagator:
+    def _green(self, offsets: NDArray) -> _Green:
         if self._layout.bands is None:
-            return OrbitalPropagator(self._meshes, offsets)
-        return BandPropagator(self._meshes, offsets, self._layout.bands)
+            return OrbitalGreen(self._meshes, offsets)
+        return BandGreen(self._meshes, offsets, self._layout.bands)
 
 
 # out[q, k][ab, a'b'] = Σ_g χ̄_ab χ_a'b' products[ga, ga', gk, gb', gb, gk'], with k' the partner of k.

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Grid
 from frgcore.solvers.cost import COMPLEX_BYTES, REAL_BYTES, Cost, Sizes, cost_on_mesh
 from frgcore.solvers.grid.layout import GridLayout
@@ -17,8 +17,8 @@ class GridNeeds(Needs[Grid]):
         self.require_lattice()
         self.require_fitting_mesh()
 
-    def cost(self, flow: Flow, ranks: int) -> Cost:
-        layout = GridLayout.of(self.model, self.method)
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
+        layout = GridLayout.of(self.model, self.propagator, self.method)
         mesh, slabs, width = layout.storage.mesh, len(layout.storage.irreducible), layout.width
         own_slabs, elements = ceil(slabs / ranks), width**2
         slab_bytes = elements * (REAL_BYTES if layout.real else COMPLEX_BYTES)

@@ -18,7 +18,6 @@ from frgcore.config.method import Grid
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
-from frgcore.solvers.bare import truncations
 from frgcore.solvers.channels import CHANNELS, C, D, P
 from frgcore.solvers.grid.bands import BandFrame
 from frgcore.solvers.grid.layout import GridLayout
@@ -26,7 +25,8 @@ from frgcore.solvers.grid.loops import GridLoops
 from frgcore.solvers.grid.product import Product
 from frgcore.solvers.grid.transpose import Lines, Transpose
 from frgcore.solvers.grid.vertex import GridVertex
-from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.interaction import truncations
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.vertex import bare_vertex
 
@@ -42,16 +42,16 @@ class _Batch(NamedTuple):
 class GridSolver:
     """The state is the P matrices at this rank's irreducible k1 + k2: [q, (k1, a1, a2), (k3, a3, a4)]."""
 
-    def __init__(self, model: Model, method: Grid, flow: Flow) -> None:
+    def __init__(self, model: Model, propagator: BarePropagator, method: Grid, flow: Flow) -> None:
         self._model, self._channels = model, method.channels
-        self._layout = layout = GridLayout.of(model, method)
+        self._layout = layout = GridLayout.of(model, propagator, method)
         mesh, q, ranks = layout.storage.mesh, layout.storage.irreducible, world()
         self.warnings = truncations(model, mesh, None)
-        self.resolution = Resolution(model, mesh, method, layout.lattice if method.symmetry else None)
+        self.resolution = Resolution(propagator, mesh, method, layout.lattice if method.symmetry else None)
         self._q, self._dtype = q[ranks.share(len(q))], float if layout.real else complex
-        self._frame = None if layout.bands is None else BandFrame.of(model, mesh, layout.bands)
-        self._grid_loops = GridLoops(model, layout, q, ranks.share(len(q)))
-        self._loops = LoopTable(self._sharp, self.resolution, flow)
+        self._frame = None if layout.bands is None else BandFrame.of(propagator, mesh, layout.bands)
+        self._grid_loops = GridLoops(propagator, layout, q, ranks.share(len(q)))
+        self._loops = propagator.loops(self._sharp, self.resolution.refine_at, flow)
         self._batches, size = _batches(layout)
         self._work = np.empty((2, size, layout.width, layout.width), self._dtype)  # a batch's D and C
 
@@ -93,8 +93,8 @@ class GridSolver:
     def largest(self, state: NDArray) -> float:
         return world().max(self._largest(state, self._q, pairing=True))
 
-    def channel_maxima(self, state: NDArray) -> dict[str, float]:
-        return {}
+    def parts(self, state: NDArray) -> dict[str, NDArray]:
+        return {"V": state}
 
     def vertex(self, state: Rows) -> GridVertex:
         return GridVertex(self._model, self._layout.storage, self._frame, state)

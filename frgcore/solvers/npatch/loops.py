@@ -15,11 +15,11 @@ from scipy import fft
 
 from frgcore.basis.offsets import Offsets, wigner_seitz_offsets
 from frgcore.jit import kernel
-from frgcore.model.model import Model
 from frgcore.parallel import world
 from frgcore.solvers.grid.layout import pair_images
 from frgcore.solvers.npatch.patches import Patches, Patching
-from frgcore.solvers.propagators.shifted import OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.propagators.shifted import OrbitalGreen, ShiftedMeshes
 
 _BLOCK = 2**15  # propagator elements transformed in one call
 _FLOPS_OF_TRANSFORM = 100.0  # for each element
@@ -30,18 +30,18 @@ class _Block(NamedTuple):
     """Some of the offsets s."""
 
     weights: NDArray  # [s, a, b, a', b'], with the phases u that the offset adds
-    plus: OrbitalPropagator  # at k + s
-    minus: OrbitalPropagator  # at k − s
+    plus: OrbitalGreen  # at k + s
+    minus: OrbitalGreen  # at k − s
 
 
 class PatchLoops:
     """Loops at q = k_x + k_y (pp) and k_x − k_y (ph), for the patches x of `first` and all y. Collective."""
 
-    def __init__(self, model: Model, patching: Patching, first: NDArray) -> None:
-        self._model, self._patching = model, patching
+    def __init__(self, propagator: BarePropagator, patching: Patching, first: NDArray) -> None:
+        self._propagator, self._patching = propagator, patching
         patches = patching.patches
         self._mesh = mesh = patches.mesh
-        self._meshes, self._reversed = ShiftedMeshes(model, mesh), mesh.index(-mesh.points)
+        self._meshes, self._reversed = ShiftedMeshes(propagator, mesh), mesh.index(-mesh.points)
         self._windows, self._classes = _windows(patches)
 
         # Many pairs of patches share a transfer. `_which` finds that of each, (pp/ph, x, y).
@@ -73,7 +73,7 @@ class PatchLoops:
 
         L[q, l][m, m'] = χ̄_m χ_m' L[gq, gl][gm, gm'], where g takes l to its irreducible patch.
         """
-        patches, n = self._patching.patches, self._model.orbitals
+        patches, n = self._patching.patches, self._propagator.orbitals
         q, g = self._q[loop][:, None], patches.reducer
         by_pair = convolved.reshape(len(convolved), n * n, n * n, -1)
         images, turned = pair_images(patches.group)[g], patches.group.momenta[g, q][..., None, None]
@@ -90,16 +90,16 @@ class PatchLoops:
         w, g, partners = patches.bloch_phases, patches.reducer, self._mesh.subtract(q, patches.centres)
         other = w[g, self._reversed[partners]].conj() if loop == _PH else w[g, partners]
         chi = w[g, patches.centres, :, None] * other[:, :, None]
-        return chi.reshape(*partners.shape, self._model.orbitals**2)
+        return chi.reshape(*partners.shape, self._propagator.orbitals**2)
 
     def _prepare(self, refine: int) -> None:
         if refine == self._refine:
             return
         self._refine, self._blocks = refine, []  # frees the previous mesh first
-        model, mesh = self._model, self._mesh
-        offsets = wigner_seitz_offsets(model.lattice, mesh, refine, self._patching.lattice.on_points)
+        propagator, mesh = self._propagator, self._mesh
+        offsets = wigner_seitz_offsets(propagator.lattice, mesh, refine, self._patching.lattice.on_points)
         offsets = offsets[world().share(len(offsets))]
-        size = max(1, _BLOCK // (mesh.size * model.orbitals**2))
+        size = max(1, _BLOCK // (mesh.size * propagator.orbitals**2))
         self._blocks = world().each(
             lambda i: self._block(offsets[i : i + size]), range(0, len(offsets), size)
         )
@@ -108,12 +108,12 @@ class PatchLoops:
         u = np.exp(2j * np.pi * self._patching.origins @ offsets.momenta.T)
         weights = np.einsum("gas,gbs,gcs,gds->sabcd", u.conj(), u, u, u.conj()) / len(u)
         weights *= offsets.weights[:, None, None, None, None]
-        plus = OrbitalPropagator(self._meshes, offsets.momenta)
-        return _Block(weights, plus, OrbitalPropagator(self._meshes, -offsets.momenta))
+        plus = OrbitalGreen(self._meshes, offsets.momenta)
+        return _Block(weights, plus, OrbitalGreen(self._meshes, -offsets.momenta))
 
     def _sum(self, part: slice, frequency: float) -> NDArray:
         """The transforms of the loops' term at +Λ, over some blocks: (pp/ph, l, a, b, a', b', T)."""
-        n = self._model.orbitals
+        n = self._propagator.orbitals
         total = np.zeros((2, len(self._windows), n, n, n, n, self._mesh.size), complex)
         for block in self._blocks[part]:
             plus, minus = block.plus(frequency), block.minus(frequency)

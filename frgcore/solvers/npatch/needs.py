@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import NPatch
 from frgcore.errors import InputError
 from frgcore.solvers.cost import COMPLEX_BYTES, REAL_BYTES, Cost, Sizes, cost_on_mesh
@@ -25,9 +25,9 @@ class PatchNeeds(Needs[NPatch]):
         if self.method.mesh:
             self.require_fitting_mesh()
 
-    def cost(self, flow: Flow, ranks: int) -> Cost:
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
         model, n = self.model, self.model.orbitals
-        patching = Patching.of(model, self.method)
+        patching = Patching.of(model, self.propagator, self.method)
         patches, item = patching.patches, REAL_BYTES if patching.real else COMPLEX_BYTES
         size, rows = len(patches), len(patches.irreducible)
         row_elements, own_rows = size**2 * n**4, ceil(rows / ranks)

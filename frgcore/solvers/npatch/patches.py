@@ -21,6 +21,7 @@ from frgcore.model.model import Model
 from frgcore.solvers.arrays import expand_ranges
 from frgcore.solvers.grid.layout import GridLayout
 from frgcore.solvers.npatch.selection import Zone, choose_centres
+from frgcore.solvers.propagators.bare import BarePropagator
 
 _EQUALLY_NEAR = 1e-9  # in steps of the mesh
 _ROUNDING = 1e-14
@@ -100,10 +101,12 @@ class Patching:
     real: bool
 
     @classmethod
-    def of(cls, model: Model, method: NPatch) -> Self:
-        zone, centres = choose_centres(model, method)
+    def of(cls, model: Model, propagator: BarePropagator, method: NPatch) -> Self:
+        zone, centres = choose_centres(model, propagator, method)
         mesh, refine = zone.mesh, method.refine if method.whole_mesh else 1
-        layout = GridLayout.of(model, Grid(mesh=mesh.shape, refine=refine, symmetry=method.symmetry))
+        layout = GridLayout.of(
+            model, propagator, Grid(mesh=mesh.shape, refine=refine, symmetry=method.symmetry)
+        )
         positions = _symmetric_positions(model, layout.lattice)
         if method.whole_mesh:  # a mesh of patches refines its cells as the grid does
             origins = _turned_back(layout.averaged, layout.averaged.shifts)
@@ -130,7 +133,7 @@ def _divide(zone: Zone, centres: NDArray, group: Group, positions: NDArray) -> P
 
 def _symmetric_positions(model: Model, group: Group) -> NDArray:
     """The orbitals' reduced positions from their centre, rid of the rounding in the input."""
-    positions = (model.positions @ np.linalg.pinv(model.lattice)).repeat(model.spins, axis=0)
+    positions = model.reduced_positions()
     averaged = _turned_back(group, positions[group.images] + group.shifts).mean(axis=0)
     return averaged - averaged.mean(axis=0)
 

@@ -11,6 +11,7 @@ from frgcore.config.method import PATCH_MESHES, NPatch
 from frgcore.errors import InputError
 from frgcore.model.model import Model
 from frgcore.model.symmetry.point_group import find_symmetry
+from frgcore.solvers.propagators.bare import BarePropagator
 
 _CHOICE = 3  # a mesh will do if it has this many candidates for each patch
 _OFF_SURFACE = 8.0  # how much more a distance from the Fermi surface counts than one along it
@@ -23,9 +24,9 @@ _COPIES = 2  # of the zone to each side, among which nearest points are looked f
 class Zone:
     """A mesh with its symmetry, time reversal included, and lengths that have this symmetry exactly."""
 
-    def __init__(self, model: Model, mesh: Mesh) -> None:
+    def __init__(self, model: Model, propagator: BarePropagator, mesh: Mesh) -> None:
         self.mesh = mesh
-        self.energies = model.energies(mesh.momenta)  # (N, bands), from μ
+        self.energies = propagator.energies(mesh.momenta)  # (N, bands), from μ
         self.zero = _NOISE * np.abs(self.energies).max()
         actions = self._actions(model)
         self.images = mesh.index(mesh.points @ actions.mT)  # g·k, (operations, N)
@@ -60,15 +61,15 @@ def _symmetric_steps(model: Model, mesh: Mesh, actions: NDArray) -> NDArray:
     return np.linalg.cholesky(metric / metric.diagonal().max())
 
 
-def choose_centres(model: Model, method: NPatch) -> tuple[Zone, NDArray]:
+def choose_centres(model: Model, propagator: BarePropagator, method: NPatch) -> tuple[Zone, NDArray]:
     """The mesh, and the flat indices of the centres in ascending order."""
     if method.whole_mesh:
         mesh = Mesh(method.mesh)
-        return Zone(model, mesh), np.arange(mesh.size)
+        return Zone(model, propagator, mesh), np.arange(mesh.size)
     assert isinstance(method.patches, int)
     shapes = [method.mesh] if method.mesh else [(side, side) for side in PATCH_MESHES]
     for shape in shapes:
-        zone = Zone(model, Mesh(shape))
+        zone = Zone(model, propagator, Mesh(shape))
         crossings = [_crossings(zone, band) for band in zone.energies.T]
         sheets = [points for points in crossings if len(points)]
         stars = _candidates(zone, sheets)
@@ -79,8 +80,8 @@ def choose_centres(model: Model, method: NPatch) -> tuple[Zone, NDArray]:
     where = f"on the mesh {list(shape)}"
     if not sheets:
         raise InputError(
-            f"method.name: npatch needs a Fermi surface, and no band crosses μ = {model.mu:.6g} {where}. "
-            "Change mu or filling, or use tufrg."
+            f"method.name: npatch needs a Fermi surface, and no band crosses μ = {propagator.mu:.6g} "
+            f"{where}. Change mu or filling, or use tufrg."
         )
     raise InputError(
         f"method.patches: the Fermi surface has room for only {stars.size} patches {where}. Lower patches or "

@@ -18,13 +18,13 @@ from frgcore.jit import kernel, uint
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
-from frgcore.solvers.bare import truncations
 from frgcore.solvers.channels import CHANNELS
+from frgcore.solvers.interaction import truncations
 from frgcore.solvers.npatch.loops import PatchLoops
 from frgcore.solvers.npatch.patches import Patching
 from frgcore.solvers.npatch.reading import CROSSED, DIRECT, PAIRING, read
 from frgcore.solvers.npatch.vertex import PatchVertex
-from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.vertex import bare_vertex
 
@@ -32,17 +32,18 @@ from frgcore.solvers.tufrg.vertex import bare_vertex
 class PatchSolver:
     """The state is V[p1, p2, p3, a1, a2, a3, a4] at this rank's irreducible p1."""
 
-    def __init__(self, model: Model, method: NPatch, flow: Flow) -> None:
+    def __init__(self, model: Model, propagator: BarePropagator, method: NPatch, flow: Flow) -> None:
         self._model, self._channels = model, method.channels
-        patching = Patching.of(model, method)
+        patching = Patching.of(model, propagator, method)
         self._patches = patches = patching.patches
         self._real, self._total = patching.real, len(patches.irreducible)
         self._first = patches.irreducible[world().share(self._total)]
         self.warnings = truncations(model, patches.mesh, None)
         self.resolution = Resolution(
-            model, patches.mesh, method, patching.lattice if method.symmetry else None
+            propagator, patches.mesh, method, patching.lattice if method.symmetry else None
         )
-        self._loops = LoopTable(PatchLoops(model, patching, self._first).sharp, self.resolution, flow)
+        sharp = PatchLoops(propagator, patching, self._first).sharp
+        self._loops = propagator.loops(sharp, self.resolution.refine_at, flow)
 
     def initial(self) -> Rows:
         bare, k = bare_vertex(self._model, self._patches.mesh), self._patches.centres
@@ -67,10 +68,10 @@ class PatchSolver:
         return {name: self.largest(terms[name]) if name in self._channels else 0.0 for name in CHANNELS}
 
     def largest(self, state: NDArray) -> float:
-        return world().max(largest(np.ascontiguousarray(state)))
+        return world().max(largest(state))
 
-    def channel_maxima(self, state: NDArray) -> dict[str, float]:
-        return {}
+    def parts(self, state: NDArray) -> dict[str, NDArray]:
+        return {"V": state}
 
     def vertex(self, state: Rows) -> PatchVertex:
         return PatchVertex(self._model, self._patches, state)

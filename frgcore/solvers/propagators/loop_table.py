@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from frgcore.config.flow import Flow
 from frgcore.solvers.arrays import combine
-from frgcore.solvers.propagators.resolution import LoopResolution
 from frgcore.solvers.regulators import regulator_of
 
 
@@ -27,9 +26,9 @@ class LoopTable:
     """
 
     def __init__(
-        self, sharp: Callable[[float, int], NDArray], resolution: LoopResolution, flow: Flow
+        self, sharp: Callable[[float, int], NDArray], refine_at: Callable[[float], int], flow: Flow
     ) -> None:
-        self._sharp, self._resolution, self._regulator = sharp, resolution, regulator_of(flow)
+        self._sharp, self._refine_at, self._regulator = sharp, refine_at, regulator_of(flow)
         self._slots: OrderedDict[_Key, int] = OrderedDict()  # the last used is last
         self._refines: dict[float, int] = {}
         self._store = np.empty(0)
@@ -37,7 +36,7 @@ class LoopTable:
     def __call__(self, scale: float) -> NDArray:
         """The result is valid until the next call."""
         if self._regulator.direct:
-            return self._sharp(scale, self._resolution.refine_at(scale))
+            return self._sharp(scale, self._refine_at(scale))
         rungs, weights = self._regulator(scale)
         keys = [self._key(rung, scale) for rung in rungs.tolist()]
         for key in keys:
@@ -50,7 +49,7 @@ class LoopTable:
     def _key(self, rung: int, scale: float) -> _Key:
         wanted = self._regulator.mesh_scale(exp(rung * self._regulator.spacing), scale)
         if wanted not in self._refines:
-            self._refines[wanted] = self._resolution.refine_at(wanted)
+            self._refines[wanted] = self._refine_at(wanted)
         return _Key(rung, self._refines[wanted])
 
     def _slot(self, key: _Key) -> int:

@@ -7,7 +7,7 @@ function replace the sum over n ≥ 0.
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.model.model import Model
+from frgcore.solvers.propagators.bare import BarePropagator
 
 _RATIO = 2.2  # of neighbouring poles, after the true first two at πT and 3πT
 _LEAST_REACH = 10.0  # of the fit, in ε/T
@@ -26,6 +26,6 @@ def poles(temperature: float, energy: float) -> tuple[NDArray, NDArray]:
     return temperature * y, temperature * weights
 
 
-def poles_for(model: Model, temperature: float) -> tuple[NDArray, NDArray]:
-    """`poles` that cover the model's bands."""
-    return poles(temperature, _BEYOND_BANDS * np.abs(model.band_edges()).max())
+def poles_for(propagator: BarePropagator, temperature: float) -> tuple[NDArray, NDArray]:
+    """`poles` that cover the propagator's bands."""
+    return poles(temperature, _BEYOND_BANDS * propagator.largest_energy)

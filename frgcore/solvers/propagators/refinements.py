@@ -4,7 +4,6 @@ from math import ceil
 
 from frgcore.basis.mesh import Mesh
 from frgcore.config.method import MeshMethod
-from frgcore.model.model import Model
 from frgcore.solvers.propagators.small_matrices import LARGEST
 
 LARGEST_TABLE = 2**26  # elements of G in real space at one frequency, for loops off the mesh
@@ -19,27 +18,27 @@ def next_refine(refine: int) -> int:
     return grown if grown % 2 == 1 else grown + 1
 
 
-def finest_refine(model: Model, mesh: Mesh, method: MeshMethod) -> int:
+def finest_refine(orbitals: int, mesh: Mesh, method: MeshMethod) -> int:
     """The largest refinement that a flow may use. It depends on neither ranks nor symmetry."""
     if not mesh.shape:
         return 1
     if method.refine != "auto":
         return method.refine
-    refine, point_bytes, allowed_bytes = 1, _bytes_of_point(model.orbitals), method.loop_memory_mb * 2**20
+    refine, point_bytes, allowed_bytes = 1, _bytes_of_point(orbitals), method.loop_memory_mb * 2**20
     while mesh.refined(next_refine(refine)).size * point_bytes <= allowed_bytes:
         refine = next_refine(refine)
     return refine
 
 
-def finest_points(model: Model, mesh: Mesh, method: MeshMethod) -> int:
+def finest_points(orbitals: int, mesh: Mesh, method: MeshMethod) -> int:
     """Of the finest mesh that a flow may use, or might if its refinement were automatic."""
-    capped = int(method.loop_memory_mb * 2**20 / _bytes_of_point(model.orbitals))
-    return max(capped, mesh.refined(finest_refine(model, mesh, method)).size)
+    capped = int(method.loop_memory_mb * 2**20 / _bytes_of_point(orbitals))
+    return max(capped, mesh.refined(finest_refine(orbitals, mesh, method)).size)
 
 
-def needs_large_tables(model: Model) -> bool:
+def needs_large_tables(dimension: int, orbitals: int) -> bool:
     """Whether loops off the mesh are cheaper from G on a fine mesh than from adaptive integrals."""
-    return model.dimension > 0 and model.orbitals > (1 if model.dimension == 3 else LARGEST)
+    return dimension > 0 and orbitals > (1 if dimension == 3 else LARGEST)
 
 
 def _bytes_of_point(orbitals: int) -> int:

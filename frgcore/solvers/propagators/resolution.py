@@ -18,8 +18,8 @@ from frgcore.basis.mesh import Mesh
 from frgcore.basis.offsets import periodic_offsets
 from frgcore.config.method import MeshMethod
 from frgcore.jit import kernel
-from frgcore.model.model import Model
 from frgcore.parallel import world
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.refinements import finest_refine, next_refine
 from frgcore.solvers.propagators.shifted import ShiftedMeshes
 
@@ -51,15 +51,16 @@ class LoopResolution(Protocol):
 class Resolution:
     """Collective over the ranks. A finite cluster has no mesh, and so no error."""
 
-    def __init__(self, model: Model, mesh: Mesh, method: MeshMethod, group: Group | None = None) -> None:
-        self._model, self._mesh, self._tolerance = model, mesh, method.loop_tolerance
-        self._group = Group.of(model, mesh, method.symmetry) if group is None else group
-        self._finest = finest_refine(model, mesh, method)
+    def __init__(
+        self, propagator: BarePropagator, mesh: Mesh, method: MeshMethod, group: Group | None = None
+    ) -> None:
+        self._propagator, self._mesh, self._tolerance = propagator, mesh, method.loop_tolerance
+        self._group = propagator.group(mesh, method.symmetry) if group is None else group
+        self._finest = finest_refine(propagator.orbitals, mesh, method)
         self._automatic = method.refine == "auto"
         self._probes: dict[int, NDArray] = {}
         self._errors: dict[int, NDArray] = {}
-        low, high = model.band_edges() if mesh.shape else (0.0, 0.0)
-        self._width = high - low if high > low else 1.0
+        self._width = (propagator.bandwidth or 1.0) if mesh.shape else 1.0
         self._log_scales = np.log(self._width * _SCALES)
 
     def refine_at(self, scale: float) -> int:
@@ -111,10 +112,10 @@ class Resolution:
 
     def _histogram(self, refine: int) -> NDArray:
         """The share of the fine mesh's levels in each bin."""
-        ranks, meshes = world(), ShiftedMeshes(self._model, self._mesh)
+        ranks, meshes = world(), ShiftedMeshes(self._propagator, self._mesh)
         offsets = periodic_offsets(self._mesh, refine, self._group.on_points)
         offsets = offsets[ranks.share(len(offsets))]
-        block = max(1, _BLOCK // (self._mesh.size * self._model.orbitals**2))
+        block = max(1, _BLOCK // (self._mesh.size * self._propagator.orbitals**2))
 
         def count(first: int) -> NDArray:
             part = offsets[first : first + block]
@@ -125,7 +126,7 @@ class Resolution:
         firsts = range(0, len(offsets), block)
         for start in range(0, len(firsts), _BLOCKS_AT_ONCE):
             total += sum(ranks.each(count, firsts[start : start + _BLOCKS_AT_ONCE]))
-        return ranks.sum(total) / (self._mesh.size * self._model.orbitals)
+        return ranks.sum(total) / (self._mesh.size * self._propagator.orbitals)
 
 
 def _averages(histogram: NDArray) -> NDArray:

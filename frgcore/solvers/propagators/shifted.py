@@ -9,24 +9,24 @@ from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel
-from frgcore.model.model import Model
 from frgcore.solvers.propagators import small_matrices
+from frgcore.solvers.propagators.bare import BarePropagator
 
 
 class ShiftedMeshes:
     """H(l + s) − μ for blocks of offsets s, as one product with the plane waves of the coarse mesh."""
 
-    def __init__(self, model: Model, mesh: Mesh) -> None:
-        self._model, self.orbitals = model, model.orbitals
-        self._waves = np.ascontiguousarray(mesh.waves(np.arange(mesh.size), model.cells).T)
+    def __init__(self, propagator: BarePropagator, mesh: Mesh) -> None:
+        self._propagator, self.orbitals = propagator, propagator.orbitals
+        self._waves = np.ascontiguousarray(mesh.waves(np.arange(mesh.size), propagator.cells).T)
 
     def hamiltonians(self, offsets: NDArray) -> NDArray:
         """(S, n, n, N)"""
-        model, n = self._model, self._model.orbitals
-        phases = np.exp(2j * np.pi * offsets @ model.cells.T)
-        shifted = phases[:, None] * model.hoppings.reshape(-1, n * n).T
-        h = (shifted.reshape(-1, len(model.cells)) @ self._waves).reshape(len(offsets), n * n, -1)
-        h[:, :: n + 1] -= model.mu  # the diagonal
+        propagator, n = self._propagator, self._propagator.orbitals
+        phases = np.exp(2j * np.pi * offsets @ propagator.cells.T)
+        shifted = phases[:, None] * propagator.hoppings.reshape(-1, n * n).T
+        h = (shifted.reshape(-1, len(propagator.cells)) @ self._waves).reshape(len(offsets), n * n, -1)
+        h[:, :: n + 1] -= propagator.mu  # the diagonal
         return h.reshape(len(offsets), n, n, -1)
 
     def energies(self, offsets: NDArray) -> NDArray:
@@ -43,7 +43,7 @@ class ShiftedMeshes:
         return np.linalg.eigvalsh(h.transpose(0, 3, 1, 2)).transpose(0, 2, 1)
 
 
-class OrbitalPropagator:
+class OrbitalGreen:
     """G_ab for one block of offsets. What does not depend on ω is worked out once.
 
     The fastest way depends on the number of orbitals: closed forms for one and two, elimination for a few,
@@ -89,7 +89,7 @@ def resolvents(h: NDArray, frequency: float) -> NDArray:
     return np.ascontiguousarray(out[0].transpose(2, 0, 1))
 
 
-class BandPropagator:
+class BandGreen:
     """δ_bb' / (iω − ε_b) for the kept bands."""
 
     def __init__(self, meshes: ShiftedMeshes, offsets: NDArray, bands: NDArray) -> None:

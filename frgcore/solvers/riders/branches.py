@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.model.spin import SpinStructure
-from frgcore.parallel import world
-from frgcore.solvers.channels import C, D, P
+from frgcore.parallel import Rows, world
+from frgcore.solvers.channels import CHANNELS, D, P
 from frgcore.solvers.tufrg.solver import ChannelSolver
+
+_TIE = 1e-9  # relative; the first of equal momenta is taken, whatever the rounding
 
 
 @dataclass(frozen=True)
@@ -42,31 +44,57 @@ class Branch:
         blocks = np.stack([solver.blocks(state, channel) for channel in self.channels], axis=2)
         return np.concatenate(world().gather(self.strengths(blocks)))
 
+    def leading_on_mesh(self, solver: ChannelSolver, state: Rows) -> float:
+        """The highest of those strengths, for a flow's history. Collective.
+
+        Diagonalising at every q would slow the flow down. So it is done at q = 0, and where X has its largest
+        diagonal element, which is where a growing order lies.
+        """
+        columns, owned = solver.packing.blocks[self.channels[0]].columns, state.owned
+        diagonal = self.elements_on_mesh(solver, state.local)[:, columns.left == columns.right].real
+        largest = np.concatenate(world().gather(diagonal.max(axis=1)))
+        best = int((largest >= largest.max() - _TIE * abs(largest).max()).argmax())
+        rows = [row - owned.start for row in {0, best} if owned.start <= row < owned.stop]
+        blocks = np.stack([solver.blocks(state.local, channel, rows) for channel in self.channels], axis=2)
+        return world().max(float(self.strengths(blocks).max(initial=-np.inf)))
+
     def elements(self, channels: NDArray | list[NDArray]) -> NDArray:
         """The independent elements of X, (q, elements), from those of each of this branch's channels."""
         return np.tensordot(np.array(self.weights), channels, 1)
 
     def elements_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
         """Those at this rank's momenta."""
-        return self.elements([state[:, solver.packing.spans[channel]] for channel in self.channels])
+        return self.elements(self._parts(solver, state))
 
     def largest_on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
         """The largest element of its channels, which decides divergence, at those momenta. Collective."""
-        sizes = [np.abs(state[:, solver.packing.spans[channel]]).max(axis=1) for channel in self.channels]
+        sizes = [np.abs(part).max(axis=1) for part in self._parts(solver, state)]
         return np.concatenate(world().gather(np.max(sizes, axis=0)))
+
+    def _parts(self, solver: ChannelSolver, state: NDArray) -> list[NDArray]:
+        return [solver.parts(state)[CHANNELS[channel]] for channel in self.channels]
 
 
 def flowing_branches(spin: SpinStructure, channels: str) -> list[Branch]:
-    """In an antisymmetric vertex spin and charge are one branch, which is in C and again in −D."""
-    branches = [Branch("pairing", (P,), (-spin.pair_factor,))] if "P" in channels else []
+    """With the weights of `spin.orders`.
+
+    In an antisymmetric vertex spin and charge are one branch, which is in C and again in −D.
+    """
+
+    def branch(name: str, kind: str) -> Branch:
+        used = [channel for channel, weight in enumerate(spin.orders[kind]) if weight]
+        return Branch(name, tuple(used), tuple(spin.orders[kind][channel] for channel in used))
+
+    branches = [branch("pairing", "SC")] if "P" in channels else []
     if spin.antisymmetric:
+        holes = branch("particle-hole", "CDW")
         if "C" in channels:
-            branches.append(Branch("particle-hole", (C,), (1,)))
+            branches.append(holes)
         elif "D" in channels:
-            branches.append(Branch("particle-hole", (D,), (-1,)))
+            branches.append(Branch(holes.name, (D,), (-holes.weights[0],)))
         return branches
     if "C" in channels:
-        branches.append(Branch("spin", (C,), (1,)))
+        branches.append(branch("spin", "SDW"))
     if "D" in channels:
-        branches.append(Branch("charge", (C, D), (1, -2)))
+        branches.append(branch("charge", "CDW"))
     return branches

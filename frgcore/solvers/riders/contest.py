@@ -1,28 +1,21 @@
 """Which of a few peaks diverges first, and in what order."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.pinned import is_pinned, kept_by, more_symmetric, pinned_momenta
 from frgcore.model.symmetry.isometries import lattice_rotations
 from frgcore.parallel import world
-from frgcore.solvers.riders.branches import Branch, flowing_branches
+from frgcore.solvers.policy import Policy
+from frgcore.solvers.riders.branches import Branch
 from frgcore.solvers.riders.riders import Riders
 from frgcore.solvers.riders.track import Track
-from frgcore.solvers.search.search_state import Peak
-
-PINNED_WITHIN = 1e-3  # of Λc: a more symmetric momentum this close to the best is reported in its place
-
-_LOWER_THRESHOLD = 2 / 3
-_FAR_BEYOND = 10  # of the threshold
-_NEARLY_DEGENERATE = 0.02  # eigenvalues this close to the leading one count as the same order
-_SAME_PEAK = 0.1  # the farthest, in reciprocal vectors, that one peak is taken to have moved
-_BESIDE_A_LINE = 0.005  # in reciprocal vectors: so far a peak is moved onto a mirror line or an axis
-_SAME_VECTOR = 0.5  # a squared overlap
-_SAME_SCALE = 0.01  # of Λc: the most that a move to a more symmetric momentum may cost
+from frgcore.solvers.search.search import Peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,35 +24,45 @@ class Leader:
 
     branch: Branch
     peak: Peak
+    bonds: Bonds
     vectors: NDArray
 
 
 class Contest:
-    """Collective. With `cooper`, pairing at q = 0 takes part too."""
+    """A rider on each of the `peaks`. With `cooper`, pairing at q = 0 takes part too. Collective.
 
-    def __init__(self, track: Track, peaks: list[Peak], cooper: bool = True) -> None:
-        self.track, self.branches = track, flowing_branches(track.model.spin, track.flowing)
+    The track's tape must hold every scale that is asked for.
+    """
+
+    def __init__(self, track: Track, peaks: list[Peak], policy: Policy, cooper: bool) -> None:
+        self.track, self.branches, self.policy, self._cooper = track, track.branches, policy, cooper
         rest = (0.0,) * track.model.dimension
         added = [Peak(index, rest) for index, branch in enumerate(self.branches) if branch.pairing and cooper]
         self.peaks = list({(peak.branch, peak.q): peak for peak in [*peaks, *added]}.values())
         self._riders: dict[tuple[int, tuple[float, ...]], Riders] = {}
 
+    def variant(self, track: Track, peaks: list[Peak]) -> "Contest":
+        """By the same rules."""
+        return Contest(track, peaks, self.policy, self._cooper)
+
     def crossing(self, down_to: float, share: float = 1.0) -> float | None:
         """The scale, if any above `down_to`, at which the first peak reaches this share of the threshold."""
-        flow = self.track.flow
-        assert flow.start and flow.diverge_at
+        self.expect(down_to)
+        # All go from stop to stop together, so that none goes far below another's divergence.
+        crossings = (self.crossing_above(stop, share) for stop in self.track.stops(down_to))
+        return next(filter(None, crossings), None)
+
+    def expect(self, down_to: float) -> None:
+        """The riders will probably be asked to go this far down."""
         for peak in self.peaks:
             self._riders_of(peak).expect(max(down_to, peak.last_scale))
-        scale = flow.start
-        while scale > down_to:  # all go together, so that none goes far below another's divergence
-            scale = max(down_to, self.track.next_scale(scale))
-            first = None
-            for peak in self.peaks:  # once one has crossed, the others need go no lower
-                lowest = max(first or scale, peak.last_scale)
-                first = self._riders_of(peak).crossing(share * flow.diverge_at, lowest) or first
-            if first:
-                return first
-        return None
+
+    def crossing_above(self, stop: float, share: float = 1.0) -> float | None:
+        """One stage of `crossing`, for a caller who records the tape between the stages."""
+        first, limit = None, share * self.track.flow.diverge_at
+        for peak in self.peaks:  # once one has crossed, the others need go no lower
+            first = self._riders_of(peak).crossing(limit, max(first or stop, peak.last_scale)) or first
+        return first
 
     def strengths(self, scale: float) -> list[float]:
         """Of each peak, at a scale that `crossing` has reached."""
@@ -67,72 +70,95 @@ class Contest:
 
     def leader(self, scale: float) -> Leader:
         peak = self.peaks[int(np.argmax(self.strengths(scale)))]
-        branch = self.branches[peak.branch]
-        values, vectors = np.linalg.eigh(
-            branch.matrices(self._riders_of(peak).matrices(self._own(peak, scale))[0])
-        )
-        return Leader(branch, peak, vectors[:, values >= values[-1] - _NEARLY_DEGENERATE * abs(values[-1])])
+        branch, channels = self.branches[peak.branch], self._riders_of(peak).matrices(self._own(peak, scale))
+        values, vectors = np.linalg.eigh(branch.matrices(channels[0]))
+        leading = values >= values[-1] - self.policy.nearly_degenerate * abs(values[-1])
+        return Leader(branch, peak, self.track.crosstalk.bonds, vectors[:, leading])
 
     def loudest(self, scale: float) -> Peak:
         """The peak with the largest element. With several orbitals that need not be the leader."""
         sizes = [self._riders_of(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
-        return self.peaks[world().gather(int(np.argmax(sizes)))[0]]
+        return self.peaks[world().broadcast(int(np.argmax(sizes)))]
 
-    def prefer_symmetric(self, scale: float) -> float:
-        """Put a more symmetric momentum in the leader's place if it is as strong a little lower; return Λc.
+    def same_order(self, first: Leader, second: Leader, least_overlap: float | None = None) -> bool:
+        """Whether two leaders have one kind and one irrep. The bonds of the second may reach further.
 
-        That is a pinned one, or else one on a mirror line: where a ridge crosses that between two points of
-        the search's grid, a neighbour off the line is higher than both, and has no irrep to speak of.
+        They must be of one branch, at nearby momenta that the same rotations keep, and their eigenvectors
+        must have a squared overlap above the least, which by default is the policy's `same_vector`.
         """
-        threshold, leader = self.track.flow.diverge_at, self.leader(scale)
-        assert threshold
-        candidates = _more_symmetric_than(leader, self.track.model.lattice)
+        if first.branch != second.branch:
+            return False
+        q, lattice = np.array(first.peak.q), self.track.model.lattice
+        shared = second.bonds.find(first.bonds.start, first.bonds.end, first.bonds.cells)
+        second = replace(second, bonds=first.bonds, vectors=second.vectors[shared])
+        images, carried = _images(second, self.track.tape.solver.group)
+        nearest = int(_distances(images, q).argmin())
+        if _distances(images[nearest], q) > self.policy.same_peak:
+            return False
+        rotations = np.array(lattice_rotations(lattice)) if len(q) else np.zeros((0, 0, 0))
+        same_symmetry = (kept_by(rotations, q) == kept_by(rotations, images[nearest])).all()
+        overlap = np.linalg.norm(first.vectors.conj().T @ carried[nearest], ord=2) ** 2
+        return world().broadcast(bool(same_symmetry and overlap > (least_overlap or self.policy.same_vector)))
+
+    def flips_with_threshold(self, scale: float) -> bool:
+        """Whether another order leads where the vertex passes the policy's `lower_threshold`."""
+        earlier = self.crossing(scale, self.policy.lower_threshold) or scale
+        return not self.same_order(self.leader(scale), self.leader(earlier))
+
+    def preferring_symmetry(self, scale: float) -> tuple["Contest", float]:
+        """The contest with a more symmetric momentum in the leader's place, and its Λc; or else this one.
+
+        That momentum must be as strong a little below `scale`. It is a pinned one, or one on a mirror line:
+        where a ridge crosses that between two points of the search's grid, a neighbour off the line is higher
+        than both, and has no irrep to speak of. Riders go down to (1 − `same_scale`) Λc.
+        """
+        policy, leader = self.policy, self.leader(scale)
+        candidates = _more_symmetric_than(leader, self.track.model.lattice, policy.beside_a_line)
         if not len(candidates):
-            return scale
-        riders, lower = Riders(self.track, leader.branch.channels, candidates), scale * (1 - PINNED_WITHIN)
-        lower = riders.crossing(_FAR_BEYOND * threshold, lower) or lower
-        strengths = world().gather(leader.branch.strengths(riders.own(lower)))[0]
+            return self, scale
+        riders = Riders(self.track, leader.branch.channels, candidates)
+        lower = scale * (1 - policy.pinned_within)
+        lower = riders.crossing(policy.far_beyond * self.track.flow.diverge_at, lower) or lower
+        strengths = world().broadcast(leader.branch.strengths(riders.own(lower)))
         as_good = candidates[strengths >= self._strength(leader.peak, scale)]
         if not len(as_good):
-            return scale
-        rival, before = replace(leader.peak, q=tuple(as_good[0].tolist()), last_scale=0.0), self.peaks
-        self._put_in_the_lead(rival, scale)
-        if crossed := self.crossing((1 - _SAME_SCALE) * scale):
-            return crossed
+            return self, scale
+        rival = replace(leader.peak, q=tuple(as_good[0].tolist()), last_scale=0.0)
+        moved = self._among(self._moved_onto(rival, scale))
+        if crossed := moved.crossing((1 - policy.same_scale) * scale):
+            return moved, crossed
         # It is another mode, with smaller elements. The peaks that set Λc must stay where they are.
-        self.peaks = [rival, *before]
-        return scale
+        return self._among([rival, *self.peaks]), scale
 
-    def _put_in_the_lead(self, rival: Peak, scale: float) -> None:
+    def _among(self, peaks: list[Peak]) -> "Contest":
+        """It shares this contest's riders."""
+        other = copy(self)
+        other.peaks = peaks
+        return other
+
+    def _moved_onto(self, rival: Peak, scale: float) -> list[Peak]:
         """Peaks move onto it from wherever its branch is stronger, or so nearly as strong that noise decides.
 
         That holds for the other branch of particles and holes too, since a result has both at each momentum.
         """
         peaks = {(rival.branch, rival.q): rival}
-        needed = self._strength_on_the_way(rival, scale * (1 + PINNED_WITHIN))
+        needed = self._strength_on_the_way(rival, scale * (1 + self.policy.pinned_within))
         for peak in self.peaks:
             alike = self.branches[peak.branch].pairing == self.branches[rival.branch].pairing
             if alike and self._strength_on_the_way(replace(peak, branch=rival.branch), scale) >= needed:
                 peak = replace(peak, q=rival.q)
             peaks.setdefault((peak.branch, peak.q), peak)
-        self.peaks = list(peaks.values())
+        return list(peaks.values())
 
     def _strength_on_the_way(self, peak: Peak, scale: float) -> float:
         """Of a peak that may not have been followed to this scale. Infinite if it does not get there."""
-        assert self.track.flow.diverge_at
-        limit, lowest = _FAR_BEYOND * self.track.flow.diverge_at, max(scale, peak.last_scale)
+        limit, lowest = self.policy.far_beyond * self.track.flow.diverge_at, max(scale, peak.last_scale)
         return np.inf if self._riders_of(peak).crossing(limit, lowest) else self._strength(peak, scale)
 
-    def flips_with_threshold(self, scale: float, group: Group) -> bool:
-        """Whether another order leads when the vertex is at two thirds of the threshold."""
-        earlier = self.crossing(scale, _LOWER_THRESHOLD) or scale
-        return not same_order(self.leader(scale), self.leader(earlier), self.track, group)
-
     def _strength(self, peak: Peak, scale: float) -> float:
-        return world().gather(float(self.branches[peak.branch].strengths(self._own(peak, scale))[0]))[0]
+        return world().broadcast(float(self.branches[peak.branch].strengths(self._own(peak, scale))[0]))
 
     def _own(self, peak: Peak, scale: float) -> NDArray:
-        assert self.track.flow.start
         return self._riders_of(peak).own(min(max(scale, peak.last_scale), self.track.flow.start))
 
     def _riders_of(self, peak: Peak) -> Riders:
@@ -142,37 +168,19 @@ class Contest:
         return self._riders[peak.branch, peak.q]
 
 
-def _more_symmetric_than(leader: Leader, lattice: NDArray) -> NDArray:
+def _more_symmetric_than(leader: Leader, lattice: NDArray, distance: float) -> NDArray:
     """The momenta that would be reported in a leader's place if they were as good, the first choice first."""
     q, pinned = np.array(leader.peak.q), pinned_momenta(lattice)
     first = np.zeros((int(leader.branch.pairing and q.any()), len(q)))  # pairs at rest
     if is_pinned(lattice, q):
         return first
     by_distance = pinned[_distances(pinned, q).argsort(kind="stable")]
-    return np.vstack([first, by_distance, *more_symmetric(lattice, q, _BESIDE_A_LINE)])
+    return np.vstack([first, by_distance, *more_symmetric(lattice, q, distance)])
 
 
-def same_order(first: Leader, second: Leader, track: Track, group: Group) -> bool:
-    """Whether two leaders have one kind and one irrep.
-
-    They must be of one branch, at nearby momenta that the same rotations keep, with overlapping eigenvectors.
-    """
-    if first.branch != second.branch:
-        return False
-    q = np.array(first.peak.q)
-    images, carried = _images(second, track, group)
-    nearest = int(_distances(images, q).argmin())
-    if _distances(images[nearest], q) > _SAME_PEAK:
-        return False
-    rotations = np.array(lattice_rotations(track.model.lattice)) if len(q) else np.zeros((0, 0, 0))
-    keeps = [kept_by(rotations, each) for each in (q, images[nearest])]
-    overlap = np.linalg.norm(first.vectors.conj().T @ carried[nearest], ord=2) ** 2
-    return world().gather(bool((keeps[0] == keeps[1]).all() and overlap > _SAME_VECTOR))[0]
-
-
-def _images(leader: Leader, track: Track, group: Group) -> tuple[NDArray, NDArray]:
+def _images(leader: Leader, group: Group) -> tuple[NDArray, NDArray]:
     """The star of a leader's momentum, and its eigenvectors there: (count, d) and (count, bonds, vectors)."""
-    bonds, pairing = track.crosstalk.bonds, leader.branch.pairing
+    bonds, pairing = leader.bonds, leader.branch.pairing
     q, vectors = np.array([leader.peak.q]), leader.vectors[None]
     if not pairing:  # the Hermitian conjugate, with every bond reversed
         reversed_bonds = bonds.find(bonds.end, bonds.start, -bonds.cells)

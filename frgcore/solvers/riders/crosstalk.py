@@ -7,7 +7,7 @@ the flow runs, and a `Crosstalk` turns one set of them into the matrices W.
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from copy import copy
 from functools import reduce
 from math import log, prod
 
@@ -81,6 +81,7 @@ class Tape:
         self.solver, self._core = solver, core_bonds(solver.model, solver.bonds)
         self.scales: list[float] = []
         self._records: list[NDArray] = []  # (value or slope by ln Λ, places)
+        self._is_closed = self._drifts = False
         own = self._of_the_flow(solver.packing)
         variants = {"kept": (solver.packing, own)}
         if longer and (wider := longer_bonds(solver.model, solver.bonds)) is not None:
@@ -129,15 +130,32 @@ class Tape:
             self.scales.append(scale)
             self._records.append(np.stack([self._read(phi), scale * self._read(slope)]))
 
-    def at(self, scale: float, drift: bool = False) -> NDArray:
+    def close(self, drifts: bool) -> None:
+        """The flow has ended. Below its last record the values stand still, or drift on linearly in Λ."""
+        self._is_closed, self._drifts = True, drifts
+
+    def without_drift(self) -> "Tape":
+        """A closed tape with the same records."""
+        still = copy(self)
+        still.close(drifts=False)
+        return still
+
+    def holds(self, scale: float) -> bool:
+        return self._is_closed or (bool(self.scales) and self.scales[-1] <= scale)
+
+    def drifts_at(self, scale: float) -> bool:
+        return self._drifts and scale < self.scales[-1]
+
+    def at(self, scale: float) -> NDArray:
         """The values, by Hermite's polynomial in ln Λ through the records on both sides and the one before.
 
-        A cubic would miss the screening of a strong interaction. Below the last record they stand still, or
-        `drift` on linearly in Λ.
+        A cubic would miss the screening of a strong interaction.
         """
+        if not self.holds(scale):
+            raise LookupError(f"the tape has not been recorded down to Λ = {scale:.6g}")
         if scale <= self.scales[-1]:
             value, slope = self._records[-1]
-            return value + slope * (scale / self.scales[-1] - 1) if drift else value
+            return value + slope * (scale / self.scales[-1] - 1) if self._drifts else value
         lower = max(1, bisect_left(self.scales, -scale, key=lambda each: -each))
         used = slice(max(lower - 2, 0), lower + 1)
         weights = _hermite_weights([log(each / scale) for each in self.scales[used]])
@@ -147,11 +165,6 @@ class Tape:
     def arrays(self) -> dict[str, NDArray]:
         """For a checkpoint."""
         return {"scales": np.array(self.scales), "orbits": np.array(self._records)}
-
-    @staticmethod
-    def is_in(notes: Mapping[str, Mapping[str, NDArray]]) -> bool:
-        """Whether a checkpoint holds a tape of this layout."""
-        return "orbits" in notes.get("tape", {})
 
     def restore(self, arrays: dict[str, NDArray]) -> None:
         self.scales, self._records = arrays["scales"].tolist(), list(arrays["orbits"])

@@ -6,18 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.solvers.channels import CHANNELS, C, D, P
+from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.matsubara import poles_for
 from frgcore.solvers.riders.branches import Branch
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.riders import Riders
 from frgcore.solvers.riders.track import Track
-from frgcore.solvers.search.search_state import Peak
-from frgcore.solvers.tufrg.contraction import Contraction
-from frgcore.solvers.tufrg.peaks import Peaks
+from frgcore.solvers.search.search import Peak
 
 _MOST_PEAKS = 6
 _NEAR_THE_END = (1.15, 1.04)  # of the final scale: further rows of the history, which is steep there
-_BYSTANDER_LIMIT = 4  # of the threshold: where a channel that was not searched at some momentum is stopped
 
 
 class _Ride(NamedTuple):
@@ -40,7 +38,7 @@ def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, 
     track = contest.track
     peaks = [contest.peaks[index] for index in np.argsort(contest.strengths(scale), kind="stable")[::-1]]
     momenta, size = _kept_momenta(peaks, track.model.dimension), len(track.crosstalk.bonds)
-    mirrored = Contraction(track.model.spin, track.flowing).mirrored
+    mirrored = track.tape.solver.equations.mirrored
     history = _History(track, contest.branches, scale)
     own, whole = np.zeros((2, len(momenta), len(CHANNELS), size, size), complex)
     susceptibilities = np.zeros((len(momenta), 2, size, size), complex)
@@ -51,8 +49,8 @@ def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, 
             own[row, ride.channels] = ride.rider.matrices(ride.rider.own(ride.last))[0]
             whole[row, ride.channels] = ride.rider.matrices(ride.rider.whole(ride.last))[0]
             history.add(ride)
-        susceptibilities[row, 0] = pairs.loop_sum(*poles_for(track.model, pairs.last))
-        susceptibilities[row, 1] = -holes.loop_sum(*poles_for(track.model, holes.last))
+        susceptibilities[row, 0] = pairs.loop_sum(*poles_for(track.propagator, pairs.last))
+        susceptibilities[row, 1] = -holes.loop_sum(*poles_for(track.propagator, holes.last))
         if row == 0:  # ω L_pp(q = 0, ω), at the last scale and at twice that
             frequencies = np.array([[pairs.last], [2 * pairs.last]])
             cooper = np.array([pairs.loop_sum(each, each) for each in frequencies])
@@ -70,13 +68,12 @@ def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:
 
 def _ride(contest: Contest, channels: list[int], q: tuple[float, ...], scale: float, resting: float) -> _Ride:
     track, pairing = contest.track, P in channels
-    assert track.flow.diverge_at
     here = [
         peak for peak in contest.peaks if peak.q == q and contest.branches[peak.branch].pairing == pairing
     ]
     lowest = max(scale, min((peak.last_scale for peak in here), default=resting))
     rider = Riders(track, channels, np.array([q]), remember=True)
-    stopped = rider.crossing(_BYSTANDER_LIMIT * track.flow.diverge_at, lowest)
+    stopped = rider.crossing(contest.policy.bystander_limit * track.flow.diverge_at, lowest)
     return _Ride(rider, channels, lowest if stopped is None else stopped)
 
 
@@ -84,10 +81,7 @@ class _History:
     """Each channel's largest element and each branch's leading eigenvalue, over all rides, scale by scale."""
 
     def __init__(self, track: Track, branches: list[Branch], final_scale: float) -> None:
-        assert track.flow.start
-        scales = [max(final_scale, track.next_scale(track.flow.start))]
-        while scales[-1] > final_scale:
-            scales.append(max(final_scale, track.next_scale(scales[-1])))
+        scales = track.stops(final_scale) or [final_scale]
         near = [final_scale * factor for factor in _NEAR_THE_END if final_scale * factor < scales[0]]
         self._scales = sorted({*scales, *near}, reverse=True)
         self._maxima = np.zeros((len(self._scales), len(CHANNELS)))

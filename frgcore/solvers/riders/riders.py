@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 
 from frgcore.errors import FlowError
 from frgcore.parallel import world
-from frgcore.solvers.bare import bare_at
 from frgcore.solvers.channels import CHANNELS, C, D, P
 from frgcore.solvers.continuum.loops import Transfer
 from frgcore.solvers.continuum.rungs import GAUSS, Sums
+from frgcore.solvers.interaction import bare_at
 from frgcore.solvers.riders.ladders import Rule, first_order_change, ladder_change, spin_and_charge_change
 from frgcore.solvers.riders.track import Track
 
@@ -53,7 +53,6 @@ class Riders:
     """
 
     def __init__(self, track: Track, channels: Sequence[int], q: NDArray, remember: bool = False) -> None:
-        assert track.flow.start
         self._track, self._channels, self._remember = track, list(channels), remember
         self._transfers = [Transfer(P in channels, tuple(each)) for each in q.tolist()]
         self._waves = track.crosstalk.waves(q)
@@ -187,7 +186,7 @@ class Riders:
 
     def _crosstalk(self, scale: float) -> NDArray:
         """W, shaped like Φ."""
-        crosstalk, values = self._track.crosstalk, self._track.values(scale)
+        crosstalk, values = self._track.crosstalk, self._track.tape.at(scale)
         return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self._channels])
 
     def _in_blocks(self, channels: list[NDArray]) -> NDArray:

@@ -1,49 +1,77 @@
 """The recorded flow on which riders ride, and the scales at which they stop."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
-from frgcore.config.flow import Flow
+from frgcore.config.flow import DEFAULT_TOLERANCE, CompleteFlow
 from frgcore.model.model import Model
 from frgcore.solvers.continuum.loops import PointLoops
-from frgcore.solvers.riders.crosstalk import Crosstalk
+from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.riders.branches import Branch, flowing_branches
+from frgcore.solvers.riders.crosstalk import Crosstalk, Tape
 
-_STEP, _TOLERANCE_OF_STEP, _SHORTEST_STEP = 0.5, 1e-4, 0.1
-_LONGEST_STEP = 1.0
+_USUAL_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.5, 0.1, 1.0  # in `Depth`
 _GRID_END = 1e-4  # of `stop`
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """All that riders depend on. `values` gives the tape's at a scale; `step` is in `Depth`."""
+    """All that riders depend on: W from the `tape`, as one of its `crosstalk`s reads it, and their `loops`.
 
-    model: Model
-    flow: Flow
-    flowing: str
+    `step` is in `Depth`.
+    """
+
+    flow: CompleteFlow
+    tape: Tape
     crosstalk: Crosstalk
-    values: Callable[[float], NDArray]
     loops: PointLoops
     step: float
+
+    @property
+    def model(self) -> Model:
+        return self.tape.solver.model
+
+    @property
+    def propagator(self) -> BarePropagator:
+        return self.loops.green.propagator
+
+    @property
+    def flowing(self) -> str:
+        """The names of the channels that flow."""
+        return self.tape.solver.equations.channels
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        return flowing_branches(self.model.spin, self.flowing)
+
+    def with_crosstalk(self, crosstalk: Crosstalk) -> "Track":
+        """Another of the tape's. If that has other bonds, so have the loops."""
+        has_same_bonds = crosstalk.bonds is self.crosstalk.bonds
+        loops = self.loops if has_same_bonds else PointLoops(self.loops.green, crosstalk.bonds)
+        return replace(self, crosstalk=crosstalk, loops=loops)
+
+    def without_drift(self) -> "Track":
+        return replace(self, tape=self.tape.without_drift())
 
     def next_scale(self, scale: float) -> float:
         """The next lower point of a grid that all riders share, so that they share its weights too."""
         return next(each for each in self._grid if each < scale)
 
+    def stops(self, down_to: float) -> list[float]:
+        """The points of that grid below the flow's start, and then `down_to`."""
+        start = self.flow.start
+        return [each for each in self._grid if down_to < each < start] + [down_to] if down_to < start else []
+
     @cached_property
     def _grid(self) -> list[float]:
-        assert self.flow.start and self.flow.stop
         depth, step = self.loops.rungs.depth, min(self.step, _LONGEST_STEP)
-        scales, energy = [self.flow.start], np.abs(self.model.band_edges()).max()
+        scales, energy = [self.flow.start], self.propagator.largest_energy
         while scales[-1] > _GRID_END * self.flow.stop:
             scales.append(depth.scale_at(depth.at(scales[-1]) + step))
         stops = self.loops.rungs.stops(min(energy, self.flow.start) or self.flow.start, scales[-1])
         return sorted({*scales, *stops, 0.0}, reverse=True)
 
 
-def riders_step(flow: Flow) -> float:
+def riders_step(flow: CompleteFlow) -> float:
     """In `Depth`. The error of Λc falls as its fourth power."""
-    return max(_STEP * (flow.tolerance / _TOLERANCE_OF_STEP) ** 0.25, _SHORTEST_STEP)
+    return max(_USUAL_STEP * (flow.tolerance / DEFAULT_TOLERANCE) ** 0.25, _SHORTEST_STEP)

@@ -8,7 +8,7 @@ from frgcore.basis.bonds import Bonds, bonds_on, bonds_within, next_length
 from frgcore.basis.mesh import Mesh
 from frgcore.config.method import BOND_BUDGET, Tufrg
 from frgcore.model.model import Model
-from frgcore.solvers.bare import hold, require_held
+from frgcore.solvers.interaction import hold, require_held
 
 # The longer bonds are this many times more, within these limits.
 _LONGER_FACTOR, _LONGER_FEWEST, _LONGER_MOST = 3, 40, 500

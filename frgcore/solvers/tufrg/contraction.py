@@ -12,7 +12,7 @@ class Contraction:
     """dΦ/dΛ of the `channels` that flow, and zero for the others."""
 
     def __init__(self, spin: SpinStructure, channels: str) -> None:
-        self._spin, self._channels = spin, channels
+        self._spin, self.channels = spin, channels
         # Antisymmetry keeps Φ_C = −Φ_D, unless only one of them flows.
         self.mirrored = spin.antisymmetric and "C" in channels and "D" in channels
         self.projected = (P, C) if self.mirrored else (P, C, D)  # the projections that the equations read
@@ -21,10 +21,10 @@ class Contraction:
         self, whole: Sequence[NDArray], sandwich: Callable[[int, NDArray], NDArray], out: Sequence[NDArray]
     ) -> None:
         """`whole` and `out` hold the three channels. `sandwich(channel, X)` is X L X, in the same form."""
-        out[P][:] = sandwich(P, whole[P]) * self._spin.pair_factor if "P" in self._channels else 0
-        crossed = sandwich(C, whole[C]) if self._channels != "P" else 0
-        out[C][:] = crossed if "C" in self._channels else 0
-        if "D" not in self._channels:
+        out[P][:] = sandwich(P, whole[P]) * self._spin.pair_factor if "P" in self.channels else 0
+        crossed = sandwich(C, whole[C]) if self.channels != "P" else 0
+        out[C][:] = crossed if "C" in self.channels else 0
+        if "D" not in self.channels:
             out[D][:] = 0
         elif self.mirrored:
             out[D][:] = -crossed

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.basis.bond_symmetry import BondSymmetries
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.columns import ColumnOrbits, Expansion
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
-from frgcore.model.model import Model
+from frgcore.solvers.propagators.bare import BarePropagator
 
 
 def key_labels(bonds: Bonds) -> NDArray:
@@ -29,9 +28,10 @@ def key_labels(bonds: Bonds) -> NDArray:
 class KeyedLoops(ABC):
     """L_pp and L_ph at flat momenta `q` of the group's mesh. `_left` and `_right` have the kept keys."""
 
-    def __init__(self, model: Model, bonds: Bonds, group: Group, q: NDArray) -> None:
-        self._bonds, self._group, self._q, self._labels = bonds, group, q, key_labels(bonds)
-        symmetries = [BondSymmetries.of(model, bonds, group, pairing) for pairing in (True, False)]
+    def __init__(self, propagator: BarePropagator, bonds: Bonds, group: Group, q: NDArray) -> None:
+        self.propagator, self.bonds = propagator, bonds
+        self._group, self._q, self._labels = group, q, key_labels(bonds)
+        symmetries = [propagator.loop_symmetries(bonds, group, pairing) for pairing in (True, False)]
         self._orbits = [ColumnOrbits(each.where(~each.flips_frequency), self._labels) for each in symmetries]
         self._left, self._right = self._orbits[0].left, self._orbits[0].right  # the same for both loops
 
@@ -41,7 +41,7 @@ class KeyedLoops(ABC):
 
     def sharp(self, frequency: float, refine: int = 0) -> NDArray:
         """L_pp(q) and L_ph(q), (2, q, M, M). Collective."""
-        size, kept = len(self._bonds), self._in_momenta(frequency, refine)
+        size, kept = len(self.bonds), self._in_momenta(frequency, refine)
         half = np.array([expand(values) for expand, values in zip(self._to_all, kept)])
         half = half.reshape(2, len(self._q), size, size)
         return half + half.conj().mT

@@ -14,10 +14,9 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.basis.offsets import Offsets, periodic_offsets
-from frgcore.model.model import Model
-from frgcore.model.symmetry.invariance import time_reversal
 from frgcore.parallel import world
-from frgcore.solvers.propagators.shifted import OrbitalPropagator, ShiftedMeshes
+from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.propagators.shifted import OrbitalGreen, ShiftedMeshes
 from frgcore.solvers.tufrg.fold import OFFSETS_AT_ONCE
 from frgcore.solvers.tufrg.keys import KeyedLoops
 from frgcore.solvers.tufrg.orbits import GroupAverage
@@ -31,27 +30,26 @@ class BondLoops(KeyedLoops):
 
     def __init__(
         self,
-        model: Model,
+        propagator: BarePropagator,
         mesh: Mesh,
         bonds: Bonds,
         q: NDArray,
         group: Group | None = None,
         owned: slice = slice(None),  # noqa: B008
     ) -> None:
-        group = Group.of(model, mesh).keeping(bonds) if group is None else group
-        super().__init__(model, bonds, group, np.asarray(q)[owned])
-        self._mesh, self._orbitals = mesh, model.orbitals
-        real = not model.hoppings.imag.any()
-        reversal = np.eye(model.orbitals) if real else time_reversal(model)
+        group = propagator.group(mesh).keeping(bonds) if group is None else group
+        super().__init__(propagator, bonds, group, np.asarray(q)[owned])
+        self._mesh, self._orbitals = mesh, propagator.orbitals
+        real, reversal = propagator.has_real_hoppings, propagator.time_reversal()
         self._average = GroupAverage(bonds, group, self._labels, self._left, self._right, real, reversal)
         self._fold = self._average.fold
-        self._meshes = ShiftedMeshes(model, mesh)
+        self._meshes = ShiftedMeshes(propagator, mesh)
         # Without time reversal, the offset −s is folded together with s.
         self._signs = (1, -1) if reversal is None else (1,)
         self._actions = np.concatenate([sign * group.on_points for sign in self._signs])
         self._inverts = any(np.array_equal(-action, group.on_points[0]) for action in group.on_points)
         self._refine = 0
-        self._blocks: list[tuple[Offsets, list[OrbitalPropagator]]] = []
+        self._blocks: list[tuple[Offsets, list[OrbitalGreen]]] = []
 
     def _in_cells(self, frequency: float, refine: int) -> NDArray:
         ranks, fold = world(), self._fold
@@ -74,16 +72,16 @@ class BondLoops(KeyedLoops):
         most = min(_MOST_OFFSETS, _BLOCK // (self._mesh.size * self._orbitals**2))
         size = OFFSETS_AT_ONCE * max(1, most // OFFSETS_AT_ONCE)
 
-        def block(first: int) -> tuple[Offsets, list[OrbitalPropagator]]:
+        def block(first: int) -> tuple[Offsets, list[OrbitalGreen]]:
             part = offsets[first : first + size]
-            return part, [OrbitalPropagator(self._meshes, sign * part.momenta) for sign in self._signs]
+            return part, [OrbitalGreen(self._meshes, sign * part.momenta) for sign in self._signs]
 
         self._blocks = world().each(block, range(0, len(offsets), size))
 
     def _sum(self, part: slice, frequency: float) -> NDArray:
         total = self._fold.empty()
-        for offsets, propagators in self._blocks[part]:
-            self._add(total, offsets, [propagator(frequency) for propagator in propagators])
+        for offsets, greens in self._blocks[part]:
+            self._add(total, offsets, [green(frequency) for green in greens])
         return total
 
     def _add(self, total: NDArray, offsets: Offsets, green: list[NDArray]) -> None:

@@ -5,11 +5,12 @@ from math import ceil
 from frgcore.basis.bond_symmetry import BondSymmetries
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
-from frgcore.config.flow import Flow
+from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
 from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, bytes_of_tables, cost_on_mesh
 from frgcore.solvers.needs import Needs
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.refinements import finest_points
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
@@ -21,16 +22,18 @@ class TufrgNeeds(Needs[Tufrg]):
     def check(self, flow: Flow) -> None:
         self.require_fitting_mesh(", or auto")
 
-    def cost(self, flow: Flow, ranks: int) -> Cost:
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
         model, method, mesh = self.model, self.method, Mesh(self.method.sides)
-        tables = bytes_of_tables(model, finest_points(model, mesh, method))
-        return cost_on_mesh(model, method, flow, sizes_on(model, method, mesh, ranks), ranks, tables)
+        tables = bytes_of_tables(model, finest_points(model.orbitals, mesh, method))
+        return cost_on_mesh(
+            model, method, flow, sizes_on(model, self.propagator, method, mesh, ranks), ranks, tables
+        )
 
 
-def sizes_on(model: Model, method: Tufrg, mesh: Mesh, ranks: int) -> Sizes:
+def sizes_on(model: Model, propagator: BarePropagator, method: Tufrg, mesh: Mesh, ranks: int) -> Sizes:
     bonds = chosen_bonds(model, mesh, method)
     group = Group.of(model, mesh, method.symmetry).keeping(bonds)
-    size, rows, real = len(bonds), len(group.irreducible), not model.hoppings.imag.any()
+    size, rows, real = len(bonds), len(group.irreducible), propagator.has_real_hoppings
     local = BondSymmetries.of(model, bonds, group, pairing=False).keeping_momenta()
     columns = size**2 / len(local)  # independent at one q
     state = ceil(rows / ranks) * 3 * columns * COMPLEX_BYTES

@@ -5,7 +5,6 @@ from contextlib import nullcontext
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
@@ -13,9 +12,9 @@ from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
 from frgcore.parallel import Rows, world
 from frgcore.solvers.arrays import largest
-from frgcore.solvers.bare import bare_at, truncations
 from frgcore.solvers.channels import CHANNELS, C, P
-from frgcore.solvers.propagators.loop_table import LoopTable
+from frgcore.solvers.interaction import bare_at, truncations
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import LoopResolution, Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.contraction import Contraction
@@ -34,29 +33,29 @@ _THREADED_PRODUCT = 128  # bonds from which BLAS gains by sharing one product am
 class ChannelSolver:
     """The state has a row for each of this rank's irreducible q, with the channels as `packing` holds them.
 
-    `loops` are those at the same momenta.
+    `loops` are those at the same momenta, and bring the bonds and the propagator.
     """
 
     def __init__(
         self,
         model: Model,
-        bonds: Bonds,
         group: Group,
         channels: str,
         flow: Flow,
         loops: KeyedLoops,
         resolution: LoopResolution,
     ) -> None:
-        self.model, self.bonds, self.group, self.resolution = model, bonds, group, resolution
+        self.model, self.group, self.resolution = model, group, resolution
+        self.propagator, self.bonds = loops.propagator, loops.bonds
         self.equations = Contraction(model.spin, channels)
-        self.warnings = truncations(model, group.mesh, bonds)
-        self.packing = packing = Packing(model, bonds, group)
+        self.warnings = truncations(model, group.mesh, self.bonds)
+        self.packing = packing = Packing(model, self.bonds, group)
         self.projection = MeshProjection(packing, self.equations.projected, self.equations.mirrored)
         self._q = group.mesh.momenta[group.irreducible[world().share(len(group.irreducible))]]
         pairs, holes = packing.blocks[P].gauge(self._q), packing.blocks[C].gauge(self._q)
         self._gauges = (pairs, holes, holes)
         self._loop_elements = loops.at_columns([packing.blocks[channel].columns for channel in (P, C)])
-        self._loops = LoopTable(self._sharp, resolution, flow)
+        self._loops = self.propagator.loops(self._sharp, resolution.refine_at, flow)
 
     def initial(self) -> Rows:
         packed = np.empty((len(self._q), self.packing.width), complex)
@@ -85,9 +84,8 @@ class ChannelSolver:
     def largest(self, state: NDArray) -> float:
         return world().max(largest(state))
 
-    def channel_maxima(self, state: NDArray) -> dict[str, float]:
-        spans = zip(CHANNELS, self.packing.spans)
-        return {name: self.largest(np.ascontiguousarray(state[:, span])) for name, span in spans}
+    def parts(self, state: NDArray) -> dict[str, NDArray]:
+        return {name: state[:, span] for name, span in zip(CHANNELS, self.packing.spans)}
 
     def blocks(self, state: NDArray, channel: int, rows: slice | list[int] = _ALL) -> NDArray:
         """One channel at this rank's momenta, or some of them: (q, block, B, B)."""
@@ -131,11 +129,11 @@ class ChannelSolver:
 class TufrgSolver(ChannelSolver):
     """On the mesh that the method gives, or on a finite cluster."""
 
-    def __init__(self, model: Model, method: Tufrg, flow: Flow) -> None:
+    def __init__(self, model: Model, propagator: BarePropagator, method: Tufrg, flow: Flow) -> None:
         mesh = Mesh(method.sides)
         bonds = chosen_bonds(model, mesh, method)
         group = Group.of(model, mesh, method.symmetry).keeping(bonds)
         q = group.irreducible
-        loops = BondLoops(model, mesh, bonds, q, group, world().share(len(q)))
-        resolution = Resolution(model, mesh, method, group)
-        super().__init__(model, bonds, group, method.channels, flow, loops, resolution)
+        loops = BondLoops(propagator, mesh, bonds, q, group, world().share(len(q)))
+        resolution = Resolution(propagator, mesh, method, group)
+        super().__init__(model, group, method.channels, flow, loops, resolution)

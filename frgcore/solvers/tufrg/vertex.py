@@ -14,10 +14,10 @@ from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel
 from frgcore.model.model import Model
 from frgcore.parallel import Rows
-from frgcore.solvers.bare import bare_bonds, bare_channels
 from frgcore.solvers.channels import CHANNELS, LEGS, P
+from frgcore.solvers.interaction import bare_bonds, bare_channels
+from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.protocol import Channel
-from frgcore.solvers.tufrg.peaks import Peaks
 from frgcore.solvers.tufrg.projection import Projection
 
 _SAME_MOMENTUM = 1e-12

@@ -19,7 +19,7 @@ from frgcore.solvers.dressed.frequencies import Cutoff, FrequencyGrid
 _STEP, _REACH = 0.1, 28  # of the trapezoid sum in ln ω for the occupation, to either side of the bandwidth
 
 
-class Green:
+class DressedPropagator:
     """At one scale. `hamiltonian` is H − μ, (n, n), and `self_energy` is on the whole grid, (ν, n, n)."""
 
     def __init__(

@@ -1,13 +1,9 @@
 """Peaks that are hard to find, against fine uniform meshes."""
 
-import re
-
-import numpy as np
 import pytest
 from points import tufrg
 
 import frgcore
-from frgcore.solvers.search.search_state import STRENGTH, Peak, SearchState
 
 
 def two_chains(sites, levels, strengths):
@@ -31,25 +27,23 @@ def spin_ladder(model, mesh, **method):
     return frgcore.run(tufrg(model, mesh, "auto", 0, {"stop": 0.03}, channels="C", **method))
 
 
-@pytest.mark.parametrize(
-    ("chains", "side"),
-    [
-        pytest.param((4, (0, 0.55), (2.3, 3.1)), 2, id="a maximum that is not the strongest"),
-        pytest.param(
-            (4, (0, 0.55), (2.5, 3.1)), 2, id="the leader is on the mesh, the largest element is not"
-        ),
-        pytest.param((1, (0.78, -0.39), (2.292, 2.156)), 8, id="a peak that splits between two grids"),
-        pytest.param((3, (0, 0.328), (1.844, 2.307)), 8, id="the narrow peak of a faster band"),
-        pytest.param((3, (0, 0.25), (1.879, 2.24)), 14, id="a peak below the other's eigenvalue"),
-    ],
-)
+CHAINS = [
+    pytest.param((4, (0, 0.55), (2.3, 3.1)), 2, id="a maximum that is not the strongest"),
+    pytest.param((4, (0, 0.55), (2.5, 3.1)), 2, id="the leader is on the mesh, the largest element is not"),
+    pytest.param((1, (0.78, -0.39), (2.292, 2.156)), 8, id="a peak that splits between two grids"),
+    pytest.param((3, (0, 0.328), (1.844, 2.307)), 8, id="the narrow peak of a faster band"),
+    pytest.param((3, (0, 0.25), (1.879, 2.24)), 14, id="a peak below the other's eigenvalue"),
+]
+
+
+@pytest.mark.parametrize(("chains", "side"), CHAINS)
 def test_the_peak_of_a_second_band_is_found(chains, side):
     model = two_chains(*chains)
     true = spin_ladder(model, [512], skip_q_check=True).critical_scale
     coarse = spin_ladder(model, [side])
     assert coarse.critical_scale < true / 1.05
-    (doubt,) = coarse.doubts
-    assert float(re.search(r"Λ = ([\d.]+\d)", doubt)[1]) == pytest.approx(true, rel=0.015)
+    (doubt,) = coarse.trust.doubts
+    assert doubt.scale == pytest.approx(true, rel=0.015)
     assert spin_ladder(model, "auto").critical_scale == pytest.approx(true, rel=0.01)
 
 
@@ -71,13 +65,13 @@ def two_layers(first, second, between=0.0):
     }
 
 
-@pytest.mark.parametrize(
-    ("broad", "narrow"),
-    [
-        ((0.62, -1.0, -0.035, 3.299), (0.364, -1.3, 0.068, 2.284)),
-        ((-0.389, -1.0, 0.252, 3.816), (0.666, -0.869, 0.001, 2.954)),
-    ],
-)
+LAYERS = [
+    ((0.62, -1.0, -0.035, 3.299), (0.364, -1.3, 0.068, 2.284)),
+    ((-0.389, -1.0, 0.252, 3.816), (0.666, -0.869, 0.001, 2.954)),
+]
+
+
+@pytest.mark.parametrize(("broad", "narrow"), LAYERS)
 def test_a_band_orders_as_it_does_alone_though_another_hides_its_peak(broad, narrow):
     def flow(model):
         scales = {"start": 50, "stop": 0.05, "diverge_at": 50}
@@ -97,25 +91,25 @@ def test_a_pinned_mode_with_smaller_elements_does_not_lower_the_scale():
     assert spin_ladder(model, "auto").critical_scale == pytest.approx(true, rel=0.01)
 
 
-@pytest.mark.parametrize(
-    ("model", "diverge_at", "side"),
-    [
-        pytest.param(
-            two_layers(*[(0.253, -1.0, 0.038, 1.887)] * 2, between=0.128), 200, 16, id="beside the winner"
-        ),
-        pytest.param(
-            {"name": "rashba", "t_prime": -0.226, "alpha": 0.408, "mu": -0.956, "U": 2.766},
-            50,
-            8,
-            id="no order on the mesh",
-        ),
-    ],
-)
+SHOULDERS = [
+    pytest.param(
+        two_layers(*[(0.253, -1.0, 0.038, 1.887)] * 2, between=0.128), 200, 16, id="beside the winner"
+    ),
+    pytest.param(
+        {"name": "rashba", "t_prime": -0.226, "alpha": 0.408, "mu": -0.956, "U": 2.766},
+        50,
+        8,
+        id="no order on the mesh",
+    ),
+]
+
+
+@pytest.mark.parametrize(("model", "diverge_at", "side"), SHOULDERS)
 def test_the_check_finds_a_peak_that_grows_out_of_a_shoulder(model, diverge_at, side):
     flow = {"stop": 0.05, "diverge_at": diverge_at}
     fine = frgcore.run(tufrg(model, [72, 72], "auto", 0, flow, channels="C", skip_q_check=True))
-    (doubt,) = frgcore.run(tufrg(model, [side, side], "auto", 0, flow, channels="C")).doubts
-    assert float(re.search(r"Λ = ([\d.]+\d)", doubt)[1]) == pytest.approx(fine.critical_scale, rel=0.05)
+    (doubt,) = frgcore.run(tufrg(model, [side, side], "auto", 0, flow, channels="C")).trust.doubts
+    assert doubt.scale == pytest.approx(fine.critical_scale, rel=0.05)
 
 
 def test_an_interaction_that_is_screened_far_above_the_bands():
@@ -126,11 +120,3 @@ def test_an_interaction_that_is_screened_far_above_the_bands():
     fine = frgcore.run(tufrg(model, [36, 36], "auto", 0.6, flow, skip_q_check=True))
     assert automatic.critical_scale == pytest.approx(fine.critical_scale, rel=0.005)
     assert {frgcore.analyze(each, methods=[]).label for each in (automatic, fine)} == {"incommensurate SDW"}
-
-
-def test_a_search_is_restored_from_its_arrays():
-    peaks = [Peak(1, (0.25, 0.5), 3.0, 0.1, summit_of=1), Peak(0, (0.0, 0.0), 2.0, 0.2, last_scale=0.3)]
-    state = SearchState(peaks[:1], peaks[1:], level=3, ceiling=0.05)
-    assert SearchState.restore(state.arrays()) == state
-    older = SearchState.restore({name: state.arrays()[name] for name in ("head", "peaks")})
-    assert np.allclose(older.followed[0].q, (0.25, 0.5)) and older.followed[0].summit_of == STRENGTH
