@@ -52,7 +52,7 @@ WITHOUT: dict[str, dict[str, float] | tuple[Any, str, Callable]] = {
     "pinned seeds": (Search, "seeds", seeds_without_pinned),
     "seeds from elements": (Search, "seeds", seeds_without_elements),
     "watching seeds": (Search, "_worth_watching", lambda *_: []),
-    "formed": {"formed": inf},
+    "formed": {"formed": 1.0},
     "followed": {"followed": 1},
     "followed_elements": {"followed_elements": 1},
     "promising": {"promising": 1.0},

@@ -14,6 +14,7 @@ from frgcore.errors import FlowError
 from frgcore.flow.state import State
 from frgcore.solvers.arrays import combine
 from frgcore.solvers.protocol import Solver
+from frgcore.solvers.threshold import locate_threshold
 
 # Dormand and Prince, J. Comput. Appl. Math. 6, 19 (1980). The dense output is that of Hairer, Nørsett and
 # Wanner, Solving Ordinary Differential Equations I, section II.6.
@@ -42,7 +43,7 @@ _LENGTHS_PER_OCTAVE = 8  # steps are powers of 2^(1/8)
 _ROUNDING_ROOM = 0.01  # of one such power, so that an allowed length is not rounded down to the next
 _TINY = 1e-300  # stands in for a vertex that is zero
 
-_MOST_ITERATIONS, _LOCATED = 30, 1e-13  # of the search for the threshold, and its relative accuracy
+_LOCATED = 1e-10  # relative, of the search for the threshold, whose last interpolation gains some digits
 _AT_THRESHOLD = 1 - 1e-9  # of `diverge_at`: a state this large is the end of that search
 
 # Slots of the stack: the seven slopes dV/dΛ, then the state and the trial state.
@@ -81,22 +82,13 @@ class _Stepper:
 
         `before` and `after` are max|V| at the two ends of the step.
         """
-        # 1/max|V| is nearly linear in t at a divergence, so regula falsi finds the zero of this excess fast.
-        old, old_excess = 0.0, 1 - threshold / before
-        new, new_excess = 1.0, 1 - threshold / after
-        for _ in range(_MOST_ITERATIONS):
-            fraction = (old * new_excess - new * old_excess) / (new_excess - old_excess)
+
+        def largest_at(fraction: float) -> float:
             self._advance(_dense_weights(fraction), _TRIAL)
-            largest = self._solver.largest(self._stack[_TRIAL])
-            excess = 1 - threshold / largest
-            if abs(excess) < _LOCATED:
-                break
-            if excess * new_excess < 0:
-                old, old_excess = new, new_excess
-            else:
-                old_excess /= 2  # the Illinois rule, so that no end stays for ever
-            new, new_excess = fraction, excess
-        return fraction, largest
+            return self._solver.largest(self._stack[_TRIAL])
+
+        fraction = locate_threshold(largest_at, before, after, threshold, _LOCATED)
+        return fraction, largest_at(fraction)
 
     def accept(self, scale: float, largest: float) -> None:
         """Make the trial state, which belongs to this scale, the flow's own."""

@@ -34,6 +34,9 @@ VALUES = {
     "v1_self_energy": ("stop", 0.0001, 27, 0.4054221379, 143.4427415),
     "automatic_v2": ("diverged", 0.05013975471, 12, 50, 2.055164138),
     "v3_spinless": ("steps", 0.5, 4, 5.815989032, -1.567845011 + 0.4215354809j),
+    "v3_loops_fail": ("diverged", 0.1324817611, 17, 50, 3.63776105),
+    "v3_missed_peak": ("diverged", 0.06289088531, 25, 50, 3.44004044),
+    "v4_missed_peak": ("diverged", 0.06289088531, 25, 50, 3.44004044),
 }
 
 
@@ -98,6 +101,39 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path):
     assert fresh.q_checked and not resumed.q_checked  # its first steps left no crosstalk
     before, after = resumed.history.vertex_max[5].item(), resumed.history.vertex_max[-1].item()
     assert (before, after, fingerprint(resumed)) == pytest.approx((3.760361598, 4.528407917, 2.998518706))
+
+
+@pytest.mark.parametrize(
+    ("name", "mesh", "scale", "error"),
+    [("fixed", [4, 4], 0.06289088531, 1.337957753), ("automatic", "auto", 0.08314839303, 0.1083071214)],
+)
+def test_a_checkpoint_of_version_3_resumes(name, mesh, scale, error, tmp_path, caplog):
+    """The automatic flow was in the middle of its search. The numbers are those that 0.2.0 ended with."""
+    point = tufrg({"name": "hubbard", "U": 3.0, "mu": -0.2}, mesh, "auto", 1.0, {})
+    path = Path(shutil.copy(STORED / f"v3_{name}.checkpoint", tmp_path))
+    with caplog.at_level("INFO", "frgcore"):
+        resumed = run_point(parse_point(point), checkpoint=Checkpoint(path, 300))
+    assert "resuming" in caplog.text and "afresh" not in caplog.text and "step    2 " not in caplog.text
+    assert (resumed.critical_scale, resumed.scale_error) == pytest.approx((scale, error), rel=1e-5)
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_stored_doubt_keeps_its_words_and_its_error_bar(version):
+    stored = frgcore.load(STORED / f"v{version}_missed_peak.h5")
+    assert stored.doubts == [
+        "method.mesh: the spin vertex diverges at q = (0.465, 0.5) and Λ = 0.084, in another order than on "
+        "the mesh. Use method.mesh: auto."
+    ]
+    assert stored.scale_error == pytest.approx(1.337957753, rel=1e-9)
+    assert version == 3 or stored.trust.doubts[0].q == [0.46484375, 0.5]
+
+
+def test_a_doubt_that_version_3_implies_is_data(tmp_path):
+    frgcore.load(STORED / "v3_loops_fail.h5").save(tmp_path / "again.h5")
+    stored = frgcore.load(tmp_path / "again.h5")
+    (doubt,) = stored.trust.doubts
+    assert doubt.setting == "method.refine" and doubt.scale == pytest.approx(0.2950653392, rel=1e-9)
+    assert stored.scale_error == pytest.approx(0.3115450706, rel=1e-9)
 
 
 def test_an_analysis_of_version_1_is_read():

@@ -25,13 +25,13 @@ from frgcore.solvers.continuum.rungs import GAUSS, Sums
 from frgcore.solvers.interaction import bare_at
 from frgcore.solvers.riders.ladders import Rule, first_order_change, ladder_change, spin_and_charge_change
 from frgcore.solvers.riders.track import Track
+from frgcore.solvers.threshold import locate_threshold
 
 _MOST_SHRINKING = 0.25  # of a rejected step; just past a pole, the growth says nothing of its distance
 _MOST_GROWTH, _AIMED_GROWTH = 0.6, 0.5  # of the way to a pole, in half a step
 _BEYOND_GAUSS = (1 / 3 - sqrt(3) / 6) / (sqrt(3) / 3)  # in units of the distance between the two nodes
 _STAIRCASE = 16  # the divisor of δW Δ δW
-_CROSSING_TOLERANCE, _MOST_ROUNDS = 1e-5, 30  # one more interpolation follows, which gains some digits
-_SMALLEST_BRACKET = 1e-3  # of the threshold: a bracket that starts from a smaller |Φ| would be lopsided
+_LOCATED = 1e-5  # relative, of the search for the threshold
 
 
 class _Stop(NamedTuple):
@@ -133,27 +133,15 @@ class Riders:
         self._trail.append(stop)
 
     def _locate(self, above: _Stop, below: _Stop, threshold: float) -> float:
-        """The scale between two stops at which max|Φ| is the threshold, by the rule of Anderson and Björck.
-
-        Its unknown x is the share of the step in ln Λ, in which f = 1 − threshold / max|Φ| is nearly linear.
-        """
+        """The scale between two stops at which max|Φ| is the threshold."""
 
         def scale_at(x: float) -> float:
             return above.scale * (below.scale / above.scale) ** x
 
-        x0, f0 = 0.0, 1 - threshold / max(above.largest, _SMALLEST_BRACKET * threshold)
-        x1, f1 = 1.0, 1 - threshold / below.largest
-        for _ in range(_MOST_ROUNDS):
-            x = (x0 * f1 - x1 * f0) / (f1 - f0)
-            if abs(f1) < _CROSSING_TOLERANCE:
-                break
-            f = 1 - threshold / self._largest(self._step(above.phi, above.scale, scale_at(x))[0])
-            if f * f1 < 0:
-                x0, f0 = x1, f1
-            else:  # so that no end stays for ever
-                f0 *= 1 - f / f1 if f / f1 < 1 else 0.5
-            x1, f1 = x, f
-        return scale_at(x)
+        def largest_at(x: float) -> float:
+            return self._largest(self._step(above.phi, above.scale, scale_at(x))[0])
+
+        return scale_at(locate_threshold(largest_at, above.largest, below.largest, threshold, _LOCATED))
 
     def _step(self, phi: NDArray, upper: float, lower: float) -> tuple[NDArray, float]:
         """Φ at the lower scale, and a bound on the eigenvalues of X Δ: one that reaches 1 is a pole."""
