@@ -23,7 +23,7 @@ from frgcore.flow.trust import (
     Outcome,
     Trust,
     alarms,
-    errors_of_riders,
+    errors_of_automatic,
     mesh_error,
 )
 from frgcore.solvers.riders.contest import Contest
@@ -55,7 +55,8 @@ def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None)
         journal.move_on(coarser, outcome)
 
     # 5. The error bar comes from variants of the contest, and doubts from signs that any of this has failed.
-    trust = errors_of_riders(contest, coarser, outcome, coarse.crossing, problem.method.bond_length == "auto")
+    judge_bonds = problem.method.bond_length == "auto"  # bonds that the user gives are meant as they are
+    trust = errors_of_automatic(contest, coarser, outcome, coarse.crossing, judge_bonds)
     ending = _ending(problem, coarse, contest, outcome, trust)
     trust.doubts = alarms(
         outcome,

@@ -207,7 +207,7 @@ def mesh_error(coarser: Outcome, finer: Outcome, order: int) -> float:
     return shift(finer.scale, coarser.scale) * coarse / (fine - coarse)
 
 
-def errors_of_riders(
+def errors_of_automatic(
     contest: "Contest", coarser: Outcome, outcome: Outcome, crossing: Crossing, judge_bonds: bool
 ) -> Trust:
     """For `mesh: auto`. With `judge_bonds`, another order on longer bonds makes the verdict contested."""

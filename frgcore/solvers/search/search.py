@@ -142,39 +142,37 @@ class Search:
         by_strength = sorted(state.followed, key=lambda peak: -peak.strength)
         followed: list[Peak] = []
         for branch in dict.fromkeys(peak.branch for peak in by_strength):
-            for peak, is_followed in self._step_of(state, [p for p in by_strength if p.branch == branch]):
-                (followed if is_followed else state.finished).append(peak)
+            self._step_of(state, [peak for peak in by_strength if peak.branch == branch], followed)
         state.level, state.followed = state.level + 1, followed
 
-    def _step_of(self, state: SearchState, peaks: list[Peak]) -> list[tuple[Peak, bool]]:
-        """What becomes of the peaks of one branch, and whether each is to be followed further."""
+    def _step_of(self, state: SearchState, peaks: list[Peak], followed: list[Peak]) -> None:
+        """For the peaks of one branch. What becomes of them is added to `followed`, or is finished."""
         branch, policy, threshold = peaks[0].branch, self._policy, self._goal.threshold
         terrain, scale = self._terrains[branch], self.next_scale(state)
         grid = SearchGrid(self._first, state.level + 1, terrain.is_even)
         settled = [(0,) * len(grid.sides)] if terrain.peaks_at_rest else []
         starts = [point for point in grid.nearest([peak.q for peak in peaks]) if point not in settled]
         if not starts:
-            return []
+            return
         climb = Climb(terrain.landscape, grid, scale, scale == state.ceiling, threshold, policy)
         climb.visit(starts)
         outlook = Outlook(climb, threshold, max(self._goal.end, state.ceiling), policy)
         pinned = grid.nearest(self._first.pinned)
         hopeful = [point for point in starts if outlook.can_diverge(point, on_peak=point in pinned)]
 
-        fates = []
         if (strongest := max(starts, key=climb.strength)) not in hopeful:
-            fates.append((replace(self._peak(branch, climb, strongest), last_scale=climb.scale), False))
+            state.finished.append(replace(self._peak(branch, climb, strongest), last_scale=climb.scale))
         if self._goes_lower(state, climb):
             for point in self._worth_watching(grid, hopeful, pinned):
-                fates.append((replace(self._peak(branch, climb, point), role=Role.WATCHED), True))
+                followed.append(replace(self._peak(branch, climb, point), role=Role.WATCHED))
 
         kinds = [] if settled else np.flatnonzero(climb.growth_on_kinds() >= policy.kind_growth).tolist()
         summits = self._climb(outlook, kinds, peaks, starts, hopeful)
         if climb.diverged:
             state.ceiling = climb.scale
-            fates += [(peak, False) for peak in self._loudest_beside(branch, climb, summits)]
+            state.finished += self._loudest_beside(branch, climb, summits)
         summits = {kind: [each for each in found if each not in settled] for kind, found in summits.items()}
-        return fates + self._fates_of(state, branch, outlook, summits)
+        self._sort_out(state, branch, outlook, summits, followed)
 
     def _goes_lower(self, state: SearchState, climb: Climb) -> bool:
         """Whether the next level is at a lower scale."""
@@ -234,24 +232,26 @@ class Search:
             return False  # its summits have not begun to split
         return any(growth.present >= self._policy.ridge_growth for growth in growths)
 
-    def _fates_of(
-        self, state: SearchState, branch: int, outlook: "Outlook", summits: Summits
-    ) -> list[tuple[Peak, bool]]:
+    def _sort_out(
+        self, state: SearchState, branch: int, outlook: "Outlook", summits: Summits, followed: list[Peak]
+    ) -> None:
         """A summit is followed unless it cannot diverge, or has reached the last scale and is located."""
-        climb, fates = outlook.climb, []
+        climb = outlook.climb
         others = [peak.strength for peak in state.followed + state.finished if peak.branch != branch]
         leading = max([*map(climb.strength, summits[None]), *others], default=0.0)
         for kind, point in [(kind, point) for kind, found in summits.items() for point in found]:
             peak = self._peak(branch, climb, point, kind)
             if self._goes_lower(state, climb):
-                is_followed = outlook.can_diverge(point)
-                fates.append((peak if is_followed else replace(peak, last_scale=climb.scale), is_followed))
-                continue
-            is_located = outlook.is_located(point, leading) if kind is None else outlook.is_flat(point, kind)
-            fates.append((peak, not is_located))
-            if is_located and self._floor > self._goal.end and not state.ceiling:
-                state.cut_short |= outlook.can_diverge(point)
-        return fates
+                if outlook.can_diverge(point):
+                    followed.append(peak)
+                else:
+                    state.finished.append(replace(peak, last_scale=climb.scale))
+            elif outlook.is_located(point, leading) if kind is None else outlook.is_flat(point, kind):
+                state.finished.append(peak)
+                if self._floor > self._goal.end and not state.ceiling:
+                    state.cut_short |= outlook.can_diverge(point)
+            else:
+                followed.append(peak)
 
     def _peak(self, branch: int, climb: Climb, point: Point, kind: int | None = None) -> Peak:
         element = climb.largest(point) if kind is None else climb.height(kind)(point)
