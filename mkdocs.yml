@@ -41,6 +41,7 @@ nav:
       - Config keys: config.md
       - API: api.md
       - Files: formats.md
+      - Upgrading: upgrading.md
       - Development: development.md
 
 validation:

@@ -8,7 +8,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from math import inf, log
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import hidden_peaks
+import numpy as np
 from random_points import SHORT_BONDS, random_models
 
 import frgcore
@@ -113,6 +114,25 @@ def seeded_points(pairs: int, models: int) -> list[dict]:
     return points
 
 
+def mixed_points(count: int) -> list[dict]:
+    """Bands that share their sites or their cell: coupled layers, two chains, kagome, and t2g."""
+    rng, points = np.random.default_rng(4), []
+    for number in range(count):
+        layer = (rng.uniform(-0.6, 0.6), -1.0, rng.uniform(-0.1, 0.25), rng.uniform(2.0, 3.0))
+        levels, strengths = rng.uniform(-0.8, 0.8, 2), rng.uniform(1.8, 3.0, 2)
+        kagome = {"name": "kagome", "U": rng.uniform(2.5, 5), "mu": rng.uniform(-0.3, 0.3)}
+        t2g = {"name": "t2g", "t_prime": 0.3, "U": rng.uniform(1.5, 2.5), "J": 0.3}
+        t2g["mu"] = rng.uniform(0.4, 1.4)
+        models = [
+            (hard.two_layers(layer, layer, between=rng.uniform(0.05, 0.4)), [12, 12]),
+            (hard.two_chains(1 + number % 4, levels.tolist(), strengths.tolist()), [8]),
+            (t2g if number % 2 else kagome, [12, 12]),
+        ]
+        for model, side in models:
+            points += [tufrg(model, mesh, "auto", 0, {"stop": 0.03}, channels="C") for mesh in ("auto", side)]
+    return points
+
+
 class Verdict(NamedTuple):
     scale: float  # Λc or `stop`; for a fixed mesh, the higher one that its check has found
     words: tuple
@@ -135,8 +155,15 @@ class Run(NamedTuple):
     riders: int  # that the flows' searches asked for
 
 
-def run(points: list[dict], seeds: int, policy: Policy, change: AbstractContextManager) -> Run:
-    with change, patch.object(peak_search, "_survey", wraps=peak_search._survey) as surveys:
+def run(points: list[dict], seeds: int, without: list[str]) -> Run:
+    policy = Policy()
+    with ExitStack() as patches:
+        for change in (WITHOUT[name] for name in without):
+            if isinstance(change, dict):
+                policy = replace(policy, **change)
+            else:
+                patches.enter_context(patch.object(*change))
+        surveys = patches.enter_context(patch.object(peak_search, "_survey", wraps=peak_search._survey))
         found = {
             (kind, seed)
             for kind in synthetic_peaks.KINDS
@@ -153,23 +180,21 @@ def run(points: list[dict], seeds: int, policy: Policy, change: AbstractContextM
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rules", nargs="*", help=f"of: {'; '.join(WITHOUT)}")
+    parser.add_argument("rules", nargs="*", help=f"a+b are off together; of: {'; '.join(WITHOUT)}")
     parser.add_argument("--seeds", type=int, default=30, help="of each kind of synthetic peak")
     parser.add_argument("--pairs", type=int, default=10)
     parser.add_argument("--models", type=int, default=10)
+    parser.add_argument("--mixed", type=int, default=0, help="of each kind of model with mixed bands")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    points = hard_points() + seeded_points(given.pairs, given.models)
-    usual = run(points, given.seeds, Policy(), nullcontext())
+    points = hard_points() + seeded_points(given.pairs, given.models) + mixed_points(given.mixed)
+    usual = run(points, given.seeds, [])
     for kind in synthetic_peaks.KINDS:
         print(f"{kind}: {sum(each == kind for each, _ in usual.found)} of {given.seeds} found")
     print(f"\n| Without | Peaks lost | Gained | Changed of {len(points)} flows | Largest shift | Riders |")
     print("|---|---|---|---|---|---|", flush=True)
     for name in given.rules or WITHOUT:
-        if isinstance(change := WITHOUT[name], dict):
-            ours = run(points, given.seeds, replace(Policy(), **change), nullcontext())
-        else:
-            ours = run(points, given.seeds, Policy(), patch.object(*change))
+        ours = run(points, given.seeds, name.split("+"))
         pairs = list(zip(ours.verdicts, usual.verdicts))
         changed = sum(one.differs_from(other) for one, other in pairs)
         shift = max(abs(one.scale / other.scale - 1) for one, other in pairs)

@@ -1,8 +1,9 @@
-"""Remake the flows of primer.md."""
+"""Remake the flows of primer.md, and the picture of the default method."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import method_figure
 from copy_figures import FIGURES, copy
 
 import frgcore
@@ -34,3 +35,4 @@ if __name__ == "__main__":
     with TemporaryDirectory() as folder:
         draw(Path(folder, "flows.png"))
         copy(Path(folder, "flows.png"), FIGURES / "primer_flows.png")
+    method_figure.remake()
