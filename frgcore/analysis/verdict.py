@@ -50,7 +50,8 @@ def read_verdict(path: str | os.PathLike) -> dict[str, Any]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs["format_version"]
-            if version > FORMAT_VERSION:
+            is_flow = "format" in file.attrs  # whose versions are its own; it fails below
+            if version > FORMAT_VERSION and not is_flow:
                 raise InputError(f"{path}: written by a newer frgcore (format {version}); upgrade frgcore")
             return _scalars(file, version) | {"q": file["q"][()].tolist()}
     except FileNotFoundError:
