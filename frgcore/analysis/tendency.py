@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.labels import label_of
-from frgcore.analysis.mode import Classifier
 from frgcore.analysis.order_matrices import OrderMatrices, hermitian
+from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.flow.result import Result
+from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
-from frgcore.model.spectrum import energies_on, zone_shape
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
@@ -82,5 +82,5 @@ def _densities_of_states(matrices: OrderMatrices, scale: float, refine: int) -> 
     """ρ between bonds at the scale and at twice that, (2, M, M)."""
     if matrices.peaks:
         return hermitian(matrices.reduced("P", matrices.peaks.cooper_loop))
-    loops = BondLoops(matrices.model, matrices.mesh, matrices.bonds, matrices.q[:1], matrices.group)
+    loops = BondLoops(matrices.propagator, matrices.mesh, matrices.bonds, matrices.q[:1], matrices.group)
     return hermitian(np.array([each * loops.sharp(each, refine)[0, 0] for each in (scale, 2 * scale)]))
