@@ -9,13 +9,14 @@ from frgcore.cluster.site import Site
 
 # Estimated seconds of the short flows in one job. A process starts in about two, and a cluster job in tens.
 _LEAST_LOCAL_SECONDS, _LEAST_CLUSTER_SECONDS, _MOST_SECONDS = 20, SHORT_SECONDS, 600
-_JOBS_PER_CORE = 3  # so that the cores end nearly together, though the estimates are rough
+_JOBS_PER_FURTHER_CORE = 3  # so that cores end nearly together, though the estimates are rough
 
 
 def pack(requests: Sequence[Request], site: Site, all_seconds: float) -> list[list[int]]:
     """Batches of short flows, as indices into `requests`, when the whole run has `all_seconds` of work."""
     if site.executor == "local":
-        seconds, fewest = max(all_seconds / (_JOBS_PER_CORE * site.places), _LEAST_LOCAL_SECONDS), site.places
+        jobs = 1 + _JOBS_PER_FURTHER_CORE * (site.places - 1)
+        seconds, fewest = max(all_seconds / jobs, _LEAST_LOCAL_SECONDS), site.places
     else:
         seconds, fewest = max(all_seconds / site.places, _LEAST_CLUSTER_SECONDS), 1
     seconds = min(seconds, _MOST_SECONDS)
@@ -23,7 +24,8 @@ def pack(requests: Sequence[Request], site: Site, all_seconds: float) -> list[li
         seconds = min(seconds, 60 * max_minutes / TIME_FACTOR)
     if site.flows_per_job:
         fewest = max(fewest, ceil(len(requests) / site.flows_per_job))
-    count = min(max(ceil(sum(each.core_seconds for each in requests) / seconds), fewest), len(requests))
+    wanted = ceil(round(sum(each.core_seconds for each in requests) / seconds, 6))  # 1 + 1e-16 is one job
+    count = min(max(wanted, fewest), len(requests))
     # Dealt out like cards: neighbours in a scan cost alike, also where the estimate does not know it.
     longest_first = sorted(range(len(requests)), key=lambda index: -requests[index].core_seconds)
     return [longest_first[start::count] for start in range(count)]
