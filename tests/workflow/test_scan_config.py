@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import runpy
+import shutil
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -116,7 +117,8 @@ def test_requests_follow_the_point_and_only_what_ran_out_grows_up_to_its_limit()
 
 
 def test_plan_takes_the_limits_of_a_profile(capsys, monkeypatch):
-    monkeypatch.setenv("PATH", "")  # no SLURM to ask
+    Path("which").symlink_to(shutil.which("which"))  # the SLURM executor calls it when it is loaded
+    monkeypatch.setenv("PATH", str(Path.cwd()))  # no SLURM to ask
     Folder.new(Path("."), scans={"scan": TOY})
     profile = Path("profiles/slurm/config.yaml")
     profile.write_text(profile.read_text().replace("# max_memory_mb: 240000", "max_memory_mb: 100"))
