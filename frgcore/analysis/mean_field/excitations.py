@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from frgcore.analysis.fermi_surface import FermiSurface, crossings_near
 from frgcore.analysis.mean_field.hamiltonian import Hoppings
+from frgcore.basis.fermi_surface import FermiSurface, crossings_near
 from frgcore.basis.mesh import Mesh
 from frgcore.model.bands.spectrum import zone_shape
 from frgcore.model.model import Model

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from frgcore.analysis.fermi_surface import FermiSurface
 from frgcore.analysis.instability import Instability
 from frgcore.analysis.states import OrderPattern
 from frgcore.analysis.symmetry.fields import matrices_at
+from frgcore.basis.fermi_surface import FermiSurface
 from frgcore.model.couplings import box
 from frgcore.model.shells import shell_numbers
 from frgcore.model.symmetry.isometries import short_basis
