@@ -1,5 +1,6 @@
 """The variables that each analysis adds to a point's dataset. docs/orders.md lists them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from frgcore.analysis.spectrum import winner
 from frgcore.analysis.symmetry.mode import Classifier, Mode
 
 Variables = dict[str, Any]  # as xarray takes them
+ByKind = dict[str, NDArray]  # for each kind of order, with a first axis over the rows of some matrices
+Both = tuple[ByKind, ByKind]  # for the matrices on the mesh, and for the deciding ones
 
 _MAX_ENTRIES = 2**20  # of a gap in momentum space; that of a larger cell is stored by bond only
 _ENTRIES_OF_PAIR = 8  # for each momentum and pair of sites: two sides, and four components
@@ -21,7 +24,7 @@ _ENTRIES_OF_PAIR = 8  # for each momentum and pair of sites: two sides, and four
 
 def coordinates(matrices: OrderMatrices) -> Variables:
     """The dataset's axes, and the geometry of sites and bonds."""
-    bonds = matrices.site_bonds
+    bonds = matrices.deciding.site_bonds
     return _mesh_coordinates(matrices, "q") | {
         "order": list(KINDS),
         "part": ["real", "imag"],
@@ -34,16 +37,20 @@ def coordinates(matrices: OrderMatrices) -> Variables:
     }
 
 
-def by_kind(matrices: OrderMatrices, name: str, leading: dict[str, NDArray]) -> Variables:
-    """One number for each kind and momentum."""
-    on_mesh = np.array([matrices.on_mesh(leading[kind]) for kind in KINDS])
-    variables: Variables = {name: (("order", *_axes(matrices, "q")), on_mesh)}
+def by_kind(matrices: OrderMatrices, name: str, on_mesh: ByKind, deciding: ByKind) -> Variables:
+    """One number for each kind and momentum: those of the mesh, and the `deciding` ones if these are peaks."""
+    maps = np.array([matrices.on_mesh(on_mesh[kind]) for kind in KINDS])
+    variables: Variables = {name: (("order", *_axes(matrices, "q")), maps)}
     if matrices.peaks:
-        at_peaks = np.array([leading[kind][len(matrices.q) :] for kind in KINDS])
-        variables[f"peak_{name}"] = (("order", "peak"), at_peaks)
-        momenta = [matrices.momentum(len(matrices.q) + peak) for peak in range(len(matrices.peaks.q))]
+        variables[f"peak_{name}"] = (("order", "peak"), np.array([deciding[kind] for kind in KINDS]))
+        momenta = [matrices.deciding.momentum(peak) for peak in range(len(matrices.peaks.q))]
         variables["peak_q"] = (("peak", "component"), np.array(momenta))
     return variables
+
+
+def on_mesh_and_deciding(matrices: OrderMatrices, measure: Callable[[OrderMatrices], ByKind]) -> Both:
+    on_mesh = measure(matrices)
+    return on_mesh, measure(matrices.deciding) if matrices.peaks else on_mesh
 
 
 def as_pauli(basis: BondBasis, kind: str, q: NDArray, field: NDArray) -> NDArray:
@@ -66,11 +73,12 @@ def order_parameter(matrices: OrderMatrices, mode: Mode) -> Variables:
 
 
 def elements(matrices: OrderMatrices) -> Variables:
-    return _contest(matrices, "element", largest_elements(matrices))
+    return _contest(matrices, "element", on_mesh_and_deciding(matrices, largest_elements))
 
 
-def susceptibilities(matrices: OrderMatrices, loops: dict[str, NDArray]) -> Variables:
-    """χ between the sites at every mesh point, and the verdict of χ⁰ V χ⁰. `loops` holds each kind's χ⁰."""
+def susceptibilities(matrices: OrderMatrices, both_loops: Both) -> Variables:
+    """χ between the sites at every mesh point, and the verdict of χ⁰ V χ⁰. The loops are each kind's χ⁰."""
+    loops, deciding_loops = both_loops
 
     def stored(chi: NDArray, *dims: str) -> tuple:
         return complex_variable(
@@ -90,12 +98,15 @@ def susceptibilities(matrices: OrderMatrices, loops: dict[str, NDArray]) -> Vari
         variables |= {"spin": directions, "spin2": directions}
         variables["chi_spin"] = stored(np.einsum("qmmij->qij", spin[:, 1:, 1:]) / 3)
         variables["chi_spin_by_direction"] = stored(spin[:, 1:, 1:], "spin", "spin2")
-    return variables | _contest(matrices, "chi_leading", susceptibility.leading_corrections(matrices, loops))
+    on_mesh = deciding = susceptibility.leading_corrections(matrices, loops)
+    if matrices.peaks:
+        deciding = susceptibility.leading_corrections(matrices.deciding, deciding_loops)
+    return variables | _contest(matrices, "chi_leading", (on_mesh, deciding))
 
 
 def gap_equation(matrices: OrderMatrices, loops: dict[str, NDArray], modes: int) -> Variables:
     """The first `modes` solutions of the linear gap equation, or up to the leading one's last partner."""
-    gap = solve_gap(matrices.whole["SC"][matrices.cooper_row], loops["SC"][matrices.cooper_row])
+    gap = solve_gap(matrices.whole["SC"][0], loops["SC"][0])
     count = min(max(modes, gap.leading[-1] + 1), len(gap.values))
     classify = Classifier(matrices, "SC", matrices.momentum(0))
     vectors = singlet_and_triplet(matrices, np.array([gap.left[:count], gap.right[:count]]))
@@ -131,12 +142,12 @@ def _gap_on_mesh(matrices: OrderMatrices, sides: NDArray) -> Variables:
     }
 
 
-def _contest(matrices: OrderMatrices, name: str, leading: dict[str, NDArray]) -> Variables:
+def _contest(matrices: OrderMatrices, name: str, leading: Both) -> Variables:
     """One analysis' numbers, and the kind and momentum that win by them."""
-    kind, row = winner(matrices.deciding(leading))
-    return by_kind(matrices, name, leading) | {
+    kind, row = winner(leading[1])
+    return by_kind(matrices, name, *leading) | {
         f"{name}_kind": kind,
-        f"{name}_q": ("component", matrices.momentum(row)),
+        f"{name}_q": ("component", matrices.deciding.momentum(row)),
     }
 
 

@@ -7,7 +7,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.analysis.order_matrices import OrderMatrices, hermitian
+from frgcore.analysis.order_matrices import OrderMatrices, PeakMatrices, hermitian
 from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops, needed_reach
 from frgcore.solvers.propagators.matsubara import poles_for
 from frgcore.solvers.tufrg.loops import BondLoops
@@ -18,11 +18,11 @@ _COLDEST = 2  # in units of the lowest scale of smoothed loops
 
 def fermi_loops(matrices: OrderMatrices, temperature: float, finest: int) -> dict[str, NDArray]:
     """Each kind's χ⁰ (rows, M, M) in the rows of `matrices`, with the mesh refined at most `finest` times."""
-    if matrices.peaks:
-        at_peaks = matrices.peaks.bare_susceptibility
-        on_mesh = _smoothed(matrices, temperature)
-        pairs = np.concatenate([on_mesh[0], matrices.reduced("P", at_peaks[:, 0])])
-        holes = np.concatenate([on_mesh[1], matrices.reduced("C", at_peaks[:, 1])])
+    if isinstance(matrices, PeakMatrices):
+        stored = matrices.peaks.bare_susceptibility
+        pairs, holes = matrices.reduced("P", stored[:, 0]), matrices.reduced("C", stored[:, 1])
+    elif matrices.peaks:
+        pairs, holes = _smoothed(matrices, temperature)
     else:
         pairs, holes = _on_mesh(matrices, temperature, finest)
     pairs, holes = hermitian(pairs), hermitian(holes)

@@ -156,10 +156,10 @@ class _Finding:
 
 def find_order(result: Result, settings: Analysis) -> Order:
     """Find the leading eigenvector, run the analyses of `settings` beside it, and name the state."""
-    matrices = OrderMatrices(result.model, result.vertex)
-    eigenvalues = leading_values(matrices, matrices.own)
-    variables = evidence.by_kind(matrices, "eigenvalue", eigenvalues) | _analyses(result, matrices, settings)
-    leading = matrices.deciding(eigenvalues)
+    on_mesh = OrderMatrices(result.model, result.vertex)
+    matrices = on_mesh.deciding
+    maps, leading = evidence.on_mesh_and_deciding(on_mesh, lambda each: leading_values(each, each.own))
+    variables = evidence.by_kind(on_mesh, "eigenvalue", maps, leading) | _analyses(result, on_mesh, settings)
     if result.diverged:
         kind, row, rates = _diverging(result, matrices, leading)
         variables |= rates
@@ -187,7 +187,7 @@ def find_order(result: Result, settings: Analysis) -> Order:
         q=tuple(q.tolist()),
         tendency=tendency,
         state=state,
-        _variables=summary | evidence.coordinates(matrices) | variables,
+        _variables=summary | evidence.coordinates(on_mesh) | variables,
         _attributes=_provenance(result, settings),
     )
 
@@ -247,7 +247,8 @@ def _has_rival(leading: dict[str, NDArray], kind: str, row: int, settings: Analy
 def _about_flow(result: Result, matrices: OrderMatrices, tendency: Tendency | None) -> evidence.Variables:
     variables = {name: getattr(result, name) for name in _FROM_FLOW}
     variables |= {"mu": result.model.mu, "doubts": " ".join(result.doubts)} | tendency_variables(tendency)
-    variables["longest_bond"] = matrices.bonds.lengths.max() if matrices.apart else np.nan
+    longest = matrices.peaks.longest_bond if matrices.peaks else matrices.bonds.lengths.max()
+    variables["longest_bond"] = longest if matrices.apart else np.nan
     return variables
 
 
@@ -283,9 +284,10 @@ def _refine(result: Result, matrices: OrderMatrices) -> int:
 def _analyses(result: Result, matrices: OrderMatrices, settings: Analysis) -> evidence.Variables:
     variables = evidence.elements(matrices) if "elements" in settings.methods else {}
     if {"susceptibility", "gap"} & set(settings.methods):
-        loops = fermi_loops(matrices, result.final_scale, _refine(result, matrices))
+        scale, refine = result.final_scale, _refine(result, matrices)
+        loops = evidence.on_mesh_and_deciding(matrices, lambda each: fermi_loops(each, scale, refine))
         if "susceptibility" in settings.methods:
             variables |= evidence.susceptibilities(matrices, loops)
         if "gap" in settings.methods:
-            variables |= evidence.gap_equation(matrices, loops, settings.gap_modes)
+            variables |= evidence.gap_equation(matrices.deciding, loops[1], settings.gap_modes)
     return variables

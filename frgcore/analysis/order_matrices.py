@@ -4,7 +4,6 @@ The model's spin structure says which sum of channels that is. A spinful model i
 spin is reduced to its SU(2) form first.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,12 +11,14 @@ from numpy.typing import NDArray
 
 from frgcore.analysis.bond_basis import OWN_COMPONENTS, BondBasis, spin_basis, without_spin
 from frgcore.analysis.symmetry.fields import centred
+from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.channels import CHANNELS
+from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Channel, Vertex
 
@@ -30,16 +31,16 @@ _ROUNDING = 1e-13  # of the largest real part
 
 
 class OrderMatrices(BondBasis):
-    """Matrices are given at the irreducible momenta `q`, in the basis `bonds` of `model`.
+    """Matrices in the basis `bonds` of `model`, with a row for each of the irreducible momenta `q`.
 
-    The rows of a vertex's `peaks`, which lie anywhere in the zone, follow those of the mesh.
+    The first row is that of q = 0.
     """
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
-        self._vertex, self.stride = vertex, vertex.stride
+        self._vertex, self._given_model, self.stride = vertex, model, vertex.stride
         self.apart, self.peaks = vertex.apart, vertex.peaks
         self._reduce = model.spinful and spin_independent(model)
-        bonds = vertex.bonds
+        bonds = self._given_bonds()
         if self._reduce:
             bonds, self._spin_pairs = without_spin(bonds)
             model = spin_averaged(model)
@@ -48,7 +49,16 @@ class OrderMatrices(BondBasis):
         self.group = Group.of(self.model, self.mesh).keeping(self.bonds)
         self.propagator = BarePropagator(self.model)
         self.q = self.group.irreducible
-        self.cooper_row = len(self.q) if self.peaks else 0  # the row of q = 0
+
+    @cached_property
+    def deciding(self) -> "OrderMatrices":
+        """Those that give the verdict: the peaks' if there are any, since the mesh is then smoothed."""
+        return PeakMatrices(self._given_model, self._vertex) if self.peaks else self
+
+    @property
+    def momenta(self) -> NDArray:
+        """Of the rows, reduced."""
+        return self.mesh.momenta[self.q]
 
     @property
     def possible(self) -> list[str]:
@@ -57,22 +67,17 @@ class OrderMatrices(BondBasis):
 
     def none_found(self) -> dict[str, NDArray]:
         """NaN in every row, for every kind."""
-        rows = len(self.q) + (len(self.peaks.q) if self.peaks else 0)
-        return {kind: np.full(rows, np.nan) for kind in KINDS}
+        return {kind: np.full(len(self.momenta), np.nan) for kind in KINDS}
 
     @cached_property
     def whole(self) -> dict[str, NDArray]:
         """The whole vertex as each kind's matrix, (rows, M, M)."""
-        source, at_peaks = self._vertex.projected, self.peaks.whole if self.peaks else None
-        return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
+        return self._combine(whole=True)
 
     @cached_property
     def own(self) -> dict[str, NDArray]:
         """Each channel's own part Φ, if the solver keeps them `apart`; else the whole vertex."""
-        if not self.apart:
-            return self.whole
-        source, at_peaks = self._vertex.channel, self.peaks.own if self.peaks else None
-        return self._combine({name: self._read(name, source, at_peaks) for name in self._channels})
+        return self._combine(whole=False) if self.apart else self.whole
 
     def spin_diagonal(self, kind: str, matrices: NDArray, left: NDArray, right: NDArray) -> NDArray:
         """The elements between site bonds `left` and `right`, for each μ of this kind: (q, element, μ)."""
@@ -89,17 +94,7 @@ class OrderMatrices(BondBasis):
 
     def momentum(self, row: int) -> NDArray:
         """The reduced momentum of a row of the matrices, within (−½, ½]."""
-        if self.peaks and row >= len(self.q):
-            return centred(self.peaks.q[row - len(self.q)])
-        return centred(self.mesh.momenta[self.q[row]])
-
-    def deciding(self, values: dict[str, NDArray]) -> dict[str, NDArray]:
-        """Values by row, with NaN on the mesh if there are peaks: its smoothed vertex decides nothing."""
-        if not self.peaks:
-            return values
-        return {
-            kind: np.where(np.arange(len(each)) < len(self.q), np.nan, each) for kind, each in values.items()
-        }
+        return centred(self.momenta[row])
 
     def reduced(self, name: Channel, matrices: NDArray) -> NDArray:
         """Matrices (rows, M, M) of a channel, or of its loop, from the vertex's bonds to `bonds`."""
@@ -108,26 +103,39 @@ class OrderMatrices(BondBasis):
         left, right = (self._spin_pairs[:, s, t] for s, t in _SPINS[name])
         return matrices[:, left[:, None], right]
 
-    @property
-    def _channels(self) -> tuple[Channel, ...]:
-        return ("P", "C") if self.model.spin.antisymmetric else ("P", "C", "D")
+    def _given_bonds(self) -> Bonds:
+        return self._vertex.bonds
 
-    def _read(
-        self, name: Channel, source: Callable[[Channel, NDArray], NDArray], at_peaks: NDArray | None
-    ) -> NDArray:
-        matrices = source(name, self._vertex.mesh.index(self.stride * self.mesh.points[self.q]))
-        if at_peaks is not None:
-            matrices = np.concatenate([matrices, at_peaks[:, CHANNELS.index(name)]])
-        return hermitian(self.reduced(name, matrices))
+    def _read(self, name: Channel, whole: bool) -> NDArray:
+        source = self._vertex.projected if whole else self._vertex.channel
+        return source(name, self._vertex.mesh.index(self.stride * self.mesh.points[self.q]))
 
-    def _combine(self, channels: dict[Channel, NDArray]) -> dict[str, NDArray]:
+    def _combine(self, whole: bool) -> dict[str, NDArray]:
         """Each kind's weighted sum of the channels."""
+        names = _NAMES[:2] if self.model.spin.antisymmetric else _NAMES
+        channels = {name: hermitian(self.reduced(name, self._read(name, whole))) for name in names}
         combined: dict[tuple[float, ...], NDArray] = {}  # kinds that share their matrix hold it once
         orders = self.model.spin.orders
         for weights in set(orders.values()):
             first, *others = (weight * channels[name] for name, weight in zip(_NAMES, weights) if weight)
             combined[weights] = sum(others, first)
         return {kind: combined[weights] for kind, weights in orders.items()}
+
+
+class PeakMatrices(OrderMatrices):
+    """With a row for each of a vertex's `peaks`, which lie anywhere in the zone and have their own bonds."""
+
+    peaks: Peaks
+
+    @property
+    def momenta(self) -> NDArray:
+        return self.peaks.q
+
+    def _given_bonds(self) -> Bonds:
+        return self.peaks.bonds
+
+    def _read(self, name: Channel, whole: bool) -> NDArray:
+        return (self.peaks.whole if whole else self.peaks.own)[:, CHANNELS.index(name)]
 
 
 def hermitian(matrices: NDArray) -> NDArray:

@@ -48,12 +48,12 @@ def pairing_tendency(result: Result, matrices: OrderMatrices, refine: int) -> Te
     # V ρ has the eigenvalues of the Hermitian ρ^½ V ρ^½.
     weights, states = np.linalg.eigh(density)
     root = states * np.sqrt(weights.clip(0))
-    vertex = matrices.whole["SC"][matrices.cooper_row]
+    vertex = matrices.whole["SC"][0]
     values, vectors = np.linalg.eigh(root.conj().T @ vertex @ root)
     if values[-1] <= _NOISE * abs(values).max():
         return None
     gaps = vertex @ root @ vectors[:, values >= (1 - _DEGENERATE) * values[-1]]
-    mode = Classifier(matrices, "SC", matrices.momentum(matrices.cooper_row))(np.linalg.qr(gaps)[0].T)
+    mode = Classifier(matrices, "SC", matrices.momentum(0))(np.linalg.qr(gaps)[0].T)
     eigenvalue = float(values[-1])
     return Tendency(
         label_of(matrices, mode), mode.irrep, eigenvalue, result.final_scale * exp(-1 / eigenvalue)

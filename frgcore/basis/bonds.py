@@ -1,7 +1,8 @@
 """The per-site bond basis: m = (a, b, R) is kept if |R + x_b − x_a| ≤ bond_length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,21 @@ class Bonds:
         order = np.argsort(own)
         found = order[np.searchsorted(own[order], wanted).clip(max=len(own) - 1)]
         return np.where((own[found] == wanted) & inside, found, -1)
+
+    def among(self, longer: "Bonds") -> NDArray:
+        """The index of each of these bonds in a list that includes them."""
+        return longer.find(self.start, self.end, self.cells)
+
+    def where(self, chosen: NDArray) -> Self:
+        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def layout(self, prefix: str) -> dict[str, NDArray]:
+        """The arrays that a stored file holds."""
+        return {f"{prefix}_{field.name}": getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def restore(cls, layout: dict[str, NDArray], prefix: str) -> Self:
+        return cls(*(layout[f"{prefix}_{field.name}"] for field in fields(cls)))
 
     def fit(self, mesh: Mesh) -> bool:
         """Whether no two bonds coincide on the mesh's torus."""

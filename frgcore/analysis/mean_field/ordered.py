@@ -87,7 +87,7 @@ def below_stop(result: Result, matrices: OrderMatrices, leading: dict[str, NDArr
     for kind in KINDS:
         if not _has_flowed(result, kind) or not (leading[kind] > 0).any():
             continue
-        row = matrices.cooper_row if kind == "SC" else peak(leading[kind])
+        row = 0 if kind == "SC" else peak(leading[kind])
         space = leading_space(matrices, kind, matrices.own[kind][row])
         instability = Instability.of(matrices, kind, matrices.momentum(row), space)
         if obstacle := _obstacle(result, instability):

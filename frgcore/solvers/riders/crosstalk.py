@@ -100,7 +100,7 @@ class Tape:
 
     def _of_the_flow(self, packing: Packing) -> Shared:
         """What the flow's own bonds share, written in those of `packing`, which include them."""
-        bonds, index = self.solver.bonds, _positions(self.solver.bonds, packing.bonds)
+        bonds, index = self.solver.bonds, self.solver.bonds.among(packing.bonds)
         wanted = {channel: kept[index][:, index] for channel, kept in self._wanted(packing).items()}
         written, read = shared_elements(bonds, bonds, wanted, self.solver.group.mesh)
         return written.renumbered(index), read

@@ -56,7 +56,9 @@ def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, 
             cooper = np.array([pairs.loop_sum(each, each) for each in frequencies])
     if mirrored:
         own[:, D], whole[:, D] = -own[:, C], -whole[:, C]
-    return Peaks(np.array(momenta), own, whole, susceptibilities, cooper), history.columns(mirrored)
+    bonds = track.crosstalk.bonds
+    found = Peaks(np.array(momenta), own, whole, susceptibilities, cooper, bonds, bonds.lengths.max())
+    return found, history.columns(mirrored)
 
 
 def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:

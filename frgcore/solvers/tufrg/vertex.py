@@ -1,7 +1,7 @@
 """V = Φ_P + Φ_C + Φ_D from the channels at irreducible transfer momenta."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -62,17 +62,12 @@ class BondVertex:
         return self._unfold(self._projections, at_peaks, CHANNELS.index(name), np.asarray(q))
 
     def layout(self) -> dict[str, NDArray]:
-        bonds = {f"bond_{name}": array for name, array in asdict(self.bonds).items()}
-        return self.group.layout() | bonds | (self.peaks.layout() if self.peaks else {})
+        return self.group.layout() | self.bonds.layout("bond") | (self.peaks.layout() if self.peaks else {})
 
     @classmethod
     def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self:
-        return cls(
-            Bonds(*(layout[f"bond_{field.name}"] for field in fields(Bonds))),
-            Group.restore(layout),
-            rows,
-            Peaks.restore(layout),
-        )
+        bonds = Bonds.restore(layout, "bond")
+        return cls(bonds, Group.restore(layout), rows, Peaks.restore(layout, bonds))
 
     @cached_property
     def _projections(self) -> Rows:
@@ -100,8 +95,9 @@ class BondVertex:
         stored = rows.take(group.star[q], np.full(len(q), channel))
         if self.peaks and at_peaks is not None:
             stored_momenta = self.mesh.momenta[group.irreducible[group.star[q]]]
-            for momentum, matrices in zip(self.peaks.q, at_peaks):
-                stored[abs(stored_momenta - momentum).max(axis=1) < _SAME_MOMENTUM] = matrices[channel]
+            kept = self.bonds.among(self.peaks.bonds)
+            for momentum, matrix in zip(self.peaks.q, at_peaks[:, channel, kept[:, None], kept]):
+                stored[abs(stored_momenta - momentum).max(axis=1) < _SAME_MOMENTUM] = matrix
         if not g.any():
             return stored.astype(complex, copy=False)
         images, phases = group.bond_images(self.bonds)[g], group.bond_phases(self.bonds, channel == P, g, q)
