@@ -38,7 +38,7 @@ def coordinates(matrices: OrderMatrices) -> Variables:
 
 
 def by_kind(matrices: OrderMatrices, name: str, on_mesh: ByKind, deciding: ByKind) -> Variables:
-    """One number for each kind and momentum: those of the mesh, and the `deciding` ones if these are peaks."""
+    """One number for each kind and momentum: on the mesh, and the `deciding` ones if these are at peaks."""
     maps = np.array([matrices.on_mesh(on_mesh[kind]) for kind in KINDS])
     variables: Variables = {name: (("order", *_axes(matrices, "q")), maps)}
     if matrices.peaks:
