@@ -1,6 +1,6 @@
 """What is kept of the linear gap equation: the leading solution of each irrep."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -36,7 +36,7 @@ class Pairings:
             "pairing_degeneracies": self.degeneracies,
             "pairing_gaps": self.gaps,
             "pairing_with_tail": np.array([self.with_tail]),
-        } | {f"pairing_bond_{name}": array for name, array in asdict(self.bonds).items()}
+        } | self.bonds.layout("pairing_bond")
 
     @classmethod
     def restore(cls, layout: dict[str, NDArray]) -> Self | None:
@@ -47,6 +47,6 @@ class Pairings:
             layout["pairing_eigenvalues"],
             layout["pairing_degeneracies"],
             layout["pairing_gaps"],
-            Bonds(*(layout[f"pairing_bond_{field.name}"] for field in fields(Bonds))),
+            Bonds.restore(layout, "pairing_bond"),
             bool(layout["pairing_with_tail"][0]),
         )

@@ -6,6 +6,7 @@ from typing import Self
 from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
+from frgcore.solvers.leading_pairings import Pairings
 
 _ARRAYS = ("q", "own", "whole", "bare_susceptibility", "cooper_loop")
 
@@ -24,10 +25,11 @@ class Peaks:
     cooper_loop: NDArray  # ω L_pp(q = 0) at ω = Λ and 2Λ: the density of states between bonds, (2, M, M)
     bonds: Bonds
     longest_bond: float
+    pairings: Pairings | None = None  # from the riders' own bonds, if the flow has solved the gap equation
 
     def layout(self) -> dict[str, NDArray]:
         arrays = {f"peak_{name}": getattr(self, name) for name in (*_ARRAYS, "longest_bond")}
-        return arrays | self.bonds.layout("peak_bond")
+        return arrays | self.bonds.layout("peak_bond") | (self.pairings.layout() if self.pairings else {})
 
     @classmethod
     def restore(cls, layout: dict[str, NDArray], on_mesh: Bonds) -> Self | None:
@@ -36,4 +38,5 @@ class Peaks:
             return None
         bonds = Bonds.restore(layout, "peak_bond") if "peak_bond_start" in layout else on_mesh
         longest = float(layout.get("peak_longest_bond", bonds.lengths.max()))
-        return cls(**{name: layout[f"peak_{name}"] for name in _ARRAYS}, bonds=bonds, longest_bond=longest)
+        arrays = {name: layout[f"peak_{name}"] for name in _ARRAYS}
+        return cls(**arrays, bonds=bonds, longest_bond=longest, pairings=Pairings.restore(layout))

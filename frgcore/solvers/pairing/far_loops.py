@@ -3,6 +3,9 @@
     χ[T][m, m'] = −1/2π Σ_± ∫_Λ^∞ dω G_aa'(±iω, T) G_b'b(±iω, R − R' − T)
 
 for m = (a, b, R) and m' = (a', b', R'). The term at −iω is the adjoint of that at +iω.
+
+A pair at the scale Λ is spread over Λ/v across the Fermi surface, so its size r is cut off by exp(−2Λr/v).
+Pairs that lie on the surface are not, and this `fading` is put into the bubble instead.
 """
 
 from collections.abc import Iterator
@@ -14,13 +17,14 @@ from scipy import fft, sparse
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.couplings import box
+from frgcore.solvers.pairing.patches import FermiSpeed
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.shifted import resolvents
 from frgcore.solvers.propagators.velocities import speeds, symmetric_sides
 
 SINGLE = np.complex64  # the tail is a correction, good to a percent; this halves its time and memory
 
-_DECAY_LENGTHS = 4.0  # v/ω at the lowest frequency, that the torus spans
+_DECAY_LENGTHS = 5.0  # v/ω at the lowest frequency, that the torus spans
 _MOST_POINTS = {2: 256**2, 3: 64**3}  # of the torus, by dimension
 _MOST_PRODUCTS, _MOST_ELEMENTS = 2e7, 2e6  # points × bonds², and points × orbitals²
 _LEAST_SIDE = 16
@@ -30,13 +34,18 @@ _EXTRAPOLATED = 12  # nodes below the lowest frequency; the last has 10⁻⁵ of
 
 
 class FarLoops:
-    """`fastest` is the largest Fermi velocity along each axis, in energy × cells."""
-
-    def __init__(self, propagator: BarePropagator, bonds: Bonds, scale: float, fastest: NDArray) -> None:
-        self._bonds = bonds
+    def __init__(self, propagator: BarePropagator, bonds: Bonds, scale: float, speed: FermiSpeed) -> None:
+        self.bonds, self._speed, fastest = bonds, speed, speed.fastest
+        sites = propagator.positions
+        middles = (sites[bonds.start] + sites[bonds.end] + bonds.cells) / 2
+        between = (middles - middles[:, None]).reshape(-1, propagator.dimension)
+        # From the middle of m to that of m' at T = 0, in cells, is offsets[offset_of[m, m']].
+        self.offsets, offset_of = np.unique(between, axis=0, return_inverse=True)
+        self.offset_of = offset_of.reshape(len(bonds), len(bonds))
         self.torus = torus = _torus(propagator, len(bonds), scale, fastest)
         lowest = _DECAY_LENGTHS * float((fastest / torus.extent).max())
-        frequencies, self._weights = frequency_rule(scale, lowest, propagator.bandwidth)
+        frequencies, self.weights = frequency_rule(scale, lowest, propagator.bandwidth)
+        self._frequencies, self._scale = frequencies, scale
         orbitals = np.unique(bonds.start)
         self._start, self._end = np.searchsorted(orbitals, bonds.start), np.searchsorted(orbitals, bonds.end)
         self._axes = tuple(range(-propagator.dimension, 0))
@@ -57,26 +66,39 @@ class FarLoops:
     def at(self, q: NDArray) -> NDArray:
         """χ(q) = Σ_T exp(i q·T) χ[T] at any reduced momenta, (q, m, m'), by cubic splines."""
         spline, sharpening = _spline(self.torus, q)
-        half = np.empty((len(q), len(self._bonds), len(self._bonds)), SINGLE)
-        for row, in_cells in enumerate(self.rows()):
+        half = np.empty((len(q), len(self.bonds), len(self.bonds)), SINGLE)
+        for row, in_cells in enumerate(self.rows(self.weights)):
             cube = (in_cells * sharpening).reshape(-1, *self.torus.shape)
             half[:, row] = spline @ fft.ifftn(cube, axes=self._axes, norm="forward").reshape(len(cube), -1).T
         return half + half.conj().mT
 
-    def rows(self, points: NDArray | slice = slice(None)) -> Iterator[NDArray]:
+    def fading(self, cells: NDArray) -> NDArray:
+        """exp(−2Λr/v), (offsets, cells)."""
+        return np.exp(-2 * self._scale * self._speed.time(self.offsets[:, None] + cells)).astype(np.float32)
+
+    def weights_below(self, upper: float) -> NDArray:
+        """For the integral from Λ up to a low scale, at distances where the integrand is linear in ω."""
+        first, second = self._frequencies[:2]
+        along = (upper - first) / (second - first)
+        weights = np.zeros_like(self.weights)
+        weights[:2] = max(upper - self._scale, 0) * np.array([1 - along, along])
+        return weights
+
+    def rows(self, weights: NDArray, points: NDArray | slice = slice(None)) -> Iterator[NDArray]:
         """For each m, the term of χ[T][m, m'] at +iω: (m', T), at these points of the torus."""
-        bonds, cells = self._bonds, self.cells[points]
+        bonds, cells = self.bonds, self.cells[points]
         green = self._green.reshape(*self._green.shape[:3], -1)
-        weights = (-self._weights / (2 * np.pi)).astype(np.float32)[:, None]
+        factors = (-weights / (2 * np.pi)).astype(np.float32)[:, None]
+        fading = self.fading(cells)
         steps, step_of = np.unique(bonds.cells, axis=0, return_inverse=True)
         for m in range(len(bonds)):
-            outward = weights * green[self._start[m]][..., points]  # [a', ω, T]
+            outward = factors * green[self._start[m]][..., points]  # [a', ω, T]
             row = np.empty((len(bonds), len(cells)), SINGLE)
             for index, step in enumerate(steps):
                 back = green[:, self._end[m]].take(self.torus.index(bonds.cells[m] - step - cells), axis=-1)
                 for other in np.flatnonzero(step_of == index):
                     row[other] = (outward[self._start[other]] * back[self._end[other]]).sum(axis=0)
-            yield row
+            yield row * fading[self.offset_of[m]]
 
 
 def frequency_rule(scale: float, lowest: float, highest: float) -> tuple[NDArray, NDArray]:

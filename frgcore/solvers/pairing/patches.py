@@ -7,7 +7,7 @@ by the operations' unitaries, so the group only permutes the pairs, whatever the
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import short_basis
 from frgcore.model.symmetry.operation import Operation
 from frgcore.solvers.propagators.bare import BarePropagator
-from frgcore.solvers.propagators.velocities import speeds
+from frgcore.solvers.propagators.velocities import speeds, velocity_tensor
 
 _MESH_SHARE, _STEPS = 0.3, 3  # about 100² or 36³ momenta, and the steps to each crossing
 _SAME_LEVEL = 1e-9  # of the bandwidth
@@ -48,7 +48,7 @@ class Crossings:
         ]
         velocity = np.transpose(changes) / (4 * np.pi * _DIFFERENCE)
 
-        # At a saddle ε = κ x y, states at the energy Λ have v² ≥ 2κΛ, and the mesh resolves none below κ dk / 2.
+        # At a saddle ε = κ x y, states at the energy Λ have v² ≥ 2κΛ, and the mesh misses v < κ dk / 2.
         curvature = speeds(BarePropagator(model)).max()
         slowest = 2 * curvature * scale + (np.pi * curvature / extent.max()) ** 2
         squares = (velocity**2).sum(axis=1)
@@ -65,9 +65,26 @@ class Crossings:
         return np.unique(self.band)
 
 
+class FermiSpeed(NamedTuple):
+    """How fast electrons at the Fermi level are, in energy × cells."""
+
+    fastest: NDArray  # along each axis
+    slowness: NDArray  # (d, d): the metric of the bands' velocities, scaled to the mean on the Fermi surface
+
+    @classmethod
+    def of(cls, propagator: BarePropagator, crossings: Crossings) -> Self:
+        metric = np.linalg.cholesky(np.linalg.inv(velocity_tensor(propagator)))
+        mean = np.average(np.linalg.norm(crossings.velocity @ metric, axis=1), weights=crossings.weight)
+        return cls(abs(crossings.velocity).max(axis=0), metric / mean)
+
+    def time(self, distances: NDArray) -> NDArray:
+        """r/v for vectors (..., d) in cells."""
+        return np.linalg.norm(distances @ self.slowness, axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class FermiPairs:
-    """Pair p has the state `first[g, p]` at the momentum `k[g, patch[p]]`, and `second[g, p]` at its opposite.
+    """Pair p has the state `first[g, p]` at the momentum `k[g, patch[p]]`, and `second[g, p]` opposite.
 
     g counts the operations, and g = 0 is the wedge.
     """
@@ -147,7 +164,7 @@ def _patches(
 
 
 def _merged(places: NDArray, weights: NDArray, count: int) -> tuple[NDArray, NDArray]:
-    """Lloyd's clusters of points on a sphere: the point nearest to the centre of each, and its summed weight."""
+    """Lloyd's clusters of points on a sphere: the point nearest to each centre, and the summed weights."""
     seeds, closeness = [0], places @ places[0]
     for _ in range(min(count, len(places)) - 1):  # each as far as can be from those before it
         seeds.append(int(closeness.argmin()))

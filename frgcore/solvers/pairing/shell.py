@@ -11,13 +11,13 @@ from frgcore.basis.bonds import Bonds, bonds_within, next_length
 from frgcore.model.model import Model
 from frgcore.solvers.interaction import bare_bonds, reach_in_cells
 from frgcore.solvers.pairing.far_loops import FarLoops
-from frgcore.solvers.pairing.patches import Crossings, FermiPairs
+from frgcore.solvers.pairing.patches import Crossings, FermiPairs, FermiSpeed
 from frgcore.solvers.pairing.symmetry import PairSymmetry
 from frgcore.solvers.propagators.bare import BarePropagator
 
 # Patches of each band, all around the zone, by dimension.
 _MOST_PATCHES, _FEWEST_PATCHES = {2: 128, 3: 960}, {2: 24, 3: 96}
-_PATCHES_PER_WIDTH = 3  # times v/Λ, along each direction of the surface: the vertex is smooth within Λ/v
+_PATCHES_PER_WIDTH = 6  # times v/Λ, along each direction of the surface: the vertex is smooth within 2Λ/v
 _MOST_ELEMENTS = 6e6  # transfers × carriers²
 _MOST_CARRIERS = 24  # beyond which no further shell of them is taken
 _SAME_MOMENTUM = 9  # digits
@@ -56,7 +56,7 @@ class FermiShell:
         d, order = self.model.dimension, len(self.symmetry)
         if d < 2 or not len(self.carriers) or not len(self._crossings.k):
             return None
-        wanted = (_PATCHES_PER_WIDTH * self._fastest.max() / self.scale) ** (d - 1)
+        wanted = (_PATCHES_PER_WIDTH * self.speed.fastest.max() / self.scale) ** (d - 1)
         has_opposite = any((each.rotation == -np.eye(d)).all() for each in self.symmetry.operations)
         transfers = _MOST_ELEMENTS / len(self.carriers) ** 2 / (1 if has_opposite else 2)
         affordable = sqrt(transfers * order) / len(self._crossings.bands)
@@ -77,27 +77,20 @@ class FermiShell:
 
     @cached_property
     def loops(self) -> FarLoops:
-        return FarLoops(self.propagator, self.carriers, self.scale, self._fastest)
+        return FarLoops(self.propagator, self.carriers, self.scale, self.speed)
 
     @cached_property
     def bubble(self) -> NDArray:
         """χ between the carriers at each of the transfers."""
         return self.loops.at(self.transfers.q)
 
-    @property
-    def fermi_speed(self) -> float:
-        """The mean over the states at the Fermi level, in energy × length."""
-        crossings = self._crossings
-        speeds = np.linalg.norm(crossings.velocity @ self.model.lattice, axis=1)
-        return float(np.average(speeds, weights=crossings.weight))
+    @cached_property
+    def speed(self) -> FermiSpeed:
+        return FermiSpeed.of(self.propagator, self._crossings)
 
     @cached_property
     def _crossings(self) -> Crossings:
         return Crossings.of(self.model, self.scale)
-
-    @property
-    def _fastest(self) -> NDArray:
-        return abs(self._crossings.velocity).max(axis=0)
 
 
 def between_interacting(model: Model, bonds: Bonds) -> Bonds:
@@ -105,8 +98,4 @@ def between_interacting(model: Model, bonds: Bonds) -> Bonds:
     is_leg = model.interaction.strength.any(axis=(0, 2)).repeat(model.spins)
     if model.four_legs:
         is_leg[model.four_legs.orbitals] = True
-    return among(bonds, is_leg[bonds.start] & is_leg[bonds.end])
-
-
-def among(bonds: Bonds, chosen: NDArray) -> Bonds:
-    return Bonds(bonds.start[chosen], bonds.end[chosen], bonds.cells[chosen], bonds.lengths[chosen])
+    return bonds.where(is_leg[bonds.start] & is_leg[bonds.end])

@@ -19,7 +19,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import short_basis
 from frgcore.solvers.leading_pairings import Pairings
-from frgcore.solvers.pairing.shell import FermiShell, among, between_interacting
+from frgcore.solvers.pairing.shell import FermiShell, between_interacting
 from frgcore.solvers.pairing.symmetry import PairSymmetry
 from frgcore.solvers.pairing.tail import NEAREST_TO_POLE, tail_on_pairs
 from frgcore.solvers.tufrg.vertex import BondVertex
@@ -32,6 +32,7 @@ _ROUNDING = 1e-13  # of the largest real part
 # The tail at a distance r grows like 1 − exp(−2ωr/v), and lies beyond the reach L with the density L/r². The
 # mean of ln ω over both is that of exp(−1 − γ) v / 2L, with Euler's γ.
 _ONSET = np.exp(-1 - np.euler_gamma) / 2
+_FADED = 1.5  # ΛL/v, from which on there is no tail: both the bubble and the pairs fall like exp(−2ΛL/v)
 
 _ON_THE_SURFACE = 0.5  # the share of λ that the Fermi surface must give for its gap to be the leading one
 _GAP_REACH = {2: 5.0, 3: 3.0}  # in lattice spacings, by dimension: of the bonds that hold a gap with its tail
@@ -61,8 +62,8 @@ def cooper_spectrum(
 ) -> Pairings:
     """With the tail, where the `shell` has pairs on a Fermi surface; else as `bond_spectrum`. Collective.
 
-    `vertex` is a flow of all three channels on a mesh, whose loops were `smoothed` or not. `whole` holds those
-    of its elements whose pairs lie on the `bonds`, which may be longer than its own.
+    `vertex` is a flow of all three channels on a mesh, whose loops were `smoothed` or not. `whole` holds
+    those of its elements whose pairs lie on the `bonds`, which may be longer than its own.
     """
     model, symmetry, pairs = shell.model, shell.symmetry, shell.pairs
     pairing = _pairing_vertex(model, whole)
@@ -71,9 +72,13 @@ def cooper_spectrum(
     if pairs is None or wraps or list(solutions) != symmetry.names:
         return _leading(solutions, bonds, with_tail=False)
 
-    tail, e_folds = tail_on_pairs(shell, vertex, bonds, smoothed), _e_folds(shell, bonds, vertex.mesh)
+    reach = shell.scale * _reach(shell, bonds, vertex.mesh)
+    if reach > _FADED:
+        return _leading(solutions, bonds, with_tail=False)
+
+    tail, e_folds = tail_on_pairs(shell, vertex, bonds, smoothed), log1p(_ONSET / reach)
     gap_bonds = _bonds_of_gaps(model, bonds)
-    own = gap_bonds.find(bonds.start, bonds.end, bonds.cells)
+    own = bonds.among(gap_bonds)
     amplitudes = pairs.on_bonds(gap_bonds)
     for name, of_bonds in solutions.items():
         combinations = symmetry.on_images(name)
@@ -82,9 +87,7 @@ def cooper_spectrum(
         without = _hermitian(fields[own].conj().T @ scattered)
         change = _through_ladder(without, _in_irrep(tail, combinations, symmetry.products), e_folds)
         values, vectors = np.linalg.eigh(without + change)
-        eigenvalue = (
-            max(of_bonds.eigenvalue, 0) + max(values[-1], 0) - max(np.linalg.eigvalsh(without)[-1], 0)
-        )
+        eigenvalue = _corrected(of_bonds.eigenvalue, values[-1], np.linalg.eigvalsh(without)[-1], e_folds)
         if values[-1] > _ON_THE_SURFACE * max(eigenvalue, 0):
             leading = vectors[:, _partners(values)]
             gaps = _smoothest_fields(model, gap_bonds, fields, change @ leading)
@@ -123,12 +126,21 @@ def _in_irrep(tail: NDArray, combinations: NDArray, products: NDArray) -> NDArra
     return _hermitian(np.einsum("hij,phr->ipjr", overlaps, tail, optimize=True).reshape(size, size))
 
 
-def _e_folds(shell: FermiShell, bonds: Bonds, mesh: Mesh) -> float:
-    """Of the scale, from where the tail sets in to the end of the flow."""
-    lattice = shell.model.lattice
-    half_torus = np.linalg.norm(mesh.extent[:, None] * lattice, axis=1).max() / 2
-    reach = min(bonds.lengths.max() + _spacing(shell.model) / 2, half_torus)
-    return log1p(_ONSET * shell.fermi_speed / reach / shell.scale)
+def _reach(shell: FermiShell, bonds: Bonds, mesh: Mesh) -> float:
+    """L/v along the fastest direction, for the distance L up to which the bonds hold the other channels."""
+    model, speed = shell.model, shell.speed
+    least_slowness = np.linalg.svd(np.linalg.pinv(model.lattice) @ speed.slowness, compute_uv=False)[-1]
+    of_bonds = (bonds.lengths.max() + _spacing(model) / 2) * least_slowness
+    return float(min(of_bonds, speed.time(np.diag(mesh.extent) / 2).min()))
+
+
+def _corrected(of_bonds: float, with_tail: float, without: float, e_folds: float) -> float:
+    """The sum of the module's head, taken in a = λ / (1 + ℓλ), which stays finite where λ diverges."""
+    bare, more, less = (
+        max(each, 0) / (1 + e_folds * max(each, 0)) for each in (of_bonds, with_tail, without)
+    )
+    total = bare + min(more - less, NEAREST_TO_POLE * (1 / e_folds - bare))
+    return total / (1 - e_folds * total)
 
 
 def _through_ladder(summed: NDArray, tail: NDArray, e_folds: float) -> NDArray:
@@ -147,9 +159,9 @@ def _through_ladder(summed: NDArray, tail: NDArray, e_folds: float) -> NDArray:
 def _bonds_of_gaps(model: Model, bonds: Bonds) -> Bonds:
     """These, and enough further ones for a gap with many nodes."""
     further = between_interacting(model, bonds_within(model, _GAP_REACH[model.dimension] * _spacing(model)))
-    further = among(further, bonds.find(further.start, further.end, further.cells) < 0)
+    further = further.where(further.among(bonds) < 0)
     joined = Bonds(*map(np.concatenate, zip(astuple(bonds), astuple(further))))
-    return among(joined, np.argsort(joined.start, kind="stable"))
+    return joined.where(np.argsort(joined.start, kind="stable"))
 
 
 def _smoothest_fields(model: Model, bonds: Bonds, states: NDArray, values: NDArray) -> NDArray:
@@ -158,9 +170,7 @@ def _smoothest_fields(model: Model, bonds: Bonds, states: NDArray, values: NDArr
     They minimise Σ |field / ease|², with an ease that falls with the bond's length.
     """
     legs = between_interacting(model, bonds)
-    ease = (legs.find(bonds.start, bonds.end, bonds.cells) >= 0) / (
-        1 + (bonds.lengths / _spacing(model)) ** 2
-    )
+    ease = (bonds.among(legs) >= 0) / (1 + (bonds.lengths / _spacing(model)) ** 2)
     eased = ease[:, None] * states
     gram = eased.conj().T @ eased
     ridge = _RIDGE * np.linalg.norm(gram) * np.eye(len(gram))

@@ -73,9 +73,11 @@ class PairSymmetry:
 
         They span the range of the projector P[g, h] = d/|G| χ̄(g h⁻¹).
         """
-        weights = sum(each.dimension * each.characters.conj() for each in self.irreps if each.name == name)
+        weights = np.sum(
+            [each.dimension * each.characters.real for each in self.irreps if each.name == name], 0
+        )
         inverse = self.products.argmin(axis=1)  # the identity has the index 0
-        values, vectors = np.linalg.eigh(np.real(weights)[self.products[:, inverse]] / len(self))
+        values, vectors = np.linalg.eigh(weights[self.products[:, inverse]] / len(self))
         return vectors[:, values > 0.5]
 
     def _is_closed(self) -> bool:

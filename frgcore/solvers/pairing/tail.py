@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.jit import kernel
+from frgcore.solvers.coarse.loops import NearGreen, needed_reach
 from frgcore.solvers.pairing.far_loops import SINGLE
 from frgcore.solvers.pairing.patches import FermiPairs
-from frgcore.solvers.pairing.shell import FermiShell, among
+from frgcore.solvers.pairing.shell import FermiShell
 from frgcore.solvers.pairing.torus import TorusChannels
 from frgcore.solvers.tufrg.vertex import BondVertex
 
@@ -28,12 +29,8 @@ def tail_on_pairs(shell: FermiShell, vertex: BondVertex, bonds: Bonds, smoothed:
     """√w ⟨p|δV|g p'⟩ √w' as [p, g, p'], in the sign and weight of the pairing vertex. Collective."""
     pairs, transfers, spin = shell.pairs, shell.transfers, shell.model.spin
     assert pairs
-    all_carriers = shell.carriers
-    kept = np.flatnonzero(vertex.bonds.find(all_carriers.start, all_carriers.end, all_carriers.cells) >= 0)
-    carriers = among(all_carriers, kept)
-    in_c, in_d = _missing_channels(
-        shell, TorusChannels(shell.propagator, vertex, carriers), kept, bonds, smoothed
-    )
+    torus = TorusChannels(shell.propagator, vertex, shell.loops)
+    carriers, (in_c, in_d) = torus.carriers, _missing_channels(shell, vertex, torus, bonds, smoothed)
     direct = _scattering(pairs, carriers, in_d, transfers.direct, crossed=False)
     crossed = _scattering(pairs, carriers, in_c, transfers.crossed, crossed=True)
     roots = np.sqrt(pairs.weight)
@@ -41,11 +38,17 @@ def tail_on_pairs(shell: FermiShell, vertex: BondVertex, bonds: Bonds, smoothed:
 
 
 def _missing_channels(
-    shell: FermiShell, torus: TorusChannels, kept: NDArray, bonds: Bonds, smoothed: bool
+    shell: FermiShell, vertex: BondVertex, torus: TorusChannels, bonds: Bonds, smoothed: bool
 ) -> NDArray:
     """δΦ_C and δΦ_D at the transfers, (2, q, m, m')."""
-    whole, beyond, bubble = torus.whole(), torus.beyond(bonds), torus.bubble(shell.loops, kept, smoothed)
-    q, size = shell.transfers.q, len(kept)
+    loops, is_beyond = shell.loops, torus.is_beyond(bonds)
+    whole, beyond, bubble = torus.whole(), torus.own() * is_beyond, torus.bubble(loops.weights, smoothed)
+    if smoothed:  # the coarse flow ends early, and only what the bonds hold is continued from there
+        reach = needed_reach(shell.propagator, vertex.mesh, vertex.bonds)
+        end = NearGreen(shell.propagator, reach, symmetry=False).lowest
+        bubble -= is_beyond * torus.bubble(loops.weights_below(end), smoothed)
+
+    q, kept, size = shell.transfers.q, torus.kept, len(torus.kept)
     missing = np.empty((2, len(q), size, size), SINGLE)
     step = max(1, _BLOCK // max(size**2, len(torus.cells)))
     for first in range(0, len(q), step):
