@@ -28,6 +28,7 @@ def schema() -> dict[str, Any]:
     for section in ("model", "method"):
         for option in sections[section]["oneOf"]:
             classes[option["$ref"].rpartition("/")[2]]["required"] = ["name"]
+    del classes["Tufrg"]["required"]  # the method that needs no name
     top = classes.pop("Config") | {"title": "frgcore config"}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **top, "$defs": classes}
 

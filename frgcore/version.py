@@ -7,3 +7,6 @@ NUMERICS = 1
 
 # The same for one kind of model, where a release changes only how that is read.
 CORRECTED_MODELS = {"wannier90": 1}
+
+# The same for flows with `bond_length: auto`, where a release changes only those.
+AUTOMATIC_BONDS = 1

@@ -3,14 +3,16 @@
 from math import prod
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from frgcore.config.base import Section
+from frgcore.config.validate import Place, validate
 
 MAX_MESH_POINTS = 2**20
 MAX_FINE_POINTS = 2**32
 MAX_PATCHES = 1024
 BOND_BUDGET = 40
+ACCURACY = 0.1
 
 # The sides that npatch tries. Each holds the symmetry points of every lattice.
 PATCH_MESHES = (48, 72, 96, 144, 192)
@@ -45,6 +47,14 @@ class MeshMethod(Section):
         """Whether the size of the flow depends on μ."""
         return False
 
+    @property
+    def has_automatic_bonds(self) -> bool:
+        return False
+
+    def on_lattice(self, source: object, prefix: Place = ()) -> Self:
+        """The section as it is meant for a periodic model. `source` and `prefix` are for messages."""
+        return self
+
     def solver_for(self, dimension: int) -> str:
         """The solver's name in the registry, for a model that is periodic in so many directions."""
         return vars(self)["name"]
@@ -72,7 +82,7 @@ class Tufrg(MeshMethod):
     name: Literal["tufrg"] = "tufrg"
     mesh: Sides | Literal["auto"] = Field(  # type: ignore[assignment]
         default=(),
-        description="Momenta along each reciprocal vector; auto for continuous q; none for a finite cluster.",
+        description="Momenta along each reciprocal vector, or auto for continuous q; auto on a lattice.",
     )
     bond_length: Annotated[float, Field(ge=0)] | Literal["auto", "all"] = Field(
         default="auto",
@@ -83,6 +93,12 @@ class Tufrg(MeshMethod):
         ge=1,
         le=10_000,
         description=f"The most bonds in a cell that bond_length: auto keeps; {BOND_BUDGET}.",
+    )
+    accuracy: float | None = Field(
+        default=None,
+        ge=1e-3,
+        lt=1,
+        description=f"The relative error of Λc that mesh: auto aims for; {ACCURACY}.",
     )
     skip_q_check: bool = Field(
         default=False, description="On a fixed mesh, do not look for peaks between its momenta."
@@ -104,6 +120,15 @@ class Tufrg(MeshMethod):
     def sides(self) -> tuple[int, ...]:
         return () if self.mesh == "auto" else self.mesh
 
+    @property
+    def has_automatic_bonds(self) -> bool:
+        return self.bond_length == "auto"
+
+    def on_lattice(self, source: object, prefix: Place = ()) -> Self:
+        if self.mesh:
+            return self
+        return validate(type(self), self.model_dump() | {"mesh": "auto"}, source, prefix)
+
     def solver_for(self, dimension: int) -> str:
         if self.self_energy:
             return "dressed"
@@ -112,9 +137,11 @@ class Tufrg(MeshMethod):
     @model_validator(mode="after")
     def _automatic_settings_fit(self) -> Self:
         if self.mesh == "auto" and self.refine != "auto":
-            raise ValueError("mesh: auto integrates the loops without a mesh; leave refine out")
+            raise ValueError("refine needs a fixed mesh; give one, as in mesh: [12, 12], or leave refine out")
         if self.mesh == "auto" and self.bond_length == "all":
-            raise ValueError("bond_length: all needs a fixed mesh; give a length, or auto")
+            raise ValueError("bond_length: all needs a fixed mesh; give one, or a length, or auto")
+        if self.accuracy and self.sides:
+            raise ValueError("accuracy needs mesh: auto; leave out either the mesh or accuracy")
         if self.bond_budget and self.bond_length != "auto":
             raise ValueError("bond_budget needs bond_length: auto")
         return self
@@ -201,4 +228,15 @@ class NPatch(CellMethod):
         return self
 
 
-Method = Annotated[Tufrg | Grid | NPatch, Field(discriminator="name")]
+def _named(section: Any) -> Any:
+    """Without a name, a method is TUFRG."""
+    if not isinstance(section, dict) or "name" in section:
+        return section
+    for other in (Grid, NPatch):
+        for key in section:
+            if key in other.model_fields and key not in Tufrg.model_fields:
+                raise ValueError(f"{key} needs name: {other.model_fields['name'].default}")
+    return section | {"name": "tufrg"}
+
+
+Method = Annotated[Tufrg | Grid | NPatch, Field(discriminator="name"), BeforeValidator(_named)]

@@ -138,6 +138,9 @@ class Written(ModelSection):
     coordinates: Coordinates = Field(default="cartesian", description="The basis of positions.")
     distances: Distances | None = Field(default=None, description="A finite cluster's own distance matrix.")
 
+    def is_periodic(self) -> bool:
+        return bool(self.lattice) and super().is_periodic()
+
     def is_planar(self) -> bool:
         return len(self.lattice) == 2 or self.layer_normal is not None
 
@@ -235,6 +238,9 @@ class Graph(ModelSection):
     def energy_unit(self) -> float | None:
         return abs(self.t) or None
 
+    def is_periodic(self) -> bool:
+        return False
+
     @model_validator(mode="after")
     def _euclidean_needs_positions(self) -> Self:
         if self.distances == "euclidean" and self.positions is None:
@@ -250,6 +256,9 @@ class Python(ModelSection):
     name: Literal["python"]
     file: Path = Field(description="The Python file. Its contents enter the hash.")
     function: str = Field(default="model", description="The function's name.")
+
+    def is_periodic(self) -> bool:
+        return False  # only the function knows
 
     def _unused(self, used: set[str]) -> set[str]:
         return set()

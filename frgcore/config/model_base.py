@@ -79,6 +79,11 @@ class ModelSection(Section):
     def has_level(self) -> bool:
         return any(getattr(self, key) is not None for key in _LEVELS)
 
+    def is_periodic(self) -> bool:
+        """Whether the model is known to be infinite in some direction, before it is built."""
+        ends = (self.boundary,) if isinstance(self.boundary, str) else self.boundary
+        return "infinite" in ends and not self.flake
+
     def is_planar(self) -> bool:
         """Whether the lattice is known to have two vectors, before any sample is cut from it."""
         return self.layer_normal is not None

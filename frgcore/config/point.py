@@ -7,11 +7,11 @@ from math import isclose
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from frgcore.config.base import Section
 from frgcore.config.flow import Flow
-from frgcore.config.method import Method, Tufrg
+from frgcore.config.method import ACCURACY, Method, Tufrg
 from frgcore.config.model import ModelSpec
 from frgcore.config.validate import dotted, match_name, suggest, validate
 from frgcore.config.wannier90 import Wannier90
@@ -46,6 +46,14 @@ class Point(Section):
     )
     flow: Flow = Field(default_factory=Flow, description="The regulator and the integration in Λ.")
 
+    @field_validator("method", mode="before")
+    @classmethod
+    def _all_automatic(cls, section: Any) -> Any:
+        """A section that is empty, or only sets the accuracy, is like none at all, on a cluster too."""
+        if section is None or (isinstance(section, dict) and set(section) <= {"accuracy"}):
+            return {"mesh": "auto"} | (section or {})
+        return section
+
 
 class _ModelOnly(Section):
     model: ModelSpec
@@ -58,17 +66,18 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     model = _without_implied(_with_files(_with_symmetry(point.model), base, place))
     if isinstance(model, Wannier90):
         _require_geometry_and_level(model, place)
+    method = _without_default_accuracy(_with_planar_mesh(point.method, model))
+    if model.is_periodic():
+        method = method.on_lattice(source, (*prefix, "method"))
     flow = point.flow
     if unit := model.energy_unit():
         try:
-            flow = flow.in_units(unit, meshless=point.method.mesh == "auto")
+            flow = flow.in_units(unit, meshless=method.mesh == "auto")
         except ValueError:
             raise InputError(
                 f"{source}: {dotted((*prefix, 'flow'))}: stop must lie below start; give both of them"
             ) from None
-    return point.model_copy(
-        update={"model": model, "method": _with_planar_mesh(point.method, model), "flow": flow}
-    )
+    return point.model_copy(update={"model": model, "method": method, "flow": flow})
 
 
 def parse_model(
@@ -115,6 +124,13 @@ def _with_planar_mesh(method: Method, model: ModelSpec) -> Method:
     for gone in directions:
         if method.mesh[gone] == 1:
             return method.model_copy(update={"mesh": method.mesh[:gone] + method.mesh[gone + 1 :]})
+    return method
+
+
+def _without_default_accuracy(method: Method) -> Method:
+    """Spelled out, it is the same point as if left out."""
+    if isinstance(method, Tufrg) and isclose(method.accuracy or ACCURACY, ACCURACY, rel_tol=_ROUNDING):
+        return method.model_copy(update={"accuracy": None})
     return method
 
 

@@ -64,6 +64,11 @@ class Scan(Section):
     def _empty_section(cls, value: Any) -> Any:
         return {} if value is None else value
 
+    @field_validator("method", mode="before")
+    @classmethod
+    def _empty_method(cls, value: Any) -> Any:
+        return cls.model_fields["method"].get_default() if value in (None, {}) else value
+
     @field_validator("axes")
     @classmethod
     def _finite(cls, axes: dict[str, Any]) -> dict[str, Any]:

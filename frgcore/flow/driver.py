@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from frgcore.config.method import Method
 from frgcore.config.point import Point, parse_point
 from frgcore.errors import InputError, InputWarning
 from frgcore.flow.automatic import automatic_flow
@@ -18,16 +19,17 @@ from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import doubts_of_depth
 from frgcore.model.build import build_model
 from frgcore.parallel import world
-from frgcore.solvers.checks import checked_flow
+from frgcore.solvers.checks import checked_flow, checked_method
 from frgcore.solvers.cost import Cost, machine_memory_mb
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.registry import needs_of
+from frgcore.version import AUTOMATIC_BONDS
 
 # By the name that a method gives its solver. Any other solver has a plain flow.
 _KINDS: dict[str, FlowKind] = {"automatic": automatic_flow, "tufrg": channel_flow, "dressed": dressed_flow}
 
-_ADDED_KEYS = ("bond_budget", "skip_q_check")
+_ADDED_KEYS = ("bond_budget", "skip_q_check", "accuracy")
 
 
 def run(point: dict[str, Any] | Point) -> Result:
@@ -62,10 +64,11 @@ def run_point(
         if world().rank == 0:
             for message in model.warnings:
                 warnings.warn(message, InputWarning, stacklevel=3)
-        flow = checked_flow(model, point.method, point.flow)
-        _refuse_if_too_large(needs_of(model, point.method).cost(flow, world().size))
-        settings = {"method": point.method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
-        resumed = checkpoint.resume(_identity(settings), model) if checkpoint else None
+        method = checked_method(model, point.method)
+        flow = checked_flow(model, method, point.flow)
+        _refuse_if_too_large(needs_of(model, method).cost(flow, world().size))
+        settings = {"method": method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
+        resumed = checkpoint.resume(_identity(settings, method), model) if checkpoint else None
         with closing(Progress(flow, resumed.steps if resumed else 0)) as progress:
 
             def pause(state: State, notes: Callable[[], Notes], counters: tuple[int, ...]) -> None:
@@ -73,8 +76,8 @@ def run_point(
                 if checkpoint:
                     checkpoint.keep(state, notes, counters)
 
-            kind = _KINDS.get(point.method.solver_for(model.dimension), plain_flow)
-            problem = Problem(model, BarePropagator(model), point.method, flow, policy or Policy())
+            kind = _KINDS.get(method.solver_for(model.dimension), plain_flow)
+            problem = Problem(model, BarePropagator(model), method, flow, policy or Policy())
             ending = kind(problem, pause, resumed)
         scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
         doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
@@ -83,10 +86,11 @@ def run_point(
         return Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
 
 
-def _identity(settings: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def _identity(settings: dict[str, dict[str, Any]], method: Method) -> dict[str, Any]:
     """Without the keys that a later release added, unless they are set: earlier checkpoints still fit."""
-    method = {key: value for key, value in settings["method"].items() if value or key not in _ADDED_KEYS}
-    return settings | {"method": method}
+    keys = {key: value for key, value in settings["method"].items() if value or key not in _ADDED_KEYS}
+    generation = {"automatic_bonds": AUTOMATIC_BONDS} if method.has_automatic_bonds else {}
+    return settings | {"method": keys} | generation
 
 
 def _refuse_if_too_large(cost: Cost) -> None:

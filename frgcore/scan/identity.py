@@ -23,6 +23,8 @@ def point_hash(point: Point) -> str:
     contents = [version.NUMERICS, sections]
     if correction := version.CORRECTED_MODELS.get(point.model.name):
         contents.append(correction)
+    if point.method.has_automatic_bonds:
+        contents.append({"automatic_bonds": version.AUTOMATIC_BONDS})
     return digest(contents)
 
 

@@ -75,7 +75,7 @@ class Points:
             "rows": self.rows,
             "base": os.path.relpath(self.base),
             "input_files": sorted(contents for _, contents in files),
-            "release": [version.__version__, version.NUMERICS],
+            "release": [version.__version__, version.NUMERICS, version.AUTOMATIC_BONDS],
         }
 
     def settings(self) -> dict[str, Any]:

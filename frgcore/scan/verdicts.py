@@ -39,7 +39,7 @@ def order_of(verdict: Verdict | None, entry: Entry) -> str | None:
     """The label that refinement may rely on. With mesh: auto it tells tendencies apart too."""
     if not (verdict and verdict["resolved"]):
         return None
-    if entry.point.method.mesh == "auto" and verdict["tendency"]:
+    if entry.point.method.name == "tufrg" and not entry.point.method.sides and verdict["tendency"]:
         return f"{verdict['tendency']} tendency"
     return verdict["label"]
 

@@ -12,6 +12,11 @@ from frgcore.solvers.cost import Cost
 from frgcore.solvers.registry import needs_of
 
 
+def checked_method(model: Model, method: Method) -> Method:
+    """The method with its default mesh. Whether a Python model has a lattice shows only once it is built."""
+    return method.on_lattice("method") if model.dimension else method
+
+
 def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
     """The flow section with all its scales, once the three sections are known to fit together."""
     needs_of(model, method).check(flow)
@@ -33,4 +38,5 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
 
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
     """Raises InputError if the point cannot run."""
+    method = checked_method(model, method)
     return needs_of(model, method).cost(checked_flow(model, method, flow), ranks)

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from points import HUBBARD
 
 from frgcore import version
 from frgcore.config.method import Tufrg
@@ -75,6 +76,38 @@ def test_a_key_added_by_a_later_release_counts_only_when_it_is_used():
 
 def test_a_huge_parameter_does_not_hide_the_others():
     assert len(set(hashes(axes={"U": [1.0, 2.0], "V": [1e17]}))) == 2
+
+
+LATTICE = {"name": "hubbard", "U": 3.0}
+CLUSTER = LATTICE | {"supercell": [2, 2], "boundary": "open"}
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "released"),
+    [
+        (HUBBARD, METHOD | {"refine": 5, "bond_length": 1.5}, "dd1adc92948429ff0799"),
+        (LATTICE, {"name": "tufrg", "mesh": "auto", "bond_length": 1}, "bcb744242090cd25384d"),
+        (LATTICE, {"name": "grid", "mesh": [8, 8]}, "1cece938eb58f1333810"),
+        (LATTICE, {"name": "npatch"}, "a23f77b71825bbb56266"),
+        (CLUSTER, {"name": "tufrg", "bond_length": 1}, "b9930427dc3438ec4858"),
+        (CLUSTER, {"name": "tufrg", "mesh": "auto", "bond_length": 1}, "8bc12f6cfea2cb073854"),
+        (CLUSTER, {"name": "tufrg", "bond_length": "all", "self_energy": True}, "1e9081d556cdb15b85a8"),
+    ],
+)
+def test_a_flow_without_automatic_bonds_keeps_its_hash_of_0_2_0(model, method, released):
+    assert hashes(model=model, method=method) == [released]
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "released"),
+    [
+        (LATTICE, {"name": "tufrg", "mesh": "auto"}, "05a150d02054eff33f97"),
+        (LATTICE, {"name": "tufrg", "mesh": [8, 8]}, "61c24e9076337e19183f"),
+        (CLUSTER, {"name": "tufrg"}, "7bc16f3001827b397604"),
+    ],
+)
+def test_a_flow_with_automatic_bonds_loses_its_hash_of_0_2_0(model, method, released):
+    assert hashes(model=model, method=method) != [released]
 
 
 def test_new_numerics_change_the_hash_and_a_new_release_alone_does_not(monkeypatch):
