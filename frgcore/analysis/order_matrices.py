@@ -21,6 +21,7 @@ from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Channel, Vertex
+from frgcore.solvers.tufrg.spinful_vertex import SpinfulVertex
 
 KINDS = ("SDW", "CDW", "SC")
 _NAMES: tuple[Channel, ...] = ("P", "C", "D")
@@ -37,6 +38,8 @@ class OrderMatrices(BondBasis):
     """
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
+        if isinstance(vertex, SpinfulVertex):
+            model, vertex = spin_averaged(model), vertex.su2
         self._vertex, self._given_model, self.stride = vertex, model, vertex.stride
         self.apart, self.peaks = vertex.apart, vertex.peaks
         self._reduce = model.spinful and spin_independent(model)

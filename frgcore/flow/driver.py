@@ -15,11 +15,12 @@ from frgcore.flow.fixed import channel_flow, dressed_flow, plain_flow
 from frgcore.flow.interface import FlowKind, Problem
 from frgcore.flow.progress import Progress, log_placement
 from frgcore.flow.result import Result
+from frgcore.flow.spinful import with_spin
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import doubts_of_depth
 from frgcore.model.build import build_model
 from frgcore.parallel import world
-from frgcore.solvers.checks import checked_flow, checked_method
+from frgcore.solvers.checks import checked_flow, checked_method, flowing_model
 from frgcore.solvers.cost import Cost, machine_memory_mb
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.propagators.bare import BarePropagator
@@ -65,8 +66,9 @@ def run_point(
             for message in model.warnings:
                 warnings.warn(message, InputWarning, stacklevel=3)
         method = checked_method(model, point.method)
-        flow = checked_flow(model, method, point.flow)
-        _refuse_if_too_large(needs_of(model, method).cost(flow, world().size))
+        flowing = flowing_model(model, method)
+        flow = checked_flow(flowing, method, point.flow)
+        _refuse_if_too_large(needs_of(flowing, method).cost(flow, world().size))
         settings = {"method": method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
         resumed = checkpoint.resume(_identity(settings, method), model) if checkpoint else None
         with closing(Progress(flow, resumed.steps if resumed else 0)) as progress:
@@ -77,8 +79,10 @@ def run_point(
                     checkpoint.keep(state, notes, counters)
 
             kind = _KINDS.get(method.solver_for(model.dimension), plain_flow)
-            problem = Problem(model, BarePropagator(model), method, flow, policy or Policy())
+            problem = Problem(flowing, BarePropagator(flowing), method, flow, policy or Policy())
             ending = kind(problem, pause, resumed)
+        if flowing.spin != model.spin:
+            ending = with_spin(ending)
         scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
         doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
         trust = replace(ending.trust, doubts=doubts)

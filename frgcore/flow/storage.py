@@ -32,6 +32,7 @@ _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _COMPRESS_ABOVE = 4096  # elements
 _LAYOUTS = {
     "bonds": "values[q, channel P/C/D, m, m'] at q = transfer_momenta; bond_* lists the bonds m",
+    "su2_bonds": "values[q, channel P/C/D, m, m'] of the SU(2) vertex; bond_* lists bonds m between sites",
     "grid": "values[k1 + k2, (k1, a1, a2), (k3, a3, a4)] at k1 + k2 = transfer_momenta",
     "patches": "values[p1, p2, p3, a1, a2, a3, a4] at p1 = first_patches; p is mesh point centres[p]",
 }

@@ -65,7 +65,8 @@ def _eigenvalue_curves(result: Result, data: xr.Dataset) -> list[_Curve]:
     """The winning kind's curve carries the name of the order."""
     winner, curves = data.kind.item(), []
     for column, (shared_by, line) in _EIGENVALUES.items():
-        if column not in result.columns:
+        is_drawn_in_parts = column == "particle_hole_eigenvalue" and "spin_eigenvalue" in result.columns
+        if column not in result.columns or is_drawn_in_parts:
             continue
         kinds = [kind for kind in shared_by if kind in result.model.spin.orders]
         if winner in kinds:

@@ -1,13 +1,15 @@
-"""What can be refused only once the model is built."""
+"""What can be decided or refused only once the model is built."""
 
 from math import nan
 
 from pydantic import ValidationError
 
 from frgcore.config.flow import CompleteFlow, Flow
-from frgcore.config.method import Method
+from frgcore.config.method import Method, Tufrg
 from frgcore.errors import InputError
+from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
+from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.cost import Cost
 from frgcore.solvers.registry import needs_of
 
@@ -15,6 +17,19 @@ from frgcore.solvers.registry import needs_of
 def checked_method(model: Model, method: Method) -> Method:
     """The method with its default mesh. Whether a Python model has a lattice shows only once it is built."""
     return method.on_lattice("method") if model.dimension else method
+
+
+def flowing_model(model: Model, method: Method) -> Model:
+    """The SU(2) form of a spinful model in which nothing depends on spin, if the method allows; else `model`.
+
+    Given bonds mean the flow exactly as it is written. And C without D, or D without C, sums other diagrams
+    with spin indices than without.
+    """
+    if not (model.spinful and isinstance(method, Tufrg) and method.has_automatic_bonds):
+        return model
+    same_diagrams = ("C" in method.channels) == ("D" in method.channels)
+    reduces = same_diagrams and not method.self_energy and spin_independent(model)
+    return spin_averaged(model) if reduces else model
 
 
 def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
@@ -39,4 +54,5 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
     """Raises InputError if the point cannot run."""
     method = checked_method(model, method)
+    model = flowing_model(model, method)
     return needs_of(model, method).cost(checked_flow(model, method, flow), ranks)

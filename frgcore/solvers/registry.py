@@ -23,6 +23,7 @@ _NEEDS = {
 }
 _VERTICES = {
     "bonds": "tufrg.vertex.BondVertex",
+    "su2_bonds": "tufrg.spinful_vertex.SpinfulVertex",
     "grid": "grid.vertex.GridVertex",
     "patches": "npatch.vertex.PatchVertex",
 }
