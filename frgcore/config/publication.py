@@ -5,7 +5,7 @@ The models are the paper's and are fixed; what can be set is the resolution.
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, model_validator
 
 from frgcore.config.base import Section
 from frgcore.config.method import Tufrg
@@ -39,6 +39,11 @@ class CriticalU(Section):
             name: [Tufrg.model_validate(self.method.model_dump() | change) for change in ({}, *listed)]
             for name, listed in changes.items()
         }
+
+    @field_serializer("method")
+    def _without_accuracy(self, method: Tufrg) -> dict[str, Any]:
+        """A fixed mesh has none, and a new key in the settings would have stored data computed again."""
+        return method.model_dump(exclude={"accuracy"})
 
     @model_validator(mode="after")
     def _fixed_meshes(self) -> Self:

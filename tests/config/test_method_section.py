@@ -5,6 +5,7 @@ from points import EULER
 
 import frgcore
 from frgcore.config.point import parse_point, read_point
+from frgcore.config.publication import CriticalU
 from frgcore.scan.identity import point_hash
 from frgcore.scan.planning.plan import Plan
 from frgcore.scan.store import Store
@@ -66,6 +67,12 @@ def test_an_axis_needs_no_method_section(section, key, values):
     assert [getattr(entry.point.method, key) for entry in entries] == values
     assert {entry.point.method.mesh for entry in entries} == {"auto"}
     assert entries[0].hash != entries[1].hash
+
+
+def test_the_settings_of_a_publication_gain_no_key():
+    settings = CriticalU(method={"mesh": [6, 6], "refine": 3, "bond_length": 1})
+    text = settings.model_dump_json()
+    assert "accuracy" not in text and CriticalU.model_validate_json(text) == settings
 
 
 def test_accuracy_goes_with_given_bonds():

@@ -117,6 +117,15 @@ def test_a_checkpoint_of_version_3_resumes(name, mesh, scale, error, tmp_path, c
     assert (resumed.critical_scale, resumed.scale_error) == pytest.approx((scale, error), rel=1e-5)
 
 
+def test_a_checkpoint_of_version_3_with_automatic_bonds_is_set_aside(tmp_path, caplog):
+    point = tufrg({"name": "hubbard", "U": 3.0}, [2, 2], 1, "auto")
+    path = Path(shutil.copy(STORED / "v3_automatic_bonds.checkpoint", tmp_path))
+    with caplog.at_level("INFO", "frgcore"):
+        restarted = run_point(parse_point(point), checkpoint=Checkpoint(path, 300))
+    assert "another point or release" in caplog.text and "resuming" not in caplog.text
+    assert np.array_equal(sample(restarted), sample(frgcore.run(point)))
+
+
 @pytest.mark.parametrize("version", [3, 4])
 def test_a_stored_doubt_keeps_its_words_and_its_error_bar(version):
     stored = frgcore.load(STORED / f"v{version}_missed_peak.h5")
