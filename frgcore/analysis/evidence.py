@@ -1,6 +1,6 @@
 """The variables that each analysis adds to a point's dataset. docs/orders.md lists them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from frgcore.analysis.bond_basis import BondBasis
 from frgcore.analysis.elements import largest_elements
 from frgcore.analysis.gap import in_momentum_space, singlet_and_triplet, solve_gap
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
+from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.analysis.spectrum import winner
-from frgcore.analysis.symmetry.mode import Classifier, Mode
+from frgcore.analysis.symmetry.mode import Classifier, Mode, in_phase, member
+from frgcore.basis.bonds import Bonds
 
 Variables = dict[str, Any]  # as xarray takes them
 ByKind = dict[str, NDArray]  # for each kind of order, with a first axis over the rows of some matrices
@@ -104,36 +106,63 @@ def susceptibilities(matrices: OrderMatrices, both_loops: Both) -> Variables:
     return variables | _contest(matrices, "chi_leading", (on_mesh, deciding))
 
 
-def gap_equation(matrices: OrderMatrices, loops: dict[str, NDArray], modes: int) -> Variables:
-    """The first `modes` solutions of the linear gap equation, or up to the leading one's last partner."""
+def gap_equation(
+    matrices: OrderMatrices, loops: dict[str, NDArray], spectrum: PairingSpectrum | None, modes: int
+) -> Variables:
+    """The leading gap, and the first `modes` singular vectors of V χ⁰, or all up to the one most like it.
+
+    The gap is that of the `spectrum`. In a cluster, or if nothing attracts there, it is a singular vector.
+    """
     gap = solve_gap(matrices.whole["SC"][0], loops["SC"][0])
-    count = min(max(modes, gap.leading[-1] + 1), len(gap.values))
     classify = Classifier(matrices, "SC", matrices.momentum(0))
+    basis: BondBasis = matrices
+    if spectrum and spectrum.leading:
+        basis, irrep = spectrum.basis, spectrum.leading.irrep
+        left = in_phase(member(spectrum.leading_gaps))
+        held = left[matrices.bonds.among(basis.bonds)]
+        leading, right = gap.most_like(held), loops["SC"][0] @ held
+        right = right / np.linalg.norm(right) if leading[0] >= 0 else 0 * right
+    else:
+        leading = gap.first_attractive
+        left, right, irrep = gap.left[leading[0]], gap.right[leading[0]], classify(gap.left[leading]).irrep
+
+    count = min(max(modes, leading.max() + 1), len(gap.values))
     vectors = singlet_and_triplet(matrices, np.array([gap.left[:count], gap.right[:count]]))
-    weights = (abs(vectors) ** 2).sum(axis=2)
+    weights, field, bonds = (
+        (abs(vectors) ** 2).sum(axis=2),
+        singlet_and_triplet(basis, left),
+        basis.site_bonds,
+    )
     variables = {
         "side": ["left", "right"],
         "gap_singular_value": ("mode", gap.values[:count]),
         "gap_eigenvalue": ("mode", gap.eigenvalues[:count]),
-        "gap_mode_irrep": ("mode", [classify.name(left) for left in gap.left[:count]]),
+        "gap_mode_irrep": ("mode", [classify.name(each) for each in gap.left[:count]]),
         "gap_vector": complex_variable(("side", "mode", "bond", "pauli"), vectors),
         "gap_singlet_weight": (("side", "mode"), weights[..., 0]),
         "gap_triplet_weight": (("side", "mode"), weights[..., 1:].sum(axis=-1)),
-        "gap_leading_mode": gap.leading[0],
-        "gap_irrep": classify(gap.left[gap.leading]).irrep,
+        "gap_leading_mode": leading[0],
+        "gap_irrep": irrep,
+        "gap_on_bonds": complex_variable(("gap_bond", "pauli"), field),
+        "gap_bond_start": ("gap_bond", bonds.start),
+        "gap_bond_end": ("gap_bond", bonds.end),
+        "gap_bond_cell": (("gap_bond", "component"), bonds.cells),
     }
     if (
         matrices.mesh.shape
         and _ENTRIES_OF_PAIR * matrices.mesh.size * matrices.model.sites**2 <= _MAX_ENTRIES
     ):
-        variables |= _gap_on_mesh(matrices, vectors[:, gap.leading[0]])
+        sides = (bonds, field), (matrices.site_bonds, singlet_and_triplet(matrices, right))
+        variables |= _gap_on_mesh(matrices, sides)
     return variables
 
 
-def _gap_on_mesh(matrices: OrderMatrices, sides: NDArray) -> Variables:
-    """ψ(k) and d(k) of one mode, from its left and right vectors (side, site bonds, μ)."""
-    bonds, mesh, axes = matrices.site_bonds, matrices.mesh, _axes(matrices, "k")
-    delta = np.array([in_momentum_space(bonds.start, bonds.end, bonds.cells, v, mesh.momenta) for v in sides])
+def _gap_on_mesh(matrices: OrderMatrices, sides: Iterable[tuple[Bonds, NDArray]]) -> Variables:
+    """ψ(k) and d(k) of the left and the right vector, each given as site bonds and a field (bonds, μ)."""
+    mesh, axes = matrices.mesh, _axes(matrices, "k")
+    delta = np.array(
+        [in_momentum_space(on.start, on.end, on.cells, field, mesh.momenta) for on, field in sides]
+    )
     delta = delta.reshape(2, *mesh.shape, *delta.shape[2:])
     return _mesh_coordinates(matrices, "k") | {
         "gap_psi": complex_variable(("side", *axes, "site", "site2"), delta[..., 0, :, :]),

@@ -1,4 +1,4 @@
-"""The linearised gap equation λ Δ = V χ⁰ Δ at q = 0, with V the pairing vertex, in the basis of bonds.
+"""The modes of the gap equation λ Δ = V χ⁰ Δ at q = 0, with V the pairing vertex, between bonds.
 
 Its kernel is not Hermitian, so it is decomposed as V χ⁰ = U Σ W†. The left vectors U show the gap's symmetry;
 the right ones, W ∝ χ⁰ V U, are weighted towards the Fermi surface.
@@ -18,6 +18,7 @@ _SEARCHED = 64  # singular values among which an attractive one is looked for
 # the digits.
 _NULL = 1e-12
 _TINY = 1e-300
+_NO_OVERLAP = 1e-3  # the loops keep the symmetry better than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,18 @@ class Gap:
     eigenvalues: NDArray  # ⟨u|χ⁰ V χ⁰|u⟩ / ⟨u|χ⁰|u⟩: λ if u solves the equation, negative if it is repulsive
 
     @property
-    def leading(self) -> NDArray:
+    def first_attractive(self) -> NDArray:
         """The indices of the first attractive mode (if none, of the first mode) and of its partners."""
-        first = int((self.eigenvalues > 0).argmax())
-        equal = abs(self.values - self.values[first]) <= DEGENERATE * self.values[first]
-        return np.flatnonzero(equal & (np.sign(self.eigenvalues) == np.sign(self.eigenvalues[first])))
+        return self._partners(int((self.eigenvalues > 0).argmax()))
+
+    def most_like(self, gap: NDArray) -> NDArray:
+        """Likewise for the mode that overlaps most with a part (bonds,) of a normalised gap; [−1] if none does."""
+        overlaps = abs(self.left.conj() @ gap)
+        return self._partners(int(overlaps.argmax())) if overlaps.max() > _NO_OVERLAP else np.array([-1])
+
+    def _partners(self, mode: int) -> NDArray:
+        equal = abs(self.values - self.values[mode]) <= DEGENERATE * self.values[mode]
+        return np.flatnonzero(equal & (np.sign(self.eigenvalues) == np.sign(self.eigenvalues[mode])))
 
 
 def solve_gap(vertex: NDArray, loop: NDArray) -> Gap:

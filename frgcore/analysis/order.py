@@ -22,6 +22,7 @@ from frgcore.analysis.mean_field.ordered import (
 )
 from frgcore.analysis.names import name_of
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
+from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
 from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
@@ -66,6 +67,8 @@ class Order:
         disagreement: Whether one of the analyses names another kind, or another irrep of the gap.
         tendency: For a flow with no instability, the pairing that would come first, with its `label`,
             `irrep`, `eigenvalue` and `scale`. Else None.
+        pairings: The leading pairing eigenvalue of each irrep at the final scale, the largest first, on the
+            scale of `tendency.eigenvalue`. It is 0 where nothing attracts. Empty for a finite cluster.
         state: The mean-field state at T = 0, if the `methods` include `"mean_field"`. Else None.
     """
 
@@ -78,6 +81,7 @@ class Order:
     competing: bool
     disagreement: bool
     tendency: Tendency | None
+    pairings: dict[str, float]
     state: OrderedState | None
     _variables: evidence.Variables = field(repr=False)
     _attributes: dict[str, Any] = field(repr=False)
@@ -159,7 +163,13 @@ def find_order(result: Result, settings: Analysis) -> Order:
     on_mesh = OrderMatrices(result.model, result.vertex)
     matrices = on_mesh.deciding
     maps, leading = evidence.on_mesh_and_deciding(on_mesh, lambda each: leading_values(each, each.own))
-    variables = evidence.by_kind(on_mesh, "eigenvalue", maps, leading) | _analyses(result, on_mesh, settings)
+    spectrum = (
+        PairingSpectrum(result, matrices, _refine(result, matrices)) if result.model.dimension else None
+    )
+    variables = evidence.by_kind(on_mesh, "eigenvalue", maps, leading) | (
+        spectrum.variables() if spectrum else {}
+    )
+    variables |= _analyses(result, on_mesh, spectrum, settings)
     if result.diverged:
         kind, row, rates = _diverging(result, matrices, leading)
         variables |= rates
@@ -179,13 +189,14 @@ def find_order(result: Result, settings: Analysis) -> Order:
     variables |= finding.variables | state_evidence.scalars(state)
     if finding.solved:
         variables |= state_evidence.details(finding.solved)
-    tendency = pairing_tendency(result, matrices, _refine(result, matrices))
+    tendency = pairing_tendency(result, spectrum) if spectrum else None
     q = np.full(result.model.dimension, np.nan) if finding.q is None else finding.q
     summary = finding.verdict() | {"q": ("component", q)} | _about_flow(result, matrices, tendency)
     return Order(
         **finding.verdict(),
         q=tuple(q.tolist()),
         tendency=tendency,
+        pairings=spectrum.eigenvalues if spectrum else {},
         state=state,
         _variables=summary | evidence.coordinates(on_mesh) | variables,
         _attributes=_provenance(result, settings),
@@ -281,7 +292,9 @@ def _refine(result: Result, matrices: OrderMatrices) -> int:
     return matrices.stride * int(np.max(result.columns.get("refine", 1), initial=1))
 
 
-def _analyses(result: Result, matrices: OrderMatrices, settings: Analysis) -> evidence.Variables:
+def _analyses(
+    result: Result, matrices: OrderMatrices, spectrum: PairingSpectrum | None, settings: Analysis
+) -> evidence.Variables:
     variables = evidence.elements(matrices) if "elements" in settings.methods else {}
     if {"susceptibility", "gap"} & set(settings.methods):
         scale, refine = result.final_scale, _refine(result, matrices)
@@ -289,5 +302,5 @@ def _analyses(result: Result, matrices: OrderMatrices, settings: Analysis) -> ev
         if "susceptibility" in settings.methods:
             variables |= evidence.susceptibilities(matrices, loops)
         if "gap" in settings.methods:
-            variables |= evidence.gap_equation(matrices.deciding, loops[1], settings.gap_modes)
+            variables |= evidence.gap_equation(matrices.deciding, loops[1], spectrum, settings.gap_modes)
     return variables

@@ -4,6 +4,7 @@ The model's spin structure says which sum of channels that is. A spinful model i
 spin is reduced to its SU(2) form first.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,7 @@ from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Channel, Vertex
 from frgcore.solvers.tufrg.spinful_vertex import SpinfulVertex
+from frgcore.solvers.tufrg.vertex import BondVertex
 
 KINDS = ("SDW", "CDW", "SC")
 _NAMES: tuple[Channel, ...] = ("P", "C", "D")
@@ -101,10 +103,22 @@ class OrderMatrices(BondBasis):
 
     def reduced(self, name: Channel, matrices: NDArray) -> NDArray:
         """Matrices (rows, M, M) of a channel, or of its loop, from the vertex's bonds to `bonds`."""
+        return _opposite_spins(name, matrices, self._spin_pairs) if self._reduce else matrices
+
+    def channels_on_mesh(self) -> BondVertex | None:
+        """The vertex in the spin structure of `model`, if it keeps the three channels apart."""
+        vertex = self._vertex
+        if not isinstance(vertex, BondVertex):
+            return None
         if not self._reduce:
-            return matrices
-        left, right = (self._spin_pairs[:, s, t] for s, t in _SPINS[name])
-        return matrices[:, left[:, None], right]
+            return vertex
+        bonds, spin_pairs = without_spin(vertex.bonds)
+        phi = [_opposite_spins(name, vertex.rows.local[:, i], spin_pairs) for i, name in enumerate(_NAMES)]
+        group = vertex.group  # whose operations leave the spins alone
+        of_sites = replace(
+            group, images=group.images[:, ::2] // 2, shifts=group.shifts[:, ::2], phases=group.phases[:, ::2]
+        )
+        return BondVertex(bonds, of_sites, replace(vertex.rows, local=np.stack(phi, axis=1)))
 
     def _given_bonds(self) -> Bonds:
         return self._vertex.bonds
@@ -139,6 +153,11 @@ class PeakMatrices(OrderMatrices):
 
     def _read(self, name: Channel, whole: bool) -> NDArray:
         return (self.peaks.whole if whole else self.peaks.own)[:, CHANNELS.index(name)]
+
+
+def _opposite_spins(name: Channel, matrices: NDArray, spin_pairs: NDArray) -> NDArray:
+    left, right = (spin_pairs[:, s, t] for s, t in _SPINS[name])
+    return matrices[:, left[:, None], right]
 
 
 def hermitian(matrices: NDArray) -> NDArray:

@@ -9,21 +9,16 @@ from math import exp, nan
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from frgcore.analysis.labels import label_of
-from frgcore.analysis.order_matrices import OrderMatrices, hermitian
-from frgcore.analysis.symmetry.mode import Classifier
+from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.flow.result import Result
 from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
-from frgcore.solvers.tufrg.loops import BondLoops
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
 _FEWEST_STATES = 1e-4  # ρ × bandwidth; less is within the error of the loops
 _MESH_SHARE = 0.1  # of the usual number of momenta, on which the bands' edges are found
-_NOISE = 1e-5  # of the largest eigenvalue in size
-_DEGENERATE = 1e-3  # partners of an irrep are split this little by the loops' error
 
 
 @dataclass(frozen=True)
@@ -36,27 +31,18 @@ class Tendency:
     scale: float  # where it would diverge; 0 if that is below the smallest number
 
 
-def pairing_tendency(result: Result, matrices: OrderMatrices, refine: int) -> Tendency | None:
+def pairing_tendency(result: Result, spectrum: PairingSpectrum) -> Tendency | None:
     """None unless the flow reached `stop`, resolved, with a Fermi surface and some attraction on it."""
     if result.status != "stop" or not result.resolved or "P" not in result.point["method"]["channels"]:
         return None
-    if not matrices.model.dimension:
+    density, higher = (
+        each.diagonal().real.mean() for each in (spectrum.density, spectrum.density_at(doubled=True))
+    )
+    if not _on_fermi_surface(spectrum.basis.model, density, higher) or not (mode := spectrum.leading):
         return None
-    density, higher = _densities_of_states(matrices, result.final_scale, refine)
-    if not _on_fermi_surface(matrices.model, density.diagonal().real.mean(), higher.diagonal().real.mean()):
-        return None
-    # V ρ has the eigenvalues of the Hermitian ρ^½ V ρ^½.
-    weights, states = np.linalg.eigh(density)
-    root = states * np.sqrt(weights.clip(0))
-    vertex = matrices.whole["SC"][0]
-    values, vectors = np.linalg.eigh(root.conj().T @ vertex @ root)
-    if values[-1] <= _NOISE * abs(values).max():
-        return None
-    gaps = vertex @ root @ vectors[:, values >= (1 - _DEGENERATE) * values[-1]]
-    mode = Classifier(matrices, "SC", matrices.momentum(0))(np.linalg.qr(gaps)[0].T)
-    eigenvalue = float(values[-1])
+    eigenvalue = max(spectrum.eigenvalues.values())
     return Tendency(
-        label_of(matrices, mode), mode.irrep, eigenvalue, result.final_scale * exp(-1 / eigenvalue)
+        label_of(spectrum.basis, mode), mode.irrep, eigenvalue, result.final_scale * exp(-1 / eigenvalue)
     )
 
 
@@ -76,11 +62,3 @@ def _on_fermi_surface(model: Model, density: float, higher: float) -> bool:
     in_band = ((energies.min(axis=0) < 0) & (energies.max(axis=0) > 0)).any()
     level = _METALLIC * higher < density < higher / _METALLIC
     return bool(in_band and level and density * np.ptp(energies) > _FEWEST_STATES)
-
-
-def _densities_of_states(matrices: OrderMatrices, scale: float, refine: int) -> NDArray:
-    """ρ between bonds at the scale and at twice that, (2, M, M)."""
-    if matrices.peaks:
-        return hermitian(matrices.reduced("P", matrices.peaks.cooper_loop))
-    loops = BondLoops(matrices.propagator, matrices.mesh, matrices.bonds, matrices.q[:1], matrices.group)
-    return hermitian(np.array([each * loops.sharp(each, refine)[0, 0] for each in (scale, 2 * scale)]))

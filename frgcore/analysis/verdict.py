@@ -10,7 +10,7 @@ import numpy as np
 from frgcore.errors import DamagedFile, InputError
 from frgcore.netcdf import write_netcdf
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # The scalars of the first version, by the function that converts them.
 _TYPES: dict[Callable, tuple[str, ...]] = {
@@ -46,18 +46,25 @@ def write_order(order: _Analysed, path: str | os.PathLike) -> None:
 
 
 def read_verdict(path: str | os.PathLike) -> dict[str, Any]:
-    """The scalar variables of the file, and q as a list."""
+    """The scalar variables of the file, q as a list, and the pairings by irrep."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs["format_version"]
             is_flow = "format" in file.attrs  # whose versions are its own; it fails below
             if version > FORMAT_VERSION and not is_flow:
                 raise InputError(f"{path}: written by a newer frgcore (format {version}); upgrade frgcore")
-            return _scalars(file, version) | {"q": file["q"][()].tolist()}
+            return _scalars(file, version) | {"q": file["q"][()].tolist(), "pairings": _pairings(file)}
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (OSError, KeyError, RuntimeError) as error:
         raise DamagedFile(f"{path}: not an analysis file, or damaged; run `frgcore analyze` again") from error
+
+
+def _pairings(file: h5py.File) -> dict[str, float]:
+    """A cluster has none, and nor has a file before version 4."""
+    if "pairing_irrep" not in file:
+        return {}
+    return dict(zip(file["pairing_irrep"].asstr()[()], file["pairing_eigenvalue"][()].tolist()))
 
 
 def _scalars(file: h5py.File, version: int) -> dict[str, Any]:

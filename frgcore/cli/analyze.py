@@ -82,6 +82,10 @@ def _describe(result: "Result", order: "Order") -> str:
     eigenvalues = data["peak_eigenvalue" if "peak_eigenvalue" in data else "eigenvalue"][1]
     tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], eigenvalues)}
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
+    if attractive := [
+        f"{irrep or 'any irrep'} {value:.3g}" for irrep, value in order.pairings.items() if value
+    ]:
+        lines.append("pairings: " + ", ".join(attractive))
     if order.competing:
         lines.append("competing: another kind of order is close")
     if order.disagreement and order.kind != "none":

@@ -5,6 +5,7 @@ Each panel's function returns its title.
 
 import os
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
+from frgcore.analysis.gap import in_momentum_space
 from frgcore.flow.result import Result
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
@@ -102,25 +104,45 @@ def _star(result: Result, data: xr.Dataset, kind: str) -> NDArray | None:
 
 
 def draw_leading_gap(axes: Axes, model: Model, data: xr.Dataset) -> str:
-    """That of the superconducting state; else the first attractive solution of the linear gap equation."""
+    """That of the superconducting state; else the leading solution of the linear gap equation."""
     if data.get("state_kind") == "SC" and not data.state_q.any():
-        field, title = data.state_on_bonds[0], "gap"
-    elif "gap_vector" in data and not (data.gap_eigenvalue > 0).any():
-        return _blank(axes, "leading pairing", "no attraction")
-    elif "gap_vector" in data:
-        field = data.gap_vector.sel(side="left").isel(mode=data.gap_leading_mode.item())
-        title = f"leading pairing, {irrep_text(data.gap_irrep.item())}".rstrip(", ")
-    else:
+        field, bonds, title = data.state_on_bonds[0], "bond", "gap"
+    elif "gap_on_bonds" not in data:
         return _blank(axes, "gap")
+    elif not (data.get("pairing_eigenvalue", data.gap_eigenvalue) > 0).any():
+        return _blank(axes, "leading pairing", "no attraction")
+    else:
+        field, bonds = data.gap_on_bonds, "gap_bond"
+        title = f"leading pairing, {irrep_text(data.gap_irrep.item())}".rstrip(", ")
     gap = field.values @ [1, 1j]  # the dataset holds real and imaginary parts
     if model.dimension:
-        draw_gap(axes, model, data, gap)
+        start, end, cells = (data[f"{bonds}_{name}"].values for name in ("start", "end", "cell"))
+        draw_gap(axes, model, partial(in_momentum_space, start, end, cells, gap))
     else:
         draw_pairs(LatticeView.of(axes, model, data), np.zeros(0), gap)
     return title
 
 
+def _pairings(axes: Axes, data: xr.Dataset) -> str:
+    """The leading eigenvalue of each irrep that attracts."""
+    values = data.pairing_eigenvalue[data.pairing_eigenvalue > 0]
+    if not len(values):
+        return _blank(axes, "gap equation", "no attraction")
+    places = np.arange(len(values))
+    axes.bar(places, values.values, 0.7, color=KIND_COLOURS["SC"])
+    axes.set_xticks(places, [irrep_text(irrep) for irrep in values.pairing_irrep.values])
+    axes.set(
+        xlabel="irrep", ylabel=r"pairing eigenvalue $\lambda$", xlim=(-0.6, data.sizes["pairing_irrep"] - 0.4)
+    )
+    axes.tick_params(top=False, bottom=False)
+    _logarithmic(axes, values.values)
+    return "gap equation"
+
+
 def _gap_values(axes: Axes, model: Model, data: xr.Dataset) -> str:
+    """A cluster has no irreps to rank, and shows the singular values instead."""
+    if "pairing_eigenvalue" in data:
+        return _pairings(axes, data)
     if "gap_singular_value" not in data:
         return _blank(axes, "gap equation")
     modes, attractive = np.arange(data.sizes["mode"]), data.gap_eigenvalue.values > 0

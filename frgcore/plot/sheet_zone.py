@@ -1,13 +1,13 @@
 """Functions of momentum on a point's sheet: maps over the zone, and what lies on the Fermi surface."""
 
+from collections.abc import Callable
+
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from frgcore.analysis.gap import in_momentum_space
 from frgcore.analysis.symmetry.fields import time_reversal
 from frgcore.analysis.symmetry.mode import in_phase
 from frgcore.model.bands.zone import ZonePlane
@@ -18,6 +18,8 @@ from frgcore.plot import style
 from frgcore.plot.fermi_lines import FermiLines
 from frgcore.plot.field_colours import FieldColours, colour_bar
 from frgcore.plot.zone_axes import ZoneAxes
+
+Gap = Callable[[NDArray], NDArray]  # from reduced momenta to (k, μ, site, site)
 
 _ORBITAL_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 _SAME_LEVEL = 1e-9
@@ -101,14 +103,14 @@ def draw_orbital_weights(axes: Axes, model: Model) -> str:
     return lines.title + (f", {lines.view.where}" if model.dimension == 3 else "")
 
 
-def draw_gap(axes: Axes, model: Model, data: xr.Dataset, field: NDArray) -> None:
-    """The gap `field` (bond, μ) on the Fermi surface; in 1D, along the bands next to it."""
+def draw_gap(axes: Axes, model: Model, gap: Gap) -> None:
+    """The gap on the Fermi surface; in 1D, along the bands next to it."""
     if model.dimension == 1:
-        _draw_gap_of_chain(axes, model, data, field)
+        _draw_gap_of_chain(axes, model, gap)
         return
     lines = _fermi_lines(axes, model)
     if len(lines):
-        gaps, has_sign = _in_bands(model, data, field, lines.k, lines.band)
+        gaps, has_sign = _in_bands(model, gap, lines.k, lines.band)
         colours = FieldColours.of(gaps)
         widths = np.full(len(gaps), 2.2) if colours.signed else 0.4 + 2.4 * abs(gaps)
         lines.draw(colors=style.GREY, linewidths=widths + 0.6)
@@ -126,27 +128,25 @@ def _fermi_lines(axes: Axes, model: Model) -> FermiLines:
     return lines
 
 
-def _draw_gap_of_chain(axes: Axes, model: Model, data: xr.Dataset, field: NDArray) -> None:
+def _draw_gap_of_chain(axes: Axes, model: Model, gap: Gap) -> None:
     k = np.linspace(-0.5, 0.5, 201)[:, None]
     energies = model.energies(k)
     bands = np.argsort(abs(energies).min(axis=0))[:2]
-    gaps, has_sign = _in_bands(model, data, field, np.tile(k, (len(bands), 1)), bands.repeat(len(k)))
-    for band, gap in zip(bands, gaps.real.reshape(len(bands), -1)):
-        (curve,) = axes.plot(2 * k, gap)
+    gaps, has_sign = _in_bands(model, gap, np.tile(k, (len(bands), 1)), bands.repeat(len(k)))
+    for band, along in zip(bands, gaps.real.reshape(len(bands), -1)):
+        (curve,) = axes.plot(2 * k, along)
         crossings = np.flatnonzero(np.diff(energies[:, band] > 0))
-        axes.plot(2 * k[crossings], gap[crossings], "o", color=curve.get_color())
+        axes.plot(2 * k[crossings], along[crossings], "o", color=curve.get_color())
     axes.set(xlabel=r"$k a / \pi$ (dots: Fermi points)", xlim=(-1, 1), ylim=(-1.1, 1.1))
     axes.set_ylabel(r"$\Delta / \Delta_\mathrm{max}$" if has_sign else r"$|\Delta| / \Delta_\mathrm{max}$")
 
 
-def _in_bands(
-    model: Model, data: xr.Dataset, field: NDArray, k: NDArray, band: NDArray
-) -> tuple[NDArray, bool]:
+def _in_bands(model: Model, gap: Gap, k: NDArray, band: NDArray) -> tuple[NDArray, bool]:
     """⟨u|Δ T†|u⟩, which pairs u(k) with its time-reversed partner, relative to the largest.
 
     And whether it has a sign: without time reversal, or for a triplet within a Kramers doublet, it is |Δ|.
     """
-    parts = in_momentum_space(data.bond_start.values, data.bond_end.values, data.bond_cell.values, field, k)
+    parts = gap(k)
     points = np.arange(len(k))
     if model.spinful:  # Δ = (ψ + d·σ) iσ_y
         by_spin = np.einsum("kmij,mst->kisjt", parts, PAULI @ (1j * PAULI[2]))

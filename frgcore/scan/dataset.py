@@ -17,7 +17,7 @@ from frgcore.scan.table import write_table
 from frgcore.scan.verdicts import Verdict, Verdicts, order_of
 from frgcore.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Each variable's value where there is no verdict, and its meaning.
 VARIABLES: dict[str, tuple[Any, str]] = {
@@ -98,6 +98,9 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
         variables[stored] = (dimensions, values, {"description": meaning})
     q = _momenta(shape, rows)
     variables["q"] = ((*dimensions, "component"), q, {"description": "in units of the reciprocal vectors"})
+    irreps, eigenvalues = _pairings(shape, rows)
+    meaning = "the leading pairing eigenvalue of each irrep at the final scale"
+    variables["pairing_eigenvalue"] = ((*dimensions, "pairing_irrep"), eigenvalues, {"description": meaning})
     attributes = {
         "format_version": FORMAT_VERSION,
         "frgcore_version": __version__,
@@ -107,7 +110,7 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
         "log_axes": json.dumps(points.scan.log_axes()),
         "columns": json.dumps(points.columns),
     }
-    return xr.Dataset(variables, _coordinates(points), attributes)
+    return xr.Dataset(variables, _coordinates(points) | {"pairing_irrep": irreps}, attributes)
 
 
 def _momenta(shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> np.ndarray:
@@ -118,6 +121,16 @@ def _momenta(shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> np.ndarra
     for index, vector in vectors.items():
         q[index][: len(vector)] = vector
     return q
+
+
+def _pairings(shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> tuple[np.ndarray, np.ndarray]:
+    """The irreps of all points, and the eigenvalues (*shape, irreps): NaN where a point's group lacks one."""
+    found = {index: row.get("pairings", {}) for index, row in rows.items()}
+    irreps = sorted({irrep for pairings in found.values() for irrep in pairings}) or [""]
+    eigenvalues = np.full((*shape, len(irreps)), np.nan)
+    for index, pairings in found.items():
+        eigenvalues[index] = [pairings.get(irrep, np.nan) for irrep in irreps]
+    return np.array(irreps, dtype=object), eigenvalues
 
 
 def _coordinates(points: Points) -> dict[str, Any]:

@@ -60,7 +60,7 @@ class Classifier:
             name, degeneracy = irrep.name, max(degeneracy, irrep.dimension)
             if self._basis.model.dimension > 1:
                 degrees = harmonic_degrees(irrep, self._group.rotations)
-        field = self._basis.components(self._kind, _member(space))
+        field = self._basis.components(self._kind, member(space))
         return Mode(self._kind, self._group.q, in_phase(field), name, degeneracy, degrees)
 
     def _coefficients(self, fields: NDArray) -> NDArray:
@@ -81,7 +81,7 @@ def in_phase(field: NDArray) -> NDArray:
     return field * (abs(largest) / largest / np.linalg.norm(field))
 
 
-def _member(space: NDArray) -> NDArray:
+def member(space: NDArray) -> NDArray:
     """A vector of the space that does not depend on the basis in which it is given."""
     weights = (abs(space) ** 2).sum(axis=0)
     return space[:, _first_of_largest(weights)].conj() @ space  # the projection of that bond on the space

@@ -27,6 +27,7 @@ RESERVED = {
     *("disagreement", "final_scale", "resolved_scale", "status", "chemical_potential", "hash", "label_held"),
     *("scale_error", "doubts", "q_checked", "longest_bond"),
     *("tendency", "tendency_irrep", "tendency_eigenvalue", "tendency_scale"),
+    *("pairing_irrep", "pairing_eigenvalue"),
     *("q", "component", "point", "check", "boundary"),
 }
 

@@ -25,7 +25,7 @@ from frgcore.solvers.propagators.velocities import speeds, symmetric_sides
 SINGLE = np.complex64  # the tail is a correction, good to a percent; this halves its time and memory
 
 _DECAY_LENGTHS = 5.0  # v/ω at the lowest frequency, that the torus spans
-_MOST_POINTS = {2: 256**2, 3: 64**3}  # of the torus, by dimension
+_MOST_POINTS = {2: 256**2, 3: 48**3}  # of the torus, by dimension
 _MOST_PRODUCTS, _MOST_ELEMENTS = 2e7, 2e6  # points × bonds², and points × orbitals²
 _LEAST_SIDE = 16
 _RATIO = 2.5  # of neighbouring ω − Λ

@@ -16,7 +16,7 @@ from frgcore.solvers.pairing.symmetry import PairSymmetry
 from frgcore.solvers.propagators.bare import BarePropagator
 
 # Patches of each band, all around the zone, by dimension.
-_MOST_PATCHES, _FEWEST_PATCHES = {2: 128, 3: 960}, {2: 24, 3: 96}
+_MOST_PATCHES, _FEWEST_PATCHES = {2: 128, 3: 576}, {2: 24, 3: 96}
 _PATCHES_PER_WIDTH = 6  # times v/Λ, along each direction of the surface: the vertex is smooth within 2Λ/v
 _MOST_ELEMENTS = 6e6  # transfers × carriers²
 _MOST_CARRIERS = 24  # beyond which no further shell of them is taken

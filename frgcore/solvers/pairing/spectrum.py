@@ -24,7 +24,7 @@ from frgcore.solvers.pairing.symmetry import PairSymmetry
 from frgcore.solvers.pairing.tail import NEAREST_TO_POLE, tail_on_pairs
 from frgcore.solvers.tufrg.vertex import BondVertex
 
-_NOISE = 1e-5  # of the largest eigenvalue in size
+_NOISE = 1e-6  # of the largest eigenvalue in size
 _DEGENERATE = 1e-3  # partners are split this little by the loops' error
 _NO_STATES = 1e-12  # of the largest eigenvalue of ρ
 _ROUNDING = 1e-13  # of the largest real part
