@@ -119,7 +119,8 @@ def gap_equation(
     if spectrum and spectrum.leading:
         basis, irrep = spectrum.basis, spectrum.leading.irrep
         left = in_phase(member(spectrum.leading_gaps))
-        held = left[matrices.bonds.among(basis.bonds)]
+        places = matrices.bonds.among(basis.bonds)
+        held = np.where(places >= 0, left[places], 0)
         leading, right = gap.most_like(held), loops["SC"][0] @ held
         right = right / np.linalg.norm(right) if leading[0] >= 0 else 0 * right
     else:

@@ -72,7 +72,7 @@ class PairingSpectrum:
         return cooper_spectrum(shell, vertex, matrices.bonds, whole, self.density, bool(matrices.peaks))
 
     def _has_tail(self) -> bool:
-        """It belongs to a flow of all channels from above the bare bands. Given bonds are meant as they are."""
+        """Only a flow of all channels from above the bare bands has one. Given bonds are meant as they are."""
         method, flow = self._result.point["method"], self._result.point["flow"]
         is_whole = set(method["channels"]) == set(CHANNELS) and not method.get("self_energy")
         from_above = flow["start"] >= self._matrices.propagator.largest_energy

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from frgcore.errors import InputError
 
-READABLE_FORMAT = 3
+READABLE_FORMAT = 4
 ROW = "point"  # the one dimension of a point table, or of a scan without axes
 
 
