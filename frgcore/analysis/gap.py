@@ -36,7 +36,7 @@ class Gap:
         return self._partners(int((self.eigenvalues > 0).argmax()))
 
     def most_like(self, gap: NDArray) -> NDArray:
-        """Likewise for the mode most like what the bonds hold of a normalised gap; [−1] if none is like it."""
+        """Likewise for the mode most like what the bonds hold of a normalised gap; [−1] if there is none."""
         overlaps = abs(self.left.conj() @ gap)
         return self._partners(int(overlaps.argmax())) if overlaps.max() > _NO_OVERLAP else np.array([-1])
 

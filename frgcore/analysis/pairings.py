@@ -12,10 +12,9 @@ from frgcore.analysis.bond_basis import BondBasis, without_spin
 from frgcore.analysis.order_matrices import OrderMatrices, hermitian
 from frgcore.analysis.symmetry.mode import Classifier, Mode
 from frgcore.flow.result import Result
-from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.leading_pairings import Pairings
 from frgcore.solvers.pairing.shell import FermiShell
-from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum
+from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum, has_tail
 from frgcore.solvers.tufrg.loops import BondLoops
 
 _INDEPENDENT = 1e-3  # the least singular value of a partner among others, relative to the largest
@@ -72,11 +71,11 @@ class PairingSpectrum:
         return cooper_spectrum(shell, vertex, matrices.bonds, whole, self.density, bool(matrices.peaks))
 
     def _has_tail(self) -> bool:
-        """Only a flow of all channels from above the bare bands has one. Given bonds are meant as they are."""
-        method, flow = self._result.point["method"], self._result.point["flow"]
-        is_whole = set(method["channels"]) == set(CHANNELS) and not method.get("self_energy")
-        from_above = flow["start"] >= self._matrices.propagator.largest_energy
-        return is_whole and from_above and method.get("bond_length") == "auto"
+        """Bonds that the user gives are meant as they are, and a self-energy would change the bands."""
+        method, start = self._result.point["method"], self._result.point["flow"]["start"]
+        if method.get("bond_length") != "auto" or method.get("self_energy"):
+            return False
+        return has_tail(self._matrices.propagator, method["channels"], start)
 
 
 def _for_one_spin(pairings: Pairings) -> Pairings:

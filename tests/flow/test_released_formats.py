@@ -158,6 +158,11 @@ def test_an_analysis_of_version_2_holds_its_error_bar():
     assert (verdict["critical_scale"], verdict["scale_error"]) == pytest.approx((0.2383036857, 0.06103807169))
 
 
+def test_an_analysis_of_version_3_has_a_tendency_and_no_pairings():
+    verdict = read_verdict(STORED / "v3_analysis.nc")
+    assert (verdict["tendency"], verdict["tendency_irrep"], verdict["pairings"]) == ("d-wave SC", "B1", {})
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_an_analysis_from_before_names_has_its_label_as_its_name(version):
     verdict = read_verdict(STORED / f"v{version}_analysis.nc")

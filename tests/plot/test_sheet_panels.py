@@ -95,6 +95,16 @@ def test_a_d_wave_gap_changes_its_colour_on_the_diagonals(axes):
     assert abs(np.sign(redness * (abs(x) - abs(y)))[clear].mean()) == 1
 
 
+def test_the_gap_that_is_drawn_is_that_of_the_tendency(axes):
+    result = frgcore.run({"model": {"name": "hubbard", "U": 0.02, "t_prime": -0.3, "filling": 0.2}})
+    data = frgcore.analyze(result, methods=["gap"]).dataset
+    assert data.tendency == "g-wave SC" and "2" in draw_leading_gap(axes, result.model, data)
+    lines = axes.collections[-1]
+    x, y = np.mean(lines.get_segments(), axis=1).T
+    redness, form = lines.get_colors()[:, 0] - lines.get_colors()[:, 2], np.sin(4 * np.arctan2(y, x))
+    assert abs(np.sign(redness * form)[abs(form) > 0.3].mean()) == 1
+
+
 def test_the_caption_tells_of_spinless_fermions_and_of_every_term():
     hop = {"type": "four_leg", "V": [0.3, -0.1], "add_conjugate": True}
     terms = [hop | {"legs": [{}, {"R": [0, 1]}, {}, {"R": [side, 0]}]} for side in (1, -1)]

@@ -15,6 +15,8 @@ import xarray as xr
 import yaml
 from working_folder import TOY, Folder
 
+import frgcore
+from frgcore.analysis.verdict import read_verdict, write_order
 from frgcore.cli import main
 from frgcore.cluster.site import Site
 from frgcore.config.yaml_file import read_yaml
@@ -152,6 +154,23 @@ def test_a_table_becomes_coordinates_and_no_cell_a_formula():
     stored = xr.load_dataset(dataset.write(dataset.assemble(points, {(1,): {"label": "FM"}}), Path("table")))
     assert stored.label.dims == ("point",) and stored.U[stored.label == "FM"].item() == 2.5
     assert set(stored.data_vars) <= {*RESERVED, *STATE_VARIABLES}
+
+
+def test_points_of_different_symmetry_share_one_axis_of_irreps():
+    rows, orders = {}, []
+    for index, name in enumerate(["hubbard", "triangular"]):
+        method = {"name": "tufrg", "mesh": [6, 6], "bond_length": 1, "skip_q_check": True}
+        orders.append(frgcore.analyze(frgcore.run({"model": {"name": name, "U": -4}, "method": method})))
+        write_order(orders[-1], "analysis.nc")
+        rows[index,] = read_verdict("analysis.nc")
+    points = checked({"axes": {"mu": [0, 1, 2]}}).scans["scan"]
+    values = xr.load_dataset(dataset.write(dataset.assemble(points, rows), Path("mixed"))).pairing_eigenvalue
+    assert values.pairing_irrep.values.tolist() == ["A1", "A2", "B1", "B2", "E", "E1", "E2"]
+    for row, order in zip(values, orders):
+        assert (
+            row.dropna("pairing_irrep").to_series().to_dict() == order.pairings and order.pairings["A1"] > 1
+        )
+    assert values[2].isnull().all()
 
 
 def test_ranks_that_snakemake_is_told_replace_those_of_the_config():

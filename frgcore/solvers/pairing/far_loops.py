@@ -64,11 +64,12 @@ class FarLoops:
         return (self.torus.points + half) % self.torus.extent - half
 
     def at(self, q: NDArray) -> NDArray:
-        """χ(q) = Σ_T exp(i q·T) χ[T] at any reduced momenta, (q, m, m'), by cubic splines."""
+        """χ(q) = Σ_T exp(i q·T) χ[T], faded, at reduced momenta: (q, m, m'), by splines."""
         spline, sharpening = _spline(self.torus, q)
+        factors = sharpening * self.fading(self.cells)
         half = np.empty((len(q), len(self.bonds), len(self.bonds)), SINGLE)
         for row, in_cells in enumerate(self.rows(self.weights)):
-            cube = (in_cells * sharpening).reshape(-1, *self.torus.shape)
+            cube = (in_cells * factors[self.offset_of[row]]).reshape(-1, *self.torus.shape)
             half[:, row] = spline @ fft.ifftn(cube, axes=self._axes, norm="forward").reshape(len(cube), -1).T
         return half + half.conj().mT
 
@@ -89,7 +90,6 @@ class FarLoops:
         bonds, cells = self.bonds, self.cells[points]
         green = self._green.reshape(*self._green.shape[:3], -1)
         factors = (-weights / (2 * np.pi)).astype(np.float32)[:, None]
-        fading = self.fading(cells)
         steps, step_of = np.unique(bonds.cells, axis=0, return_inverse=True)
         for m in range(len(bonds)):
             outward = factors * green[self._start[m]][..., points]  # [a', ω, T]
@@ -98,7 +98,7 @@ class FarLoops:
                 back = green[:, self._end[m]].take(self.torus.index(bonds.cells[m] - step - cells), axis=-1)
                 for other in np.flatnonzero(step_of == index):
                     row[other] = (outward[self._start[other]] * back[self._end[other]]).sum(axis=0)
-            yield row * fading[self.offset_of[m]]
+            yield row
 
 
 def frequency_rule(scale: float, lowest: float, highest: float) -> tuple[NDArray, NDArray]:

@@ -18,10 +18,12 @@ from frgcore.basis.bonds import Bonds, bonds_within
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import short_basis
+from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.leading_pairings import Pairings
 from frgcore.solvers.pairing.shell import FermiShell, between_interacting
 from frgcore.solvers.pairing.symmetry import PairSymmetry
 from frgcore.solvers.pairing.tail import NEAREST_TO_POLE, tail_on_pairs
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.tufrg.vertex import BondVertex
 
 _NOISE = 1e-6  # of the largest eigenvalue in size
@@ -47,6 +49,11 @@ class _Solution(NamedTuple):
     largest: float  # the largest eigenvalue in size
 
 
+def has_tail(propagator: BarePropagator, channels: str, start: float) -> bool:
+    """Whether a flow sums all that the tail continues: every channel, from above the bands."""
+    return set(channels) == set(CHANNELS) and start >= propagator.largest_energy
+
+
 def bond_spectrum(model: Model, bonds: Bonds, whole: NDArray, density: NDArray, torus: Mesh) -> Pairings:
     """Between the bonds alone, which may wrap around the `torus`.
 
@@ -62,7 +69,7 @@ def cooper_spectrum(
 ) -> Pairings:
     """With the tail, where the `shell` has pairs on a Fermi surface; else as `bond_spectrum`. Collective.
 
-    `vertex` is a flow of all three channels on a mesh, whose loops were `smoothed` or not. `whole` holds
+    `vertex` is a flow on a mesh that `has_tail`, whose loops were `smoothed` or not. `whole` holds
     those of its elements whose pairs lie on the `bonds`, which may be longer than its own.
     """
     model, symmetry, pairs = shell.model, shell.symmetry, shell.pairs

@@ -64,8 +64,8 @@ class TorusChannels:
         return self._unwrapped(whole)
 
     def own(self) -> NDArray:
-        """Φ_C and Φ_D, faded like the bubble."""
-        return self._unwrapped(self._own) * self._loops.fading(self.cells).T[:, self._offset_of]
+        """Φ_C and Φ_D, faded."""
+        return self._faded(self._own)
 
     def is_beyond(self, bonds: Bonds) -> NDArray:
         """Which elements of these channels a pairing matrix between the bonds lacks.
@@ -91,7 +91,7 @@ class TorusChannels:
         rows = (row[kept] for m, row in enumerate(loops.rows(weights, points)) if m in kept)
         for m, row in enumerate(rows):
             np.add.at(wrapped[:, m], places, row.T * window[:, self._offset_of[m]])
-        return self._unwrapped(wrapped)
+        return self._faded(wrapped)
 
     @cached_property
     def _own(self) -> NDArray:
@@ -102,6 +102,9 @@ class TorusChannels:
         phi = np.array([short.channel(name, np.arange(mesh.size)) for name in _NAMES])
         cube = phi.reshape(len(_NAMES), *mesh.shape, -1)
         return np.fft.fftn(cube, axes=range(1, cube.ndim - 1), norm="forward").reshape(phi.shape)
+
+    def _faded(self, on_torus: NDArray) -> NDArray:
+        return self._unwrapped(on_torus) * self._loops.fading(self.cells).T[:, self._offset_of]
 
     def _unwrapped(self, on_torus: NDArray) -> NDArray:
         return (on_torus[..., self._places, :, :] * self._shares).astype(SINGLE)
