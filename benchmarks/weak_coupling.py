@@ -1,4 +1,4 @@
-"""The square lattice's pairing tendency at U → 0, against second-order theory on the Fermi surface."""
+"""The square lattice's pairing eigenvalues at U → 0, against second-order theory on the Fermi surface."""
 
 import sys
 from pathlib import Path
@@ -13,8 +13,6 @@ POINTS = [(0.0, n) for n in (0.3, 0.45, 0.55, 0.65, 0.8, 0.9)] + [
     (-0.3, n) for n in (0.4, 0.6, 0.85, 1.0, 1.3)
 ]
 
-AUTOMATIC_BONDS = 3.17
-
 
 def _leading(values: dict[str, float], count: int) -> str:
     ranked = sorted(values, key=values.__getitem__, reverse=True)[:count]
@@ -23,15 +21,12 @@ def _leading(values: dict[str, float], count: int) -> str:
 
 
 if __name__ == "__main__":
-    print("| t′ | Electrons | Second order | The same, with our bonds | frgcore |\n|---|---|---|---|---|")
+    print("| t′ | Electrons | Second order | frgcore |\n|---|---|---|---|")
     for t_prime, electrons in POINTS:
         result = frgcore.run(
             {"model": {"name": "hubbard", "t_prime": t_prime, "U": U, "electrons": electrons}}
         )
-        found, mu = frgcore.analyze(result, methods=[]).tendency, result.model.mu
-        cells = [
-            _leading(eigenvalues(t_prime, mu, side=1024), 2),
-            _leading(eigenvalues(t_prime, mu, reach=AUTOMATIC_BONDS), 1),
-            _leading({found.irrep: found.eigenvalue / U**2}, 1) if found else "none",
-        ]
-        print(f"| {t_prime:g} | {electrons:g} | {' | '.join(cells)} |", flush=True)
+        exact = eigenvalues(t_prime, result.model.mu, side=1024)
+        found = frgcore.analyze(result, methods=[]).pairings
+        ours = {irrep: found[irrep] / U**2 for irrep in exact}
+        print(f"| {t_prime:g} | {electrons:g} | {_leading(exact, 2)} | {_leading(ours, 2)} |", flush=True)

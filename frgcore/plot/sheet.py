@@ -30,7 +30,7 @@ from frgcore.plot.sheet_zone import draw_gap, draw_orbital_weights, draw_over_zo
 _PANELS_HEIGHT, _HEADLINE_HEIGHT, _LINE_HEIGHT = 6.3, 0.28, 0.15  # inches
 _NOISE = 1e-12  # of the largest χ⁰ V χ⁰
 _LEAST_RANGE = 30  # of the axis of singular values, as a factor
-_MOST_MODES = 12  # of the gap equation, that fit into their panel
+_MOST_MODES, _MOST_IRREPS = 12, 7  # of the gap equation, that fit into their panel
 
 
 @style.journal()
@@ -124,15 +124,17 @@ def draw_leading_gap(axes: Axes, model: Model, data: xr.Dataset) -> str:
 
 
 def _pairings(axes: Axes, data: xr.Dataset) -> str:
-    """The leading eigenvalue of each irrep that attracts."""
-    values = data.pairing_eigenvalue[data.pairing_eigenvalue > 0]
+    """The eigenvalues of the most attractive irreps."""
+    values = data.pairing_eigenvalue[data.pairing_eigenvalue > 0][:_MOST_IRREPS]
     if not len(values):
         return _blank(axes, "gap equation", "no attraction")
     places = np.arange(len(values))
     axes.bar(places, values.values, 0.7, color=KIND_COLOURS["SC"])
     axes.set_xticks(places, [irrep_text(irrep) for irrep in values.pairing_irrep.values])
     axes.set(
-        xlabel="irrep", ylabel=r"pairing eigenvalue $\lambda$", xlim=(-0.6, data.sizes["pairing_irrep"] - 0.4)
+        xlabel="irrep",
+        ylabel=r"pairing eigenvalue $\lambda$",
+        xlim=(-0.6, min(data.sizes["pairing_irrep"], _MOST_IRREPS) - 0.4),
     )
     axes.tick_params(top=False, bottom=False)
     _logarithmic(axes, values.values)

@@ -26,7 +26,8 @@ from frgcore.solvers.pairing.tail import NEAREST_TO_POLE, tail_on_pairs
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.tufrg.vertex import BondVertex
 
-_NOISE = 1e-6  # of the largest eigenvalue in size
+# Of the largest eigenvalue in size. A true λ is that small only at weak coupling, where it needs the tail.
+_NOISE, _NOISE_WITH_TAIL = 1e-5, 1e-6
 _DEGENERATE = 1e-3  # partners are split this little by the loops' error
 _NO_STATES = 1e-12  # of the largest eigenvalue of ρ
 _ROUNDING = 1e-13  # of the largest real part
@@ -185,7 +186,7 @@ def _smoothest_fields(model: Model, bonds: Bonds, states: NDArray, values: NDArr
 
 
 def _leading(solutions: dict[str, _Solution], bonds: Bonds, with_tail: bool) -> Pairings:
-    noise = _NOISE * max(each.largest for each in solutions.values())
+    noise = (_NOISE_WITH_TAIL if with_tail else _NOISE) * max(each.largest for each in solutions.values())
     eigenvalues = {
         name: each.eigenvalue if each.eigenvalue > noise else 0.0 for name, each in solutions.items()
     }
