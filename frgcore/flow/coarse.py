@@ -5,21 +5,21 @@ from copy import deepcopy
 from math import exp
 
 from frgcore.basis.bonds import Bonds
-from frgcore.basis.mesh import Mesh
 from frgcore.config.method import Tufrg
 from frgcore.flow.adaptive import has_diverged, integrate_adaptive
 from frgcore.flow.interface import Problem
 from frgcore.flow.state import State
 from frgcore.parallel import Rows
+from frgcore.solvers.coarse.levels import Level, levels_of
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
-from frgcore.solvers.coarse.solver import CoarseSolver, coarse_meshes
+from frgcore.solvers.coarse.solver import CoarseSolver
 from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.rungs import Depth
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.track import Track, riders_step
-from frgcore.solvers.tufrg.bond_choice import chosen_bonds
+from frgcore.solvers.tufrg.bond_choice import Shells
 
 _STRETCH = 1.0  # in ln Λ: the flow goes on by such stretches, as far as it is asked for
 _STRETCHES_KEPT = 4
@@ -30,43 +30,46 @@ Keep = Callable[[State, Tape], None]  # is offered a coarse flow for a checkpoin
 
 
 class CoarseFlows:
-    """The `meshes` that a point may try, and what flows on them share: bonds, G, and the riders' loops."""
+    """The `levels` that a point may try, and what flows on them share: G, and the riders' loops."""
 
     def __init__(self, problem: Problem[Tufrg]) -> None:
         model, propagator, method = problem.model, problem.propagator, problem.method
-        self._problem, self._bonds = problem, chosen_bonds(model, None, method)
-        self.meshes = coarse_meshes(model, propagator, self._bonds)
-        on_rungs = RungGreen(
+        self.problem, self.levels = problem, levels_of(model, propagator, method)
+        self._on_rungs = RungGreen(
             propagator, problem.flow, Depth.of(model, propagator), Accuracy(), method.symmetry
         )
-        self._loops = PointLoops(on_rungs, self._bonds)
+        self._loops: dict[Bonds, PointLoops] = {}
         self._green: NearGreen | None = None
 
-    def start(self, mesh: Mesh, keep: Keep, longer: bool = True) -> "CoarseFlow":
-        """With `longer`, its tape also records what longer bonds would be given."""
-        problem, reach = self._problem, needed_reach(self._problem.propagator, mesh, self._bonds)
+    def start(self, level: Level, keep: Keep) -> "CoarseFlow":
+        problem, reach = self.problem, needed_reach(self.problem.propagator, level.mesh, level.bonds)
         if self._green is None or (2 * reach >= self._green.box.extent).any():
             self._green = NearGreen(problem.propagator, reach, problem.method.symmetry)
-        return CoarseFlow(problem, mesh, self._bonds, self._green, self._loops, keep, longer)
+        return CoarseFlow(problem, level, self._green, self._loops_of, keep, level not in self.levels.coarser)
+
+    def _loops_of(self, bonds: Bonds) -> PointLoops:
+        if bonds not in self._loops:
+            self._loops[bonds] = PointLoops(self._on_rungs, bonds)
+        return self._loops[bonds]
 
 
 class CoarseFlow:
     """It runs only as far down as it is told to, and never below `lowest`. Collective.
 
-    Riders read what it has recorded from its `track`. They cannot make it go on.
+    Riders read what it has recorded: with its own bonds from its `track`, and with the level's longer ones
+    from `medium` and `long`. They cannot make it go on. Only a flow that `may_be_last` needs an error bar.
     """
 
     def __init__(
         self,
         problem: Problem[Tufrg],
-        mesh: Mesh,
-        bonds: Bonds,
+        level: Level,
         green: NearGreen,
-        loops: PointLoops,
+        loops_of: Callable[[Bonds], PointLoops],
         keep: Keep,
-        longer: bool,
+        may_be_last: bool,
     ) -> None:
-        flow, self.mesh, self._keep = problem.flow, mesh, keep
+        model, flow, self.level, self._keep = problem.model, problem.flow, level, keep
         self.lowest = min(green.lowest, flow.start / 2)
         self._flow = flow.model_copy(
             update={
@@ -75,10 +78,16 @@ class CoarseFlow:
                 "stop": self.lowest,
             }
         )
-        self.solver = CoarseSolver(problem.model, green, problem.method, self._flow, mesh, bonds)
-        self.state, self.tape = State(self.solver.initial(), flow.start), Tape(self.solver, longer)
-        self.track = Track(flow, self.tape, self.tape.kept, loops, riders_step(flow))
-        self._earlier: list[State] = []
+        self.solver = CoarseSolver(model, green, problem.method, self._flow, level)
+        self.state, self._earlier = State(self.solver.initial(), flow.start), list[State]()
+        long_bonds = [bonds for bonds in (level.long, level.medium) if bonds]
+        shells = Shells.of(model, problem.method) if may_be_last and not long_bonds else None
+        self.tape = Tape(self.solver, long_bonds, shells)
+        self.track, *longer = (
+            Track(flow, self.tape, crosstalk, loops_of(crosstalk.bonds), riders_step(flow))
+            for crosstalk in (self.tape.kept, *self.tape.reaching)
+        )
+        self.long, self.medium = (longer[0], longer[-1]) if longer else (self.track, self.track)
 
     def resume(self, state: State) -> None:
         """From a checkpoint."""

@@ -22,6 +22,7 @@ from frgcore.solvers.protocol import Solver
 from frgcore.solvers.registry import make_solver
 from frgcore.solvers.riders.branches import flowing_branches
 from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.tufrg.bond_choice import Shells
 from frgcore.solvers.tufrg.solver import TufrgSolver
 
 _LARGEST_CLUSTER = 400  # bonds; beyond, riders or eigenvalues would take as long as the flow
@@ -58,7 +59,7 @@ def channel_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -
     if state.rows.local.ndim > 2:  # a checkpoint of format version 1 holds whole matrices
         state.adopt(solver.packing.packed(state.rows.local))
     takes_riders = _takes_riders(solver, problem.method)
-    tape = _tape(solver, state) if takes_riders and flow.integrator == "adaptive" else None
+    tape = _tape(solver, problem.method, state) if takes_riders and flow.integrator == "adaptive" else None
 
     def notes() -> Notes:
         return {"tape": tape.arrays()} if tape else {}
@@ -133,11 +134,11 @@ def _takes_riders(solver: TufrgSolver, method: Tufrg) -> bool:
     return len(solver.bonds) <= _LARGEST_CLUSTER
 
 
-def _tape(solver: TufrgSolver, state: State) -> Tape | None:
+def _tape(solver: TufrgSolver, method: Tufrg, state: State) -> Tape | None:
     """None if the flow has made steps that no tape holds."""
     if state.steps and "tape" not in state.notes:
         return None
-    tape = Tape(solver, longer=True, aliased=bool(solver.model.dimension))
+    tape = Tape(solver, shells=Shells.of(solver.model, method), aliased=bool(solver.model.dimension))
     if state.steps:
         tape.restore(state.notes["tape"])
     return tape

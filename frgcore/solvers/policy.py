@@ -6,6 +6,7 @@ is a choice that nothing was fitted to.
 """
 
 from dataclasses import dataclass, replace
+from math import log2
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,10 @@ class Policy:
     orthogonal: float = 1e-4  # a squared overlap that only another irrep gives, whatever the bonds
     rival: float = 0.1  # of the leader's strength: from there on, a peak takes part in the variants
     resting: float = 0.01  # energy units: below, a channel with no peak at some q stands still there
+    held_weight: float = 0.995  # of the leading eigenvectors, by the bonds that a result keeps; a convention
 
     # Multiples of the threshold, in ascending order
+    strong: float = 1 / 3  # from this strength on a peak rides with the longest bonds; a margin
     contender: float = 0.5  # a peak with such an element takes part in the contest. Ablation
     lower_threshold: float = 2 / 3  # if another order leads there, the verdict is contested; a convention
     unseen: float = 1.5  # a channel that ends higher has diverged unnoticed; a margin over 1
@@ -82,6 +85,18 @@ class Policy:
     most_rise: float = 0.05  # of Λc by a momentum off the mesh, before the flow is unresolved; a convention
     check_precision: float = 0.01  # a fifth of that
     check_ridge_points: int = 8  # fewer than `ridge_points`, since the check should cost less than its flow
+
+    def for_accuracy(self, ratio: float) -> "Policy":
+        """For an error that is `ratio` times the default. The search is never less careful than it is here."""
+        finer = min(ratio, 1.0)
+        return replace(
+            self,
+            mesh_tolerance=ratio * self.mesh_tolerance,
+            moved=finer * self.moved,
+            kind_growth=finer * self.kind_growth,
+            ridge_growth=finer * self.ridge_growth,
+            safety=self.safety - log2(finer) / 2,
+        )
 
     def for_a_check(self) -> "Policy":
         """The shorter search between the momenta of a fixed mesh."""

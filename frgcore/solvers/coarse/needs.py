@@ -5,17 +5,18 @@ from math import inf
 from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
-from frgcore.solvers.coarse.solver import coarse_meshes
+from frgcore.solvers.coarse.levels import levels_of
 from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
 from frgcore.solvers.needs import Needs
 from frgcore.solvers.regulators import regulator_of
-from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 from frgcore.solvers.tufrg.needs import sizes_on
 
 # Of a typical flow.
 _RIDERS, _MATRICES_OF_RIDER, _RUNGS, _NODES_PER_AXIS = 100, 40, 10, 200
 _POINTS_OF_GREEN, _ELEMENTS_OF_GREEN = 2e6, 2**25
 _STATES = 15  # the integrator's copies, and the tape
+_RECORDS = 50  # states that a tape for long bonds holds as well, on every rank
+_BYTES_OF_LONG_COLUMN, _FLOPS_OF_LONG_RIDERS = 1000, 2e3  # for each bond squared, and cubed
 
 
 class AutomaticNeeds(Needs[Tufrg]):
@@ -26,19 +27,23 @@ class AutomaticNeeds(Needs[Tufrg]):
             )
 
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
-        """The time of two coarse flows and a search halfway to `stop`; the memory of the largest mesh."""
-        model, method = self.model, self.method
-        bonds, n = chosen_bonds(model, None, method), model.orbitals
-        meshes = coarse_meshes(model, self.propagator, bonds)
-        first, second, last = (
-            sizes_on(model, self.propagator, method, mesh, ranks) for mesh in (*meshes[:2], meshes[-1])
+        """The time of the levels that always run, with a search halfway to `stop`; the memory of the last."""
+        model, method, n = self.model, self.method, self.model.orbitals
+        levels = levels_of(model, self.propagator, method)
+        certain, bonds = levels.all[: len(levels.coarser) + 1 + levels.required], levels.first.bonds
+        *sizes, last = (
+            sizes_on(model, self.propagator, method, level.mesh, level.bonds, ranks)
+            for level in (*certain, levels.all[-1])
         )
         held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
         held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
         held += _RIDERS * _MATRICES_OF_RIDER * COMPLEX_BYTES * len(bonds) ** 2 + bytes_of_tables(model, inf)
         # One band is integrated in closed form along one axis.
         nodes = _NODES_PER_AXIS ** (model.dimension if n > 1 else model.dimension - 1)
-        flops = EVALUATIONS * (first.step_flops + second.step_flops)
+        flops = EVALUATIONS * sum(each.step_flops for each in sizes)
         flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
+        if (longest := levels.all[-1].long) and (usual := certain[-1].long):
+            held += _RECORDS * last.state * ranks + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
+            flops += _FLOPS_OF_LONG_RIDERS * len(usual) ** 3
         advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"
         return Cost.of(held, flops, ranks, advice)

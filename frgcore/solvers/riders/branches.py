@@ -1,6 +1,7 @@
 """The combinations of channels that each grow as a ladder of their own, dX = X χ̇ X with χ̇ positive."""
 
 from dataclasses import dataclass
+from math import log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from frgcore.model.spin import SpinStructure
 from frgcore.parallel import Rows, world
 from frgcore.solvers.channels import CHANNELS, D, P
+from frgcore.solvers.search.landscape import Growth
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _TIE = 1e-9  # relative; the first of equal momenta is taken, whatever the rounding
@@ -38,6 +40,15 @@ class Branch:
     def strengths(self, blocks: NDArray) -> NDArray:
         """The leading eigenvalue of each X, from (momenta, block, this branch's channels, B, B)."""
         return np.linalg.eigvalsh(self.matrices(blocks))[..., -1].max(axis=1)
+
+    def part_of(self, blocks: NDArray, channels: list[int]) -> NDArray:
+        """This branch's channels, from (momenta, block, these channels, B, B)."""
+        return blocks[:, :, [channels.index(each) for each in self.channels]]
+
+    def growth(self, whole: NDArray, loops: NDArray) -> Growth:
+        """From its channels' X (block, channel, B, B), and χ̇ at Λ, 2Λ and 4Λ, shaped likewise. Collective."""
+        rates = np.linalg.eigvals(self.matrices(whole)[:, None] @ loops).real.max(axis=(0, 2))
+        return Growth(*world().broadcast((log(2) * rates).tolist()))
 
     def on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:
         """The strengths at all irreducible momenta. Collective."""

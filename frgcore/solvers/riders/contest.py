@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,13 +56,13 @@ class Contest:
     def expect(self, down_to: float) -> None:
         """The riders will probably be asked to go this far down."""
         for peak in self.peaks:
-            self._riders_of(peak).expect(max(down_to, peak.last_scale))
+            self.rider(peak).expect(max(down_to, peak.last_scale))
 
     def crossing_above(self, stop: float, share: float = 1.0) -> float | None:
         """One stage of `crossing`, for a caller who records the tape between the stages."""
         first, limit = None, share * self.track.flow.diverge_at
         for peak in self.peaks:  # once one has crossed, the others need go no lower
-            first = self._riders_of(peak).crossing(limit, max(first or stop, peak.last_scale)) or first
+            first = self.rider(peak).crossing(limit, max(first or stop, peak.last_scale)) or first
         return first
 
     def strengths(self, scale: float) -> list[float]:
@@ -70,14 +71,15 @@ class Contest:
 
     def leader(self, scale: float) -> Leader:
         peak = self.peaks[int(np.argmax(self.strengths(scale)))]
-        branch, channels = self.branches[peak.branch], self._riders_of(peak).matrices(self._own(peak, scale))
+        branch, rider = self.branches[peak.branch], self.rider(peak)
+        channels = rider.matrices(self._own(peak, scale))
         values, vectors = np.linalg.eigh(branch.matrices(channels[0]))
         leading = values >= values[-1] - self.policy.nearly_degenerate * abs(values[-1])
-        return Leader(branch, peak, self.track.crosstalk.bonds, vectors[:, leading])
+        return Leader(branch, peak, rider.track.crosstalk.bonds, vectors[:, leading])
 
     def loudest(self, scale: float) -> Peak:
         """The peak with the largest element. With several orbitals that need not be the leader."""
-        sizes = [self._riders_of(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
+        sizes = [self.rider(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
         return self.peaks[world().broadcast(int(np.argmax(sizes)))]
 
     def same_order(self, first: Leader, second: Leader, least_overlap: float | None = None) -> bool:
@@ -89,7 +91,7 @@ class Contest:
         if first.branch != second.branch:
             return False
         q, lattice = np.array(first.peak.q), self.track.model.lattice
-        shared = second.bonds.find(first.bonds.start, first.bonds.end, first.bonds.cells)
+        shared = first.bonds.among(second.bonds)
         second = replace(second, bonds=first.bonds, vectors=second.vectors[shared])
         images, carried = _images(second, self.track.tape.solver.group)
         nearest = int(_distances(images, q).argmin())
@@ -105,7 +107,7 @@ class Contest:
         earlier = self.crossing(scale, self.policy.lower_threshold) or scale
         return not self.same_order(self.leader(scale), self.leader(earlier))
 
-    def preferring_symmetry(self, scale: float) -> tuple["Contest", float]:
+    def preferring_symmetry(self, scale: float) -> tuple[Self, float]:
         """The contest with a more symmetric momentum in the leader's place, and its Λc; or else this one.
 
         That momentum must be as strong a little below `scale`. It is a pinned one, or one on a mirror line:
@@ -116,10 +118,7 @@ class Contest:
         candidates = _more_symmetric_than(leader, self.track.model.lattice, policy.beside_a_line)
         if not len(candidates):
             return self, scale
-        riders = Riders(self.track, leader.branch.channels, candidates)
-        lower = scale * (1 - policy.pinned_within)
-        lower = riders.crossing(policy.far_beyond * self.track.flow.diverge_at, lower) or lower
-        strengths = world().broadcast(leader.branch.strengths(riders.own(lower)))
+        strengths = self._strengths_at(leader.peak, candidates, scale * (1 - policy.pinned_within))
         as_good = candidates[strengths >= self._strength(leader.peak, scale)]
         if not len(as_good):
             return self, scale
@@ -130,7 +129,14 @@ class Contest:
         # It is another mode, with smaller elements. The peaks that set Λc must stay where they are.
         return self._among([rival, *self.peaks]), scale
 
-    def _among(self, peaks: list[Peak]) -> "Contest":
+    def _strengths_at(self, peak: Peak, momenta: NDArray, scale: float) -> NDArray:
+        """Of a peak's branch at other momenta, at this scale or where the first of them is near its pole."""
+        branch = self.branches[peak.branch]
+        riders = Riders(self.track, branch.channels, momenta)
+        scale = riders.crossing(self.policy.far_beyond * self.track.flow.diverge_at, scale) or scale
+        return world().broadcast(branch.strengths(riders.own(scale)))
+
+    def _among(self, peaks: list[Peak]) -> Self:
         """It shares this contest's riders."""
         other = copy(self)
         other.peaks = peaks
@@ -142,26 +148,32 @@ class Contest:
         That holds for the other branch of particles and holes too, since a result has both at each momentum.
         """
         peaks = {(rival.branch, rival.q): rival}
-        needed = self._strength_on_the_way(rival, scale * (1 + self.policy.pinned_within))
+        needed = self.strength_on_the_way(rival, scale * (1 + self.policy.pinned_within))
         for peak in self.peaks:
             alike = self.branches[peak.branch].pairing == self.branches[rival.branch].pairing
-            if alike and self._strength_on_the_way(replace(peak, branch=rival.branch), scale) >= needed:
+            if alike and self.strength_on_the_way(replace(peak, branch=rival.branch), scale) >= needed:
                 peak = replace(peak, q=rival.q)
             peaks.setdefault((peak.branch, peak.q), peak)
         return list(peaks.values())
 
-    def _strength_on_the_way(self, peak: Peak, scale: float) -> float:
+    def strength_on_the_way(self, peak: Peak, scale: float) -> float:
         """Of a peak that may not have been followed to this scale. Infinite if it does not get there."""
         limit, lowest = self.policy.far_beyond * self.track.flow.diverge_at, max(scale, peak.last_scale)
-        return np.inf if self._riders_of(peak).crossing(limit, lowest) else self._strength(peak, scale)
+        return np.inf if self.rider(peak).crossing(limit, lowest) else self._strength(peak, scale)
 
     def _strength(self, peak: Peak, scale: float) -> float:
         return world().broadcast(float(self.branches[peak.branch].strengths(self._own(peak, scale))[0]))
 
     def _own(self, peak: Peak, scale: float) -> NDArray:
-        return self._riders_of(peak).own(min(max(scale, peak.last_scale), self.track.flow.start))
+        rider = self.rider(peak)
+        own = rider.own(min(max(scale, peak.last_scale), self.track.flow.start))
+        return self.branches[peak.branch].part_of(own, rider.channels)
 
-    def _riders_of(self, peak: Peak) -> Riders:
+    def rider_at(self, pairing: bool, q: tuple[float, ...]) -> Riders | None:
+        """One that has all channels of pairs, or of particles and holes, if the contest keeps such riders."""
+        return None
+
+    def rider(self, peak: Peak) -> Riders:
         if (peak.branch, peak.q) not in self._riders:
             channels, q = self.branches[peak.branch].channels, np.array([peak.q])
             self._riders[peak.branch, peak.q] = Riders(self.track, channels, q, remember=True)

@@ -7,6 +7,7 @@ the flow runs, and a `Crosstalk` turns one set of them into the matrices W.
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from copy import copy
 from functools import reduce
 from math import log, prod
@@ -17,13 +18,15 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.columns import distinct_cells
 from frgcore.jit import kernel, uint
-from frgcore.solvers.tufrg.bond_choice import core_bonds, longer_bonds
-from frgcore.solvers.tufrg.elements import Elements, shared_elements
+from frgcore.solvers.tufrg.bond_choice import Shells
+from frgcore.solvers.tufrg.elements import Elements, elements_in_longer_bonds, shared_elements
 from frgcore.solvers.tufrg.mesh_projection import RealSpace
 from frgcore.solvers.tufrg.packing import Packing
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 Shared = tuple[Elements, Elements]  # the same configurations as elements of W, and of the flow's channels
+
+_RECENT = 2  # the scales in one step of a rider
 
 
 class Crosstalk:
@@ -72,23 +75,35 @@ def _scatter(
 class Tape:
     """The crosstalk of a solver's flow at each of its steps, the same on all ranks.
 
-    Beside what the flow itself uses, `kept`, it can hold two variants from which errors are estimated:
-    `longer` reaches bonds that the flow does not keep, and `aliased` adds the elements half a torus away,
-    as a mesh with half the points would. Both take what they add from the shortest bonds alone.
+    Beside what the flow itself uses, `kept`, it holds for each set of `long_bonds` all that the flow has to
+    give to them, as `reaching`. Half the torus must be longer than they are.
+
+    A flow without those can estimate its errors from two variants, which take what they add from the shortest
+    of its `shells` alone. `longer` reaches a few further shells, and `aliased` adds the elements half a torus
+    away, as a mesh with half the points would.
     """
 
-    def __init__(self, solver: ChannelSolver, longer: bool, aliased: bool = False) -> None:
-        self.solver, self._core = solver, core_bonds(solver.model, solver.bonds)
+    def __init__(
+        self,
+        solver: ChannelSolver,
+        long_bonds: Sequence[Bonds] = (),
+        shells: Shells | None = None,
+        aliased: bool = False,
+    ) -> None:
+        self.solver = solver
         self.scales: list[float] = []
         self._records: list[NDArray] = []  # (value or slope by ln Λ, places)
+        self._recent: dict[float, NDArray] = {}  # riders that go down together ask for the same scales
         self._is_closed = self._drifts = False
         own = self._of_the_flow(solver.packing)
-        variants = {"kept": (solver.packing, own)}
-        if longer and (wider := longer_bonds(solver.model, solver.bonds)) is not None:
-            packing = Packing(solver.model, wider, solver.group.keeping(wider))
-            variants["longer"] = packing, _joined(self._of_the_flow(packing), self._beyond(packing))
-        if aliased:
-            variants["aliased"] = solver.packing, _joined(own, self._aliases())
+        variants: dict[str | int, tuple[Packing, Shared]] = {"kept": (solver.packing, own)}
+        variants |= {index: self._reaching(bonds) for index, bonds in enumerate(long_bonds)}
+        if shells and (wider := shells.longer(solver.bonds)) is not None:
+            packing = self._packing(wider)
+            beyond = self._beyond(packing, shells.core(solver.bonds))
+            variants["longer"] = packing, _joined(self._of_the_flow(packing), beyond)
+        if shells and aliased:
+            variants["aliased"] = solver.packing, _joined(own, self._aliases(shells.core(solver.bonds)))
 
         read = Elements.joined([shared[1] for _, shared in variants.values()])
         self._read = RealSpace(read, solver.packing, solver.projection.orbits, solver.equations.mirrored)
@@ -97,6 +112,16 @@ class Tape:
             made[name] = Crosstalk(packing, written, self._read, slice(first, first + len(written.channel)))
             first += len(written.channel)
         self.kept, self.longer, self.aliased = made["kept"], made.get("longer"), made.get("aliased")
+        self.reaching = [made[index] for index in range(len(long_bonds))]
+
+    def _packing(self, bonds: Bonds) -> Packing:
+        return Packing(self.solver.model, bonds, self.solver.group.keeping(bonds))
+
+    def _reaching(self, bonds: Bonds) -> tuple[Packing, Shared]:
+        packing = self._packing(bonds)
+        columns = {each: packing.blocks[each].columns for each in self.solver.equations.projected}
+        wanted = {channel: (kept.left, kept.right) for channel, kept in columns.items()}
+        return packing, elements_in_longer_bonds(bonds, self.solver.bonds, wanted)
 
     def _of_the_flow(self, packing: Packing) -> Shared:
         """What the flow's own bonds share, written in those of `packing`, which include them."""
@@ -105,21 +130,21 @@ class Tape:
         written, read = shared_elements(bonds, bonds, wanted, self.solver.group.mesh)
         return written.renumbered(index), read
 
-    def _beyond(self, packing: Packing) -> Shared:
+    def _beyond(self, packing: Packing, core: Bonds) -> Shared:
         """What reaches the further bonds of `packing`."""
         solver, wanted = self.solver, self._wanted(packing)
-        index = _positions(solver.bonds, packing.bonds)
+        index = solver.bonds.among(packing.bonds)
         for columns in wanted.values():
             columns[index[:, None], index] = False
-        written, read = shared_elements(packing.bonds, self._core, wanted, None)
+        written, read = shared_elements(packing.bonds, core, wanted, None)
         on_torus = (2 * np.abs(read.cells) <= solver.group.mesh.extent).all(axis=1)
-        return written.where(on_torus), read.where(on_torus).renumbered(_positions(self._core, solver.bonds))
+        return written.where(on_torus), read.where(on_torus).renumbered(core.among(solver.bonds))
 
-    def _aliases(self) -> Shared:
+    def _aliases(self, core: Bonds) -> Shared:
         solver = self.solver
-        written, read = shared_elements(solver.bonds, self._core, self._wanted(solver.packing), None)
+        written, read = shared_elements(solver.bonds, core, self._wanted(solver.packing), None)
         read = read._replace(cells=read.cells + solver.group.mesh.extent // 2)
-        return written, read.renumbered(_positions(self._core, solver.bonds))
+        return written, read.renumbered(core.among(solver.bonds))
 
     def _wanted(self, packing: Packing) -> dict[int, NDArray]:
         return {each: packing.blocks[each].columns.is_kept() for each in self.solver.equations.projected}
@@ -156,6 +181,11 @@ class Tape:
         if scale <= self.scales[-1]:
             value, slope = self._records[-1]
             return value + slope * (scale / self.scales[-1] - 1) if self._drifts else value
+        if scale not in self._recent:
+            self._recent = dict([*self._recent.items()][1 - _RECENT :]) | {scale: self._interpolated(scale)}
+        return self._recent[scale]
+
+    def _interpolated(self, scale: float) -> NDArray:
         lower = max(1, bisect_left(self.scales, -scale, key=lambda each: -each))
         used = slice(max(lower - 2, 0), lower + 1)
         weights = _hermite_weights([log(each / scale) for each in self.scales[used]])
@@ -179,10 +209,6 @@ def _hermite_weights(nodes: list[float]) -> NDArray:
         steepness = sum(1 / (node - each) for each in others)  # of the Lagrange polynomial, at its node
         weights.append([lagrange**2 * (1 + 2 * node * steepness), -node * lagrange**2])
     return np.array(weights)
-
-
-def _positions(bonds: Bonds, among: Bonds) -> NDArray:
-    return among.find(bonds.start, bonds.end, bonds.cells)
 
 
 def _joined(first: Shared, second: Shared) -> Shared:

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.basis.bonds import Bonds
+from frgcore.model.shells import shell_numbers
+from frgcore.parallel import world
 from frgcore.solvers.channels import CHANNELS, C, D, P
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.matsubara import poles_for
@@ -18,47 +21,66 @@ _MOST_PEAKS = 6
 _NEAR_THE_END = (1.15, 1.04)  # of the final scale: further rows of the history, which is steep there
 
 
-class _Ride(NamedTuple):
+class Ride(NamedTuple):
     """The pairing channel, or the particle-hole ones, at one momentum, followed down to `last`."""
 
     rider: Riders
-    channels: list[int]
     last: float
 
-    def loop_sum(self, frequencies: NDArray, weights: NDArray) -> NDArray:
-        """Σ_j w_j L_sharp(ω_j) between the bonds, (M, M)."""
-        return self.rider.matrices(self.rider.sharp_sum(frequencies, weights))[0, 0]
+    def between(self, bonds: Bonds, blocks: NDArray) -> NDArray:
+        """Some blocks of the rider as matrices (channel, M, M), with zeros for bonds that it does not have."""
+        places = bonds.among(self.rider.track.crosstalk.bonds)
+        matrices = self.rider.matrices(blocks)[0][:, places[:, None], places]
+        return matrices * np.outer(places >= 0, places >= 0)
+
+    def loop_sum(self, bonds: Bonds, frequencies: NDArray, weights: NDArray) -> NDArray:
+        """Σ_j w_j L_sharp(ω_j), (M, M)."""
+        return self.between(bonds, self.rider.sharp_sum(frequencies, weights))[0]
+
+    def density(self, bonds: Bonds, frequency: float) -> NDArray:
+        """ω L(ω), which for pairs at rest is the density of states."""
+        return self.loop_sum(bonds, np.array([frequency]), np.array([frequency]))
 
 
-def final_peaks(contest: Contest, scale: float, resting: float) -> tuple[Peaks, dict[str, NDArray]]:
+def final_peaks(contest: Contest, short: Track, scale: float, resting: float) -> tuple[Peaks, dict[str, NDArray]]:
     """All channels at the strongest peaks and at q = 0, and their history down to `scale`.
 
-    A channel flows no lower than where its peak was left behind, or than `resting` where it has none.
+    Those that have not ridden in the contest do so on the `short` track. A channel flows no lower than where
+    its peak was left behind, or than `resting` where it has none.
     """
-    track = contest.track
     peaks = [contest.peaks[index] for index in np.argsort(contest.strengths(scale), kind="stable")[::-1]]
-    momenta, size = _kept_momenta(peaks, track.model.dimension), len(track.crosstalk.bonds)
-    mirrored = track.tape.solver.equations.mirrored
-    history = _History(track, contest.branches, scale)
+    momenta = _kept_momenta(peaks, short.model.dimension)
+    bonds = _kept_bonds(contest, short.crosstalk.bonds, scale)
+    mirrored, size = short.tape.solver.equations.mirrored, len(bonds)
+    history = _History(short, contest.branches, scale)
     own, whole = np.zeros((2, len(momenta), len(CHANNELS), size, size), complex)
     susceptibilities = np.zeros((len(momenta), 2, size, size), complex)
     for row, q in enumerate(momenta):
-        pairs = _ride(contest, [P], q, scale, resting)
-        holes = _ride(contest, [C] if mirrored else [C, D], q, scale, resting)
+        pairs, holes = (_ride(contest, short, pairing, q, scale, resting) for pairing in (True, False))
         for ride in (pairs, holes):
-            own[row, ride.channels] = ride.rider.matrices(ride.rider.own(ride.last))[0]
-            whole[row, ride.channels] = ride.rider.matrices(ride.rider.whole(ride.last))[0]
+            own[row, ride.rider.channels] = ride.between(bonds, ride.rider.own(ride.last))
+            whole[row, ride.rider.channels] = ride.between(bonds, ride.rider.whole(ride.last))
             history.add(ride)
-        susceptibilities[row, 0] = pairs.loop_sum(*poles_for(track.propagator, pairs.last))
-        susceptibilities[row, 1] = -holes.loop_sum(*poles_for(track.propagator, holes.last))
-        if row == 0:  # ω L_pp(q = 0, ω), at the last scale and at twice that
-            frequencies = np.array([[pairs.last], [2 * pairs.last]])
-            cooper = np.array([pairs.loop_sum(each, each) for each in frequencies])
+        susceptibilities[row, 0] = pairs.loop_sum(bonds, *poles_for(short.propagator, pairs.last))
+        susceptibilities[row, 1] = -holes.loop_sum(bonds, *poles_for(short.propagator, holes.last))
+        if row == 0:
+            cooper = np.array([pairs.density(bonds, each) for each in (pairs.last, 2 * pairs.last)])
     if mirrored:
         own[:, D], whole[:, D] = -own[:, C], -whole[:, C]
-    bonds = track.crosstalk.bonds
-    found = Peaks(np.array(momenta), own, whole, susceptibilities, cooper, bonds, bonds.lengths.max())
+    longest = float(contest.track.crosstalk.bonds.lengths.max())
+    found = Peaks(np.array(momenta), own, whole, susceptibilities, cooper, bonds, longest)
     return found, history.columns(mirrored)
+
+
+def _kept_bonds(contest: Contest, short: Bonds, scale: float) -> Bonds:
+    """The short bonds, and as many further shells as the leading eigenvectors need."""
+    if contest.track.crosstalk.bonds is short:
+        return short
+    leader = contest.leader(scale)
+    shells = shell_numbers(leader.bonds.lengths)
+    weights = np.bincount(shells, (abs(leader.vectors) ** 2).sum(axis=1)).cumsum()
+    needed = world().broadcast(int((weights >= contest.policy.held_weight * weights[-1]).argmax()))
+    return leader.bonds.where(shells <= max(needed, shells[short.among(leader.bonds)].max()))
 
 
 def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:
@@ -68,15 +90,17 @@ def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:
     return list(dict.fromkeys(momenta))[:_MOST_PEAKS]
 
 
-def _ride(contest: Contest, channels: list[int], q: tuple[float, ...], scale: float, resting: float) -> _Ride:
-    track, pairing = contest.track, P in channels
+def _ride(
+    contest: Contest, short: Track, pairing: bool, q: tuple[float, ...], scale: float, resting: float
+) -> Ride:
     here = [
         peak for peak in contest.peaks if peak.q == q and contest.branches[peak.branch].pairing == pairing
     ]
     lowest = max(scale, min((peak.last_scale for peak in here), default=resting))
-    rider = Riders(track, channels, np.array([q]), remember=True)
-    stopped = rider.crossing(contest.policy.bystander_limit * track.flow.diverge_at, lowest)
-    return _Ride(rider, channels, lowest if stopped is None else stopped)
+    rider = contest.rider_at(pairing, q)
+    rider = rider or Riders(short, short.channels_of(pairing), np.array([q]), remember=True)
+    stopped = rider.crossing(contest.policy.bystander_limit * short.flow.diverge_at, lowest)
+    return Ride(rider, lowest if stopped is None else stopped)
 
 
 class _History:
@@ -89,14 +113,14 @@ class _History:
         self._maxima = np.zeros((len(self._scales), len(CHANNELS)))
         self._eigenvalues = {branch: np.full(len(self._scales), -np.inf) for branch in branches}
 
-    def add(self, ride: _Ride) -> None:
+    def add(self, ride: Ride) -> None:
         trail = [ride.rider.own(max(scale, ride.last)) for scale in self._scales]
-        largest = [ride.rider.largest(phi)[0] for phi in trail]
-        self._maxima[:, ride.channels] = np.maximum(self._maxima[:, ride.channels], largest)
+        largest, channels = [ride.rider.largest(phi)[0] for phi in trail], ride.rider.channels
+        self._maxima[:, channels] = np.maximum(self._maxima[:, channels], largest)
         for branch, known in self._eigenvalues.items():
-            if set(branch.channels) <= set(ride.channels):
-                blocks = np.concatenate(trail)[:, :, [ride.channels.index(each) for each in branch.channels]]
-                np.maximum(known, branch.strengths(blocks), out=known)
+            if set(branch.channels) <= set(channels):
+                strengths = [branch.strengths(branch.part_of(phi, channels))[0] for phi in trail]
+                np.maximum(known, strengths, out=known)
 
     def columns(self, mirrored: bool) -> dict[str, NDArray]:
         """If the channels are `mirrored`, D has not ridden and is −C."""

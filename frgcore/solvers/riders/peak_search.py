@@ -93,9 +93,7 @@ def _survey(track: Track, branch: Branch, kinds: SiteKinds, q: NDArray, scale: f
 
     @cache
     def growth(row: int) -> Growth:
-        whole, loops = (each[row] for each in whole_and_loops())
-        rates = np.linalg.eigvals(branch.matrices(whole)[:, None] @ loops).real.max(axis=(0, 2))
-        return Growth(*world().broadcast((log(2) * rates).tolist()))
+        return branch.growth(*(each[row] for each in whole_and_loops()))
 
     def growth_on_kinds() -> NDArray:
         if not kinds:

@@ -53,7 +53,7 @@ class Riders:
     """
 
     def __init__(self, track: Track, channels: Sequence[int], q: NDArray, remember: bool = False) -> None:
-        self._track, self._channels, self._remember = track, list(channels), remember
+        self.track, self.channels, self._remember = track, list(channels), remember
         self._transfers = [Transfer(P in channels, tuple(each)) for each in q.tolist()]
         self._waves = track.crosstalk.waves(q)
         self._rungs, self._ahead = track.loops.rungs, 0.0
@@ -105,7 +105,7 @@ class Riders:
     def loops(self, *scales: float) -> NDArray:
         """χ̇ = ±Λ L(Λ), by which the bare susceptibility grows as ln Λ falls: (riders, block, scale, B, B)."""
         loops = self._summed(self._rungs.growth(*scales))
-        return loops if P in self._channels else -loops
+        return loops if P in self.channels else -loops
 
     def sharp_sum(self, frequencies: NDArray, weights: NDArray) -> NDArray:
         """Σ_j w_j L_sharp(ω_j), whatever the flow's regulator. It has one channel."""
@@ -114,7 +114,7 @@ class Riders:
     def _advance(self, down_to: float) -> None:
         """One step of the grid, or part of one."""
         upper, phi, before, limit = self._trail[-1]
-        on_grid = max(down_to, self._track.next_scale(upper))
+        on_grid = max(down_to, self.track.next_scale(upper))
         lower = max(on_grid, limit)
         while True:
             after, growth = self._step(phi, upper, lower)
@@ -160,9 +160,9 @@ class Riders:
 
     def _change(self, rule: Rule, whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
         """The change of each channel, from a rule for that of one ladder."""
-        channels = self._channels
-        flows = np.array([CHANNELS[channel] in self._track.flowing for channel in channels])
-        spin = self._track.model.spin
+        channels = self.channels
+        flows = np.array([CHANNELS[channel] in self.track.flowing for channel in channels])
+        spin = self.track.model.spin
         if spin.antisymmetric:
             factors = np.array([spin.pair_factor, 1.0, -1.0])  # of X L X in P, C and D
             change, growth = rule(whole, delta * factors[channels, None, None])
@@ -174,8 +174,8 @@ class Riders:
 
     def _crosstalk(self, scale: float) -> NDArray:
         """W, shaped like Φ."""
-        crosstalk, values = self._track.crosstalk, self._track.tape.at(scale)
-        return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self._channels])
+        crosstalk, values = self.track.crosstalk, self.track.tape.at(scale)
+        return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self.channels])
 
     def _in_blocks(self, channels: list[NDArray]) -> NDArray:
         blocks = [self._blocks.from_elements(elements, self._gauge) for elements in channels]
@@ -188,8 +188,9 @@ class Riders:
     def _summed(self, sums: Sums) -> NDArray:
         """With the sums in the place of the channels."""
         left, right = self._blocks.columns.left, self._blocks.columns.right
-        loops = self._track.loops.summed(self._transfers, sums, left, right, self._ahead)
-        return self._in_blocks(list(loops.swapaxes(0, 1)))
+        loops = self.track.loops.summed(self._transfers, sums, left, right, self._ahead)
+        of_pairs, of_holes = self.track.gains
+        return self._in_blocks(list((of_pairs if P in self.channels else of_holes) * loops.swapaxes(0, 1)))
 
 
 def _step_before_pole(step: float, growth: float, rise: float) -> float:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from frgcore.config.flow import DEFAULT_TOLERANCE, CompleteFlow
 from frgcore.model.model import Model
+from frgcore.solvers.channels import C, D, P
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.riders.branches import Branch, flowing_branches
@@ -18,7 +19,7 @@ _GRID_END = 1e-4  # of `stop`
 class Track:
     """All that riders depend on: W from the `tape`, as one of its `crosstalk`s reads it, and their `loops`.
 
-    `step` is in `Depth`.
+    `step` is in `Depth`. `gains` are factors on the loops of pairs and on those of particles and holes.
     """
 
     flow: CompleteFlow
@@ -26,6 +27,7 @@ class Track:
     crosstalk: Crosstalk
     loops: PointLoops
     step: float
+    gains: tuple[float, float] = (1.0, 1.0)
 
     @property
     def model(self) -> Model:
@@ -43,6 +45,12 @@ class Track:
     @cached_property
     def branches(self) -> list[Branch]:
         return flowing_branches(self.model.spin, self.flowing)
+
+    def channels_of(self, pairing: bool) -> list[int]:
+        """All that pairs have, or particles and holes. Where D is −C, it need not ride."""
+        if pairing:
+            return [P]
+        return [C] if self.tape.solver.equations.mirrored else [C, D]
 
     def with_crosstalk(self, crosstalk: Crosstalk) -> "Track":
         """Another of the tape's. If that has other bonds, so have the loops."""

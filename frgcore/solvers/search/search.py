@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.search.climb import Climb, Point, SearchGrid
-from frgcore.solvers.search.landscape import FirstMesh, Heights, Terrain
+from frgcore.solvers.search.landscape import FirstMesh, Growth, Heights, Terrain
 
 _TINY = 1e-12  # stands in for zero in a ratio
 _STORED_STRENGTH, _STORED_WATCHED = -1, -2  # in a checkpoint, where kinds of site count from 0
@@ -269,18 +269,10 @@ class Outlook:
     policy: Policy
 
     def can_diverge(self, point: Point, on_peak: bool = True) -> bool:
-        """Whether the growth in the octaves left, continued as a geometric series, can reach the threshold.
-
-        Beside its peak a logarithm seems to level off. So the last but one octave counts as well, one more is
-        allowed for, and a point that has not been climbed from is not believed to level off at all.
-        """
-        climb, policy, growth = self.climb, self.policy, self.climb.growth(point)
-        ratio = max(later / earlier if earlier > 0 else np.inf for later, earlier in pairwise(growth))
-        ratio = max(ratio, min(ratio / policy.seeming_decay, 1.0) if on_peak else 1.0)
-        ratio = np.clip(ratio, policy.fastest_decay, policy.fastest_rise)
+        climb = self.climb
         octaves = 0.0 if climb.diverged else max(log2(climb.scale / self.end), 0.0)
-        left = growth.present * (1 + (ratio ** np.arange(1, octaves + 1)).sum())
-        return bool(policy.safety * left + climb.loudness(point) / self.threshold >= 1)
+        share = climb.loudness(point) / self.threshold
+        return can_reach_threshold(share, climb.growth(point), octaves, self.policy, on_peak)
 
     def has_split(self, point: Point) -> bool:
         """Whether growth has collapsed where a peak was. It may go on right beside it."""
@@ -309,3 +301,16 @@ class Outlook:
         height = self.climb.height(kind)
         drop = self.climb.drops(point, height).max()
         return bool(drop < self.policy.flat or height(point) / self.threshold + drop < self.policy.hopeless)
+
+
+def can_reach_threshold(share: float, growth: Growth, octaves: float, policy: Policy, on_peak: bool) -> bool:
+    """From this share of it, if the growth in the octaves left is continued as a geometric series.
+
+    Beside its peak a logarithm seems to level off. So the last but one octave counts as well, one more is
+    allowed for, and a point that has not been climbed from is not believed to level off at all.
+    """
+    ratio = max(later / earlier if earlier > 0 else np.inf for later, earlier in pairwise(growth))
+    ratio = max(ratio, min(ratio / policy.seeming_decay, 1.0) if on_peak else 1.0)
+    ratio = np.clip(ratio, policy.fastest_decay, policy.fastest_rise)
+    left = growth.present * (1 + (ratio ** np.arange(1, octaves + 1)).sum())
+    return bool(policy.safety * left + share >= 1)

@@ -1,8 +1,13 @@
-"""The bonds that a TUFRG flow keeps, and the longer ones from which its error is estimated."""
+"""The bonds that a TUFRG flow keeps, and the longer ones from which its error is estimated.
+
+An orbital without interaction is never a leg of the vertex. So automatic bonds leave it out, which is exact.
+"""
 
 from collections.abc import Iterator
+from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds, bonds_on, bonds_within, next_length
 from frgcore.basis.mesh import Mesh
@@ -17,13 +22,9 @@ _FEWEST_IN_CORE = 10
 
 
 def chosen_bonds(model: Model, mesh: Mesh | None, method: Tufrg) -> Bonds:
-    """The bonds that the method names; for auto, all whole shells within the budget that fit the mesh.
-
-    Whatever the budget, auto keeps the bonds that join a cell to its neighbours, or unconventional order
-    could not arise, and those that hold the bare interaction.
-    """
+    """The bonds that the method names; for auto, all whole shells within the budget that fit the mesh."""
     if method.bond_length == "auto":
-        bonds = _within_budget(model, mesh, method.bond_budget or BOND_BUDGET)
+        bonds = Shells.of(model, method).within_budget(method.bond_budget or BOND_BUDGET, mesh)
     elif mesh is None:
         bonds = bonds_within(model, float(method.bond_length))
     else:
@@ -32,50 +33,97 @@ def chosen_bonds(model: Model, mesh: Mesh | None, method: Tufrg) -> Bonds:
     return bonds
 
 
-def _within_budget(model: Model, mesh: Mesh | None, budget: int) -> Bonds:
-    shells = _shells(model)
-    chosen = next(shells)
-    for bonds in shells:
-        if mesh is not None and not bonds.fit(mesh):
-            break
-        if len(bonds) > budget and _joins_cells(model, chosen) and hold(model, chosen):
-            break
-        chosen = bonds
-    return chosen
+class Shells:
+    """All bonds up to ever greater lengths, between the sites that are `legs` of the vertex.
+
+    Every other site has its own bond only, on which its susceptibilities are given. That does not count.
+    """
+
+    def __init__(self, model: Model, legs: NDArray) -> None:
+        self._model, self._is_leg = model, legs.repeat(model.spins)
+        self._every = bonds_within(model, 0.0)  # up to the last known shell, between any sites
+        self._known = [self._between_legs(self._every)]
+
+    @classmethod
+    def of(cls, model: Model, method: Tufrg) -> "Shells":
+        legs = _interacting_sites(model)
+        leaves_out = method.has_automatic_bonds and legs.any() and not method.self_energy
+        return cls(model, legs if leaves_out else np.ones_like(legs))
+
+    def __iter__(self) -> Iterator[Bonds]:
+        index = 0
+        while index < len(self._known) or self._add_one():
+            yield self._known[index]
+            index += 1
+
+    def count(self, bonds: Bonds) -> int:
+        return int(self._is_leg[bonds.start].sum())
+
+    def within_budget(self, budget: int, mesh: Mesh | None = None) -> Bonds:
+        """The most that also fit the mesh. Whatever the budget, they are `enough`."""
+        chosen = self._known[0]
+        for bonds in self:
+            if (mesh is not None and not bonds.fit(mesh)) or (self.count(bonds) > budget and self.enough(chosen)):
+                break
+            chosen = bonds
+        return chosen
+
+    def about(self, count: float) -> Bonds:
+        """Those whose number is nearest to this, by their ratio."""
+        fewer = self._known[0]
+        for bonds in self:
+            if self.count(bonds) >= count:
+                return min(fewer, bonds, key=lambda each: abs(log(self.count(each) / count)))
+            fewer = bonds
+        return fewer
+
+    def longer(self, kept: Bonds) -> Bonds | None:
+        """At least one shell more than `kept`. The same bonds if there are no more, and None if too many."""
+        budget = min(max(_LONGER_FACTOR * self.count(kept), _LONGER_FEWEST), _LONGER_MOST)
+        chosen = kept
+        for bonds in (each for each in self if len(each) > len(kept)):
+            if self.count(bonds) > budget and len(chosen) > len(kept):
+                break
+            chosen = bonds
+        return chosen if len(chosen) == len(kept) or len(chosen) < _LONGER_BEYOND_REACH else None
+
+    def core(self, kept: Bonds) -> Bonds:
+        """The short ones among `kept`, which carry most of each channel's weight."""
+        for bonds in self:
+            if len(bonds) >= len(kept):
+                break
+            if self.count(bonds) >= _FEWEST_IN_CORE and self.enough(bonds):
+                return bonds
+        return kept
+
+    def enough(self, bonds: Bonds) -> bool:
+        """Whether they hold the bare interaction, and join the cells, as unconventional order needs.
+
+        They must lead to other cells along a line in 1D, else in a plane; in a cluster, to any other atom.
+        """
+        dimension = self._model.dimension
+        if not dimension:
+            return bool(bonds.lengths.any()) and hold(self._model, bonds)
+        return np.linalg.matrix_rank(bonds.cells) >= min(dimension, 2) and hold(self._model, bonds)
+
+    def _add_one(self) -> bool:
+        """False if a cluster has no more."""
+        while (length := next_length(self._model, self._every)) is not None:
+            self._every = bonds_within(self._model, length)
+            if len(bonds := self._between_legs(self._every)) > len(self._known[-1]):
+                self._known.append(bonds)
+                return True
+        return False
+
+    def _between_legs(self, bonds: Bonds) -> Bonds:
+        spins = self._model.spins
+        is_own = (bonds.start // spins == bonds.end // spins) & ~bonds.cells.any(axis=1)
+        return bonds.where((self._is_leg[bonds.start] & self._is_leg[bonds.end]) | is_own)
 
 
-def longer_bonds(model: Model, kept: Bonds) -> Bonds | None:
-    """At least one shell more than `kept`. The same bonds if there are no more, and None if too many."""
-    budget = min(max(_LONGER_FACTOR * len(kept), _LONGER_FEWEST), _LONGER_MOST)
-    chosen = kept
-    for bonds in _shells(model, kept):
-        if len(bonds) > budget and len(chosen) > len(kept):
-            break
-        chosen = bonds
-    return chosen if len(chosen) == len(kept) or len(chosen) < _LONGER_BEYOND_REACH else None
-
-
-def core_bonds(model: Model, kept: Bonds) -> Bonds:
-    """The short ones among `kept`, which carry most of each channel's weight."""
-    chosen = kept
-    for chosen in _shells(model):
-        enough = len(chosen) >= _FEWEST_IN_CORE and _joins_cells(model, chosen) and hold(model, chosen)
-        if enough or len(chosen) >= len(kept):
-            break
-    return chosen if len(chosen) < len(kept) else kept
-
-
-def _shells(model: Model, first: Bonds | None = None) -> Iterator[Bonds]:
-    """All bonds up to ever greater lengths."""
-    bonds = bonds_within(model, 0.0) if first is None else first
-    yield bonds
-    while (length := next_length(model, bonds)) is not None:
-        bonds = bonds_within(model, length)
-        yield bonds
-
-
-def _joins_cells(model: Model, bonds: Bonds) -> bool:
-    """Whether the bonds lead to other cells along a line in 1D, else in a plane; in a cluster, anywhere."""
-    if not model.dimension:
-        return bool(bonds.lengths.any())
-    return bool(np.linalg.matrix_rank(bonds.cells) >= min(model.dimension, 2))
+def _interacting_sites(model: Model) -> NDArray:
+    """Whether each site takes part in some term."""
+    found = model.interaction.strength.any(axis=(0, 2))
+    if model.four_legs:
+        found[model.four_legs.orbitals.ravel() // model.spins] = True
+    return found

@@ -3,6 +3,7 @@
 from math import ceil
 
 from frgcore.basis.bond_symmetry import BondSymmetries
+from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import CompleteFlow, Flow
@@ -25,13 +26,11 @@ class TufrgNeeds(Needs[Tufrg]):
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
         model, method, mesh = self.model, self.method, Mesh(self.method.sides)
         tables = bytes_of_tables(model, finest_points(model.orbitals, mesh, method))
-        return cost_on_mesh(
-            model, method, flow, sizes_on(model, self.propagator, method, mesh, ranks), ranks, tables
-        )
+        sizes = sizes_on(model, self.propagator, method, mesh, chosen_bonds(model, mesh, method), ranks)
+        return cost_on_mesh(model, method, flow, sizes, ranks, tables)
 
 
-def sizes_on(model: Model, propagator: BarePropagator, method: Tufrg, mesh: Mesh, ranks: int) -> Sizes:
-    bonds = chosen_bonds(model, mesh, method)
+def sizes_on(model: Model, propagator: BarePropagator, method: Tufrg, mesh: Mesh, bonds: Bonds, ranks: int) -> Sizes:
     group = Group.of(model, mesh, method.symmetry).keeping(bonds)
     size, rows, real = len(bonds), len(group.irreducible), propagator.has_real_hoppings
     local = BondSymmetries.of(model, bonds, group, pairing=False).keeping_momenta()

@@ -1,0 +1,130 @@
+"""The contest on long bonds.
+
+A rider's time grows as the cube of its bonds. So every peak sets out with medium ones, and starts again with
+long ones once it is strong. The search has seen short bonds only. So the pinned momenta take part whatever it
+found there, and no peak is left behind before its growth on medium bonds agrees.
+"""
+
+from dataclasses import replace
+from math import exp, log2
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.parallel import world
+from frgcore.solvers.policy import Policy
+from frgcore.solvers.riders.contest import Contest
+from frgcore.solvers.riders.riders import Riders
+from frgcore.solvers.riders.track import Track
+from frgcore.solvers.search.search import Goal, Peak, can_reach_threshold
+
+_REPRIEVE = 4  # the factor in Λ by which a peak that may still diverge goes on, before it is judged again
+_MOST_GAIN, _BISECTIONS = 0.4, 7  # in its logarithm, which is then known to 0.3%
+
+_Place = tuple[bool, tuple[float, ...]]  # whether pairs ride there, or particles and holes; and q
+
+
+class LongContest(Contest):
+    """On the `long` track and the `medium` one, towards the `goal` of the search that found the `peaks`.
+
+    The spin and the charge at one momentum share their rider.
+    """
+
+    def __init__(self, long: Track, medium: Track, peaks: list[Peak], policy: Policy, goal: Goal) -> None:
+        super().__init__(long, peaks, policy, cooper=True)
+        self.medium, self._goal = medium, goal
+        self._on_medium: dict[_Place, Riders] = {}
+        self._on_long: dict[_Place, Riders] = {}
+        self._judged: set[Peak] = set()
+        for peak in filter(self.is_cooper, self.peaks):  # its gap may need any length
+            self._promote(peak)
+
+    def among(self, peaks: list[Peak]) -> "LongContest":
+        """These and the present strong ones, on the riders that are there already."""
+        return self._among(list({(each.branch, each.q): each for each in [*peaks, *self.strong]}.values()))
+
+    @property
+    def strong(self) -> list[Peak]:
+        """Those that ride with long bonds."""
+        return [peak for peak in self.peaks if self._place(peak) in self._on_long]
+
+    def is_cooper(self, peak: Peak) -> bool:
+        return self.branches[peak.branch].pairing and not any(peak.q)
+
+    def crossing_above(self, stop: float, share: float = 1.0) -> float | None:
+        self.peaks = [self._followed_to(stop, peak) for peak in self.peaks]
+        return super().crossing_above(stop, share)
+
+    def rider(self, peak: Peak) -> Riders:
+        place = self._place(peak)
+        if place not in self._on_long and place not in self._on_medium:
+            self._on_medium[place] = self._new_rider(self.medium, place)
+        return self._on_long.get(place) or self._on_medium[place]
+
+    def rider_at(self, pairing: bool, q: tuple[float, ...]) -> Riders | None:
+        return self._on_long.get((pairing, q)) or self._on_medium.get((pairing, q))
+
+    def strength_on_the_way(self, peak: Peak, scale: float) -> float:
+        self._promote_if_strong(peak, max(scale, peak.last_scale))
+        return super().strength_on_the_way(peak, scale)
+
+    def gains_for(self, short: Track, scale: float) -> tuple[float, float]:
+        """The `Track.gains` with which the strongest peak on short bonds is as strong at this scale as ours.
+
+        A peak's place is that of its loop, which short bonds give well, and it moves with Λ. So with these
+        gains a search on short bonds finds the momenta that diverge on long ones.
+        """
+        return self._gain(short, True, scale), self._gain(short, False, scale)
+
+    def _gain(self, short: Track, pairing: bool, scale: float) -> float:
+        peaks = [p for p in self.peaks if self.branches[p.branch].pairing == pairing and p.last_scale < scale]
+        if not peaks:
+            return 1.0
+        aim, low, high = max(self._strength(peak, scale) for peak in peaks), -_MOST_GAIN, _MOST_GAIN
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            trial = Contest(replace(short, gains=(exp(middle),) * 2), peaks, self.policy, cooper=False)
+            is_too_strong = any(trial.strength_on_the_way(peak, scale) > aim for peak in peaks)
+            low, high = (low, middle) if is_too_strong else (middle, high)
+        return exp((low + high) / 2)
+
+    def _strengths_at(self, peak: Peak, momenta: NDArray, scale: float) -> NDArray:
+        others = (replace(peak, q=tuple(q), last_scale=0.0) for q in momenta.tolist())
+        return np.array([self.strength_on_the_way(each, scale) for each in others])
+
+    def _followed_to(self, stop: float, peak: Peak) -> Peak:
+        """The peak, with a lower `last_scale` if it must not be left there."""
+        while peak.last_scale > max(stop, self._goal.floor) and peak not in self._judged:
+            self._promote_if_strong(peak, peak.last_scale)
+            if self._may_diverge(peak):
+                peak = replace(peak, last_scale=max(peak.last_scale / _REPRIEVE, self._goal.floor))
+            else:
+                self._judged.add(peak)
+        self._promote_if_strong(peak, max(stop, peak.last_scale))
+        return peak
+
+    def _may_diverge(self, peak: Peak) -> bool:
+        branch, rider, scale, goal = self.branches[peak.branch], self.rider(peak), peak.last_scale, self._goal
+        if rider.crossing(goal.threshold, scale):
+            return True
+        elements = branch.elements(rider.elements(self._own(peak, scale)))
+        share, whole = world().broadcast(abs(elements).max() / goal.threshold), rider.whole(scale)
+        growth = branch.growth(branch.part_of(whole, rider.channels)[0], rider.loops(scale, 2 * scale, 4 * scale)[0])
+        return can_reach_threshold(share, growth, log2(scale / goal.end), self.policy, on_peak=True)
+
+    def _promote_if_strong(self, peak: Peak, scale: float) -> None:
+        if self._place(peak) not in self._on_long:
+            least = self.policy.strong * self._goal.threshold
+            if self.rider(peak).crossing(self._goal.threshold, scale) or self._strength(peak, scale) >= least:
+                self._promote(peak)
+
+    def _promote(self, peak: Peak) -> None:
+        self._on_long[self._place(peak)] = self._new_rider(self.track, self._place(peak))
+
+    def _place(self, peak: Peak) -> _Place:
+        return self.branches[peak.branch].pairing, peak.q
+
+    @staticmethod
+    def _new_rider(track: Track, place: _Place) -> Riders:
+        pairing, q = place
+        return Riders(track, track.channels_of(pairing), np.array([q]), remember=True)
