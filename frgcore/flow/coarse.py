@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from functools import lru_cache, partial
 from math import exp
 
 from frgcore.basis.bonds import Bonds
@@ -10,16 +11,22 @@ from frgcore.flow.adaptive import has_diverged, integrate_adaptive
 from frgcore.flow.interface import Problem
 from frgcore.flow.state import State
 from frgcore.parallel import Rows
+from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.coarse.levels import Level, levels_of
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
 from frgcore.solvers.coarse.solver import CoarseSolver
 from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.rungs import Depth
+from frgcore.solvers.leading_pairings import Pairings
+from frgcore.solvers.pairing.shell import FermiShell
+from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.riders.final import Ride
 from frgcore.solvers.riders.track import Track, riders_step
 from frgcore.solvers.tufrg.bond_choice import Shells
+from frgcore.solvers.tufrg.vertex import BondVertex
 
 _STRETCH = 1.0  # in ln Λ: the flow goes on by such stretches, as far as it is asked for
 _STRETCHES_KEPT = 4
@@ -40,12 +47,21 @@ class CoarseFlows:
         )
         self._loops: dict[Bonds, PointLoops] = {}
         self._green: NearGreen | None = None
+        self._shell_at = lru_cache(maxsize=1)(partial(FermiShell, model))
 
     def start(self, level: Level, keep: Keep) -> "CoarseFlow":
         problem, reach = self.problem, needed_reach(self.problem.propagator, level.mesh, level.bonds)
         if self._green is None or (2 * reach >= self._green.box.extent).any():
             self._green = NearGreen(problem.propagator, reach, problem.method.symmetry)
-        return CoarseFlow(problem, level, self._green, self._loops_of, keep, level not in self.levels.coarser)
+        return CoarseFlow(
+            problem,
+            level,
+            self._green,
+            self._loops_of,
+            self._shell_at,
+            keep,
+            level not in self.levels.coarser,
+        )
 
     def _loops_of(self, bonds: Bonds) -> PointLoops:
         if bonds not in self._loops:
@@ -66,10 +82,16 @@ class CoarseFlow:
         level: Level,
         green: NearGreen,
         loops_of: Callable[[Bonds], PointLoops],
+        shell_at: Callable[[float], FermiShell],
         keep: Keep,
         may_be_last: bool,
     ) -> None:
         model, flow, self.level, self._keep = problem.model, problem.flow, level, keep
+        self._shell_at, self._vertices, self._pairings = (
+            shell_at,
+            dict[float, BondVertex](),
+            dict[float, Pairings | None](),
+        )
         self.lowest = min(green.lowest, flow.start / 2)
         self._flow = flow.model_copy(
             update={
@@ -121,6 +143,26 @@ class CoarseFlow:
             if crossed := contest.crossing_above(stop):
                 return crossed
         return None
+
+    def vertex_at(self, scale: float) -> BondVertex:
+        if scale not in self._vertices:
+            self._vertices = {scale: self.solver.vertex(self.state_at(scale).rows)}
+        return self._vertices[scale]
+
+    def pairings(self, contest: Contest, scale: float) -> Pairings | None:
+        """The gap equation on the bonds of a contest's pairs at rest, if it has those, and beyond them."""
+        if scale not in self._pairings:
+            cooper = next(filter(contest.is_cooper, contest.peaks), None)
+            self._pairings[scale] = self._solve_gap(Ride(contest.rider(cooper), scale)) if cooper else None
+        return self._pairings[scale]
+
+    def _solve_gap(self, ride: Ride) -> Pairings:
+        model, bonds, scale = self.solver.model, ride.rider.track.crosstalk.bonds, ride.last
+        whole, density = ride.between(bonds, ride.rider.whole(scale))[0], ride.density(bonds, scale)
+        if self.solver.equations.channels != CHANNELS:
+            return bond_spectrum(model, bonds, whole, density, self.level.mesh)
+        shell = self._shell_at(scale)
+        return cooper_spectrum(shell, self.vertex_at(scale), bonds, whole, density, smoothed=True)
 
     def state_at(self, scale: float) -> State:
         """The state at a scale that it has reached, or where it ended above that."""

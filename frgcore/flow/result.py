@@ -107,6 +107,7 @@ class Result:
         remarks = [f"unresolved: {doubt}" for doubt in self.doubts] + (
             [] if self.q_checked else ["q was not checked"]
         )
+        remarks += filter(None, [self.trust.shortfall])
         return "; ".join([f"{outcome} Λ = {scale:.6g}{error_text(self.scale_error)}", *remarks])
 
     def _repr_html_(self) -> str:

@@ -5,8 +5,8 @@ Each part of the error is |Δ ln Λc| between the flow and a variant of it. The 
 | Part          | The variant has                                                                   |
 |---------------|-----------------------------------------------------------------------------------|
 | `integration` | shorter steps. It is not run: this part follows from `flow.tolerance`             |
-| `bonds`       | longer bonds on the riders                                                        |
-| `mesh`        | the crosstalk of a coarser mesh                                                   |
+| `bonds`       | other bonds on the riders                                                         |
+| `mesh`        | the crosstalk of a coarser mesh, and with automatic bonds of fewer                |
 | `crosstalk`   | a crosstalk that stands still below the coarse flow's end, where it should drift  |
 | `loops`, `q`  | exact loops; the best momentum between those of a fixed mesh                      |
 | `steps`       | adaptive steps in place of Euler's                                                |
@@ -37,6 +37,10 @@ _ERROR_OF_RUNGS, _ERROR_OF_STEPS = 0.001, 0.002
 # the whole shift up to about this many times larger. Pairing depends mostly on its own bonds.
 # Fitted to benchmarks/error_bars.py.
 _BOND_FACTOR, _BOND_FACTOR_OF_PAIRS = 4.0, 2.0
+
+# With automatic bonds: all further levels together, over the last shift; and the least that a shift is taken to
+# be, over the one before. Set on the seeds 0 to 29 of benchmarks/error_bars.py, which are not among its test's.
+_FURTHER_LEVELS, _SHRINKING = 1.5, 0.4
 
 _DRIFT_SHARE = 0.1  # of what the crosstalk's drift does to ln Λc counts as its error
 USUAL_ORDER, SLOWEST_ORDER = (
@@ -139,6 +143,7 @@ class Trust:
     doubts: list[Doubt] = field(default_factory=list)
     contested: bool = False  # a lower threshold, or a finer discretisation, gives another order
     errors: dict[str, float] = field(default_factory=dict)
+    shortfall: str = ""  # a sentence on what kept the flow from `method.accuracy`, if anything did
 
     @property
     def scale_error(self) -> float:
@@ -156,7 +161,9 @@ class Trust:
     def from_json(cls, stored: dict[str, Any]) -> "Trust":
         causes: dict[str, type] = {each.__name__: each for each in Doubt.__subclasses__()}
         doubts = [causes[facts.pop("cause")](**facts) for facts in map(dict, stored["doubts"])]
-        return cls(stored["q_checked"], doubts, stored["contested"], stored["errors"])
+        return cls(
+            stored["q_checked"], doubts, stored["contested"], stored["errors"], stored.get("shortfall", "")
+        )
 
 
 def error_text(error: float) -> str:
@@ -175,12 +182,15 @@ def error_text(error: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How a contest ended on one coarse mesh. Unless it diverged, `scale` is how far down it was followed."""
+    """How a contest ended on one level. Unless it diverged, `scale` is how far down it was followed."""
 
     mesh: Mesh
     status: str
     scale: float
     leader: "Leader | None" = None
+    with_shorter_bonds: float | None = None  # Λc on the level's medium ones, if that was asked and found
+    share: float = 0.0  # without a divergence: the largest element over the threshold
+    tendency: tuple[str, float] | None = None  # likewise: the leading irrep on the Fermi surface, and its λ
 
     @classmethod
     def regular(cls, mesh: Mesh, scale: float, flow: CompleteFlow) -> "Outcome":
@@ -207,27 +217,31 @@ def mesh_error(coarser: Outcome, finer: Outcome, order: int) -> float:
     return shift(finer.scale, coarser.scale) * coarse / (fine - coarse)
 
 
-def errors_of_automatic(
-    contest: "Contest", coarser: Outcome, outcome: Outcome, crossing: Crossing, judge_bonds: bool
-) -> Trust:
-    """For `mesh: auto`. With `judge_bonds`, another order on longer bonds makes the verdict contested."""
-    trust, scale, leader = Trust(q_checked=True), outcome.scale, outcome.leader
-    if leader is None:
-        return trust
-    track, policy, strengths = contest.track, contest.policy, contest.strengths(scale)
-    trust.contested = contest.flips_with_threshold(scale)
-    if coarser.leader:
-        trust.contested |= not contest.same_order(leader, coarser.leader)
-    rivals = [peak for peak, each in zip(contest.peaks, strengths) if each >= policy.rival * max(strengths)]
+def errors_of_levels(outcomes: list[Outcome]) -> dict[str, float]:
+    """What is left beyond the last of three levels with automatic bonds, which has diverged.
 
-    trust.errors["integration"] = integration_error(track.flow.tolerance)
-    trust.errors["mesh"] = mesh_error(coarser, outcome, SLOWEST_ORDER) if coarser.diverged else inf
-    if track.tape.drifts_at(scale):
-        crossed = contest.variant(track.without_drift(), rivals).crossing(policy.depth_of_variant * scale)
-        trust.errors["crosstalk"] = _DRIFT_SHARE * shift(crossed, scale)
-    trust.errors["bonds"], changes_order = _with_longer_bonds(contest, rivals, leader, scale, crossing)
-    trust.contested |= judge_bonds and changes_order
-    return trust
+    Its riders with the bonds of the level before divide the last shift in two, so that these cannot cancel.
+    Λc may rest for a level and then move again, so the shift before counts too.
+    """
+    *_, earlier, before, last = outcomes
+    of_riders = shift(last.with_shorter_bonds, last.scale)
+    of_flow = shift(before.scale if before.diverged else None, last.with_shorter_bonds or last.scale)
+    if earlier.diverged and before.diverged:
+        of_flow = max(of_flow, _SHRINKING * shift(earlier.scale, before.scale) - of_riders)
+    return {"bonds": _FURTHER_LEVELS * of_riders, "mesh": _FURTHER_LEVELS * of_flow}
+
+
+def is_near_divergence(before: Outcome, last: Outcome, policy: Policy) -> bool:
+    """Whether further levels could take the largest element to the threshold. Its inverse moves steadily."""
+    if min(before.share, last.share) < policy.strong:
+        return last.share >= policy.contender
+    return 1 / last.share - 1 <= _FURTHER_LEVELS * abs(1 / last.share - 1 / before.share)
+
+
+def error_of_drift(contest: "Contest", scale: float) -> float:
+    """For a contest that diverges at this scale, below the end of its coarse flow."""
+    still = contest.variant(contest.track.without_drift(), contest.peaks)
+    return _DRIFT_SHARE * shift(still.crossing(contest.policy.depth_of_variant * scale), scale)
 
 
 def errors_on_mesh(
@@ -240,32 +254,23 @@ def errors_on_mesh(
         return errors
     leader = contest.leader(own_scale)
     peaks = [leader.peak, loudest]
-    errors["bonds"], _ = _with_longer_bonds(contest, peaks, leader, own_scale, type(contest).crossing)
+    errors["bonds"] = with_longer_bonds(contest, peaks, leader, own_scale, type(contest).crossing)
     if track.tape.aliased:
         coarser = contest.variant(track.with_crosstalk(track.tape.aliased), peaks)
         errors["mesh"] = shift(coarser.crossing(policy.depth_of_variant * own_scale), own_scale)
     return errors
 
 
-def _with_longer_bonds(
+def with_longer_bonds(
     contest: "Contest", peaks: list["Peak"], leader: "Leader", scale: float, crossing: Crossing
-) -> tuple[float, bool]:
-    """The error from the bonds; and whether longer ones let another branch lead, or another irrep at its q.
-
-    A density wave that they keep from diverging is gone, while pairing has only moved to a lower scale.
-    """
-    track, policy, pairing = contest.track, contest.policy, leader.branch.pairing
+) -> float:
+    """The error from given bonds, or from those of a fixed mesh."""
+    track = contest.track
     if track.tape.longer is None:
-        return nan, False
+        return nan
     longer = contest.variant(track.with_crosstalk(track.tape.longer), peaks)
-    crossed = crossing(longer, policy.depth_of_variant * scale)
-    error = (_BOND_FACTOR_OF_PAIRS if pairing else _BOND_FACTOR) * shift(crossed, scale)
-    if crossed is None:
-        return error, not pairing
-    theirs = longer.leader(crossed)
-    if theirs.peak.q != leader.peak.q:
-        return error, theirs.branch != leader.branch
-    return error, not contest.same_order(leader, theirs, policy.orthogonal)
+    crossed = crossing(longer, contest.policy.depth_of_variant * scale)
+    return (_BOND_FACTOR_OF_PAIRS if leader.branch.pairing else _BOND_FACTOR) * shift(crossed, scale)
 
 
 def doubts_of_depth(

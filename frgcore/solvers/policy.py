@@ -54,7 +54,6 @@ class Policy:
     nearly_degenerate: float = 0.02  # eigenvalues this close to the leading one are one order
     same_peak: float = 0.1  # reciprocal vectors: the farthest that one peak is taken to have moved
     same_vector: float = 0.5  # a squared overlap above it leaves no room for a closer orthogonal vector
-    orthogonal: float = 1e-4  # a squared overlap that only another irrep gives, whatever the bonds
     rival: float = 0.1  # of the leader's strength: from there on, a peak takes part in the variants
     resting: float = 0.01  # energy units: below, a channel with no peak at some q stands still there
     held_weight: float = 0.995  # of the leading eigenvectors, by the bonds that a result keeps; a convention

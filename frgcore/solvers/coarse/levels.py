@@ -53,6 +53,10 @@ class Level:
     long: Bonds | None = None
     medium: Bonds | None = None
 
+    def __str__(self) -> str:
+        riders = f", and {len(self.long)} on the riders" if self.long else ""
+        return f"coarse mesh {list(self.mesh.shape)} with {len(self.bonds)} bonds{riders}"
+
     @property
     def elements(self) -> int:
         return self.mesh.size * len(self.bonds) ** 2
@@ -190,7 +194,9 @@ class _Meshes:
         """
         lattice, way = self._model.lattice, 2 * (1 + _ROUNDING) * long.lengths.max()
         usual = self._sides[int(np.clip(index, 0, len(self._sides) - 1))] * self._shares
-        mesh = self._at_least(np.max([usual, self._least(bonds), way / np.linalg.norm(lattice, axis=1)], axis=0))
+        mesh = self._at_least(
+            np.max([usual, self._least(bonds), way / np.linalg.norm(lattice, axis=1)], axis=0)
+        )
         while _shortest_way(lattice * mesh.extent[:, None]) < way:
             mesh = self._at_least(mesh.extent + 1)
         return mesh

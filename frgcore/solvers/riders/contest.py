@@ -46,6 +46,9 @@ class Contest:
         """By the same rules."""
         return Contest(track, peaks, self.policy, self._cooper)
 
+    def is_cooper(self, peak: Peak) -> bool:
+        return self.branches[peak.branch].pairing and not any(peak.q)
+
     def crossing(self, down_to: float, share: float = 1.0) -> float | None:
         """The scale, if any above `down_to`, at which the first peak reaches this share of the threshold."""
         self.expect(down_to)
@@ -77,16 +80,22 @@ class Contest:
         leading = values >= values[-1] - self.policy.nearly_degenerate * abs(values[-1])
         return Leader(branch, peak, rider.track.crosstalk.bonds, vectors[:, leading])
 
+    def share(self, scale: float) -> float:
+        """The largest element at any peak, over the threshold."""
+        return world().broadcast(float(max(self._sizes(scale), default=0.0))) / self.track.flow.diverge_at
+
     def loudest(self, scale: float) -> Peak:
         """The peak with the largest element. With several orbitals that need not be the leader."""
-        sizes = [self.rider(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
-        return self.peaks[world().broadcast(int(np.argmax(sizes)))]
+        return self.peaks[world().broadcast(int(np.argmax(self._sizes(scale))))]
 
-    def same_order(self, first: Leader, second: Leader, least_overlap: float | None = None) -> bool:
+    def _sizes(self, scale: float) -> list[float]:
+        return [self.rider(peak).largest(self._own(peak, scale)).max() for peak in self.peaks]
+
+    def same_order(self, first: Leader, second: Leader) -> bool:
         """Whether two leaders have one kind and one irrep. The bonds of the second may reach further.
 
         They must be of one branch, at nearby momenta that the same rotations keep, and their eigenvectors
-        must have a squared overlap above the least, which by default is the policy's `same_vector`.
+        must have a squared overlap above the policy's `same_vector`.
         """
         if first.branch != second.branch:
             return False
@@ -100,7 +109,7 @@ class Contest:
         rotations = np.array(lattice_rotations(lattice)) if len(q) else np.zeros((0, 0, 0))
         same_symmetry = (kept_by(rotations, q) == kept_by(rotations, images[nearest])).all()
         overlap = np.linalg.norm(first.vectors.conj().T @ carried[nearest], ord=2) ** 2
-        return world().broadcast(bool(same_symmetry and overlap > (least_overlap or self.policy.same_vector)))
+        return world().broadcast(bool(same_symmetry and overlap > self.policy.same_vector))
 
     def flips_with_threshold(self, scale: float) -> bool:
         """Whether another order leads where the vertex passes the policy's `lower_threshold`."""

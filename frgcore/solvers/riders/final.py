@@ -42,7 +42,9 @@ class Ride(NamedTuple):
         return self.loop_sum(bonds, np.array([frequency]), np.array([frequency]))
 
 
-def final_peaks(contest: Contest, short: Track, scale: float, resting: float) -> tuple[Peaks, dict[str, NDArray]]:
+def final_peaks(
+    contest: Contest, short: Track, scale: float, resting: float
+) -> tuple[Peaks, dict[str, NDArray]]:
     """All channels at the strongest peaks and at q = 0, and their history down to `scale`.
 
     Those that have not ridden in the contest do so on the `short` track. A channel flows no lower than where

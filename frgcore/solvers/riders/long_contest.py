@@ -11,6 +11,7 @@ from math import exp, log2
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.basis.pinned import pinned_momenta
 from frgcore.parallel import world
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.riders.contest import Contest
@@ -20,8 +21,23 @@ from frgcore.solvers.search.search import Goal, Peak, can_reach_threshold
 
 _REPRIEVE = 4  # the factor in Λ by which a peak that may still diverge goes on, before it is judged again
 _MOST_GAIN, _BISECTIONS = 0.4, 7  # in its logarithm, which is then known to 0.3%
+_SAME_MOMENTUM = 1e-9  # reduced
 
 _Place = tuple[bool, tuple[float, ...]]  # whether pairs ride there, or particles and holes; and q
+
+
+def pinned_peaks(track: Track, known: list[Peak], last_scale: float) -> list[Peak]:
+    """One for each branch and each star of pinned momenta that is not `known`, to be judged at this scale."""
+    group, momenta, chosen = track.tape.solver.group, [peak.q for peak in known], []
+    for q in pinned_momenta(track.model.lattice):
+        star = np.array([group.turned(g, q) for g in range(len(group))])
+        # A known momentum stands for its star, so that the branches there share their rider.
+        momenta.append(tuple(q.tolist()))
+        distances = abs((star - np.array(momenta)[:, None] + 0.5) % 1 - 0.5).max(axis=2).min(axis=1)
+        chosen.append(momenta[(distances < _SAME_MOMENTUM).argmax()])
+    taken, last_scale = {(peak.branch, peak.q) for peak in known}, min(last_scale, track.flow.start)
+    places = [(branch, q) for branch in range(len(track.branches)) for q in dict.fromkeys(chosen)]
+    return [Peak(branch, q, last_scale=last_scale) for branch, q in places if (branch, q) not in taken]
 
 
 class LongContest(Contest):
@@ -32,24 +48,17 @@ class LongContest(Contest):
 
     def __init__(self, long: Track, medium: Track, peaks: list[Peak], policy: Policy, goal: Goal) -> None:
         super().__init__(long, peaks, policy, cooper=True)
-        self.medium, self._goal = medium, goal
+        self._medium, self._goal = medium, goal
         self._on_medium: dict[_Place, Riders] = {}
         self._on_long: dict[_Place, Riders] = {}
         self._judged: set[Peak] = set()
         for peak in filter(self.is_cooper, self.peaks):  # its gap may need any length
             self._promote(peak)
 
-    def among(self, peaks: list[Peak]) -> "LongContest":
-        """These and the present strong ones, on the riders that are there already."""
-        return self._among(list({(each.branch, each.q): each for each in [*peaks, *self.strong]}.values()))
-
     @property
     def strong(self) -> list[Peak]:
         """Those that ride with long bonds."""
         return [peak for peak in self.peaks if self._place(peak) in self._on_long]
-
-    def is_cooper(self, peak: Peak) -> bool:
-        return self.branches[peak.branch].pairing and not any(peak.q)
 
     def crossing_above(self, stop: float, share: float = 1.0) -> float | None:
         self.peaks = [self._followed_to(stop, peak) for peak in self.peaks]
@@ -58,7 +67,7 @@ class LongContest(Contest):
     def rider(self, peak: Peak) -> Riders:
         place = self._place(peak)
         if place not in self._on_long and place not in self._on_medium:
-            self._on_medium[place] = self._new_rider(self.medium, place)
+            self._on_medium[place] = self._new_rider(self._medium, place)
         return self._on_long.get(place) or self._on_medium[place]
 
     def rider_at(self, pairing: bool, q: tuple[float, ...]) -> Riders | None:
@@ -109,7 +118,9 @@ class LongContest(Contest):
             return True
         elements = branch.elements(rider.elements(self._own(peak, scale)))
         share, whole = world().broadcast(abs(elements).max() / goal.threshold), rider.whole(scale)
-        growth = branch.growth(branch.part_of(whole, rider.channels)[0], rider.loops(scale, 2 * scale, 4 * scale)[0])
+        growth = branch.growth(
+            branch.part_of(whole, rider.channels)[0], rider.loops(scale, 2 * scale, 4 * scale)[0]
+        )
         return can_reach_threshold(share, growth, log2(scale / goal.end), self.policy, on_peak=True)
 
     def _promote_if_strong(self, peak: Peak, scale: float) -> None:

@@ -50,6 +50,10 @@ class SearchState:
     ceiling: float = 0.0  # something has diverged at or above this scale, unless it is 0
     cut_short: bool = False  # a peak was still growing at the floor
 
+    def finish(self) -> None:
+        """Peaks that the finest grid has not located stay where they are."""
+        self.followed, self.finished = [], self.followed + self.finished
+
     def contenders(self, policy: Policy) -> list[Peak]:
         """The strongest of each branch, and all that came near the threshold."""
         found = sorted(self.followed + self.finished, key=lambda peak: -peak.strength)

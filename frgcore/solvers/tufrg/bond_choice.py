@@ -63,7 +63,9 @@ class Shells:
         """The most that also fit the mesh. Whatever the budget, they are `enough`."""
         chosen = self._known[0]
         for bonds in self:
-            if (mesh is not None and not bonds.fit(mesh)) or (self.count(bonds) > budget and self.enough(chosen)):
+            if (mesh is not None and not bonds.fit(mesh)) or (
+                self.count(bonds) > budget and self.enough(chosen)
+            ):
                 break
             chosen = bonds
         return chosen
@@ -123,7 +125,7 @@ class Shells:
 
 def _interacting_sites(model: Model) -> NDArray:
     """Whether each site takes part in some term."""
-    found = model.interaction.strength.any(axis=(0, 2))
+    found = model.interaction.strength.sum(axis=(0, 2)) > 0
     if model.four_legs:
         found[model.four_legs.orbitals.ravel() // model.spins] = True
     return found

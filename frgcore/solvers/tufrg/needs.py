@@ -30,7 +30,9 @@ class TufrgNeeds(Needs[Tufrg]):
         return cost_on_mesh(model, method, flow, sizes, ranks, tables)
 
 
-def sizes_on(model: Model, propagator: BarePropagator, method: Tufrg, mesh: Mesh, bonds: Bonds, ranks: int) -> Sizes:
+def sizes_on(
+    model: Model, propagator: BarePropagator, method: Tufrg, mesh: Mesh, bonds: Bonds, ranks: int
+) -> Sizes:
     group = Group.of(model, mesh, method.symmetry).keeping(bonds)
     size, rows, real = len(bonds), len(group.irreducible), propagator.has_real_hoppings
     local = BondSymmetries.of(model, bonds, group, pairing=False).keeping_momenta()

@@ -1,0 +1,132 @@
+"""What one level of `mesh: auto` hands to the next. With the present coarse flow, a checkpoint holds it."""
+
+import logging
+from math import isnan, nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.flow.coarse import CoarseFlow, CoarseFlows
+from frgcore.flow.interface import Pause, Problem
+from frgcore.flow.state import Notes, State
+from frgcore.flow.trust import Outcome
+from frgcore.solvers.coarse.levels import Level
+from frgcore.solvers.riders.branches import flowing_branches
+from frgcore.solvers.riders.contest import Leader
+from frgcore.solvers.riders.crosstalk import Tape
+from frgcore.solvers.search.search import Goal, Peak, SearchState
+
+logger = logging.getLogger("frgcore")
+
+
+class Journal:
+    """
+    Attributes:
+        outcomes: Of all levels before the present one; empty until the search's has ended.
+        search: The last one, or that which is under way. Its riders have the `gains`.
+        is_fresh: Whether that search has seen the present level as well as one can.
+        peaks: Those of the next contest.
+    """
+
+    def __init__(self, flows: CoarseFlows, pause: Pause, resumed: State | None) -> None:
+        self.flows, self.problem, self._pause = flows, flows.problem, pause
+        self.goal, levels = _goal_of(flows.problem), flows.levels
+        self.outcomes: list[Outcome] = []
+        self.search: SearchState | None = None
+        self.gains, self.is_fresh, self.peaks = (1.0, 1.0), levels.first.long is None, list[Peak]()
+        self._resumed: State | None = None
+        if resumed and resumed.notes:
+            self._resumed = resumed
+            self._restore(resumed.notes)
+        elif resumed:
+            logger.warning("warning: the checkpoint holds no tape, and the flow starts afresh.")
+
+    @property
+    def floor(self) -> float:
+        """The lowest scale down to which all that can diverge is known."""
+        return self.goal.floor if self.search and self.search.cut_short else self.goal.end
+
+    def levels_left(self) -> list[Level]:
+        levels = self.flows.levels
+        return levels.all[max(len(levels.coarser), len(self.outcomes)) :]
+
+    def move_on(self, outcomes: list[Outcome], peaks: list[Peak]) -> None:
+        self.outcomes, self.peaks, self.is_fresh = outcomes, peaks, False
+
+    def search_again(self, gains: tuple[float, float], peaks: list[Peak]) -> None:
+        """The `peaks` stay in the contest, beside those that will be found."""
+        self.search, self.gains, self.is_fresh, self.peaks = None, gains, True, peaks
+
+    def start_or_resume(self, level: Level) -> CoarseFlow:
+        coarse = self.flows.start(level, self._keep)
+        if self._resumed:
+            coarse.resume(self._resumed)
+            self._resumed = None
+        return coarse
+
+    def _keep(self, state: State, tape: Tape) -> None:
+        def notes() -> Notes:
+            found = {"search": self.search.arrays()} if self.search else {}
+            found |= {f"outcome{index}": self._arrays(each) for index, each in enumerate(self.outcomes)}
+            found["contest"] = SearchState(self.peaks).arrays()
+            found["contest"] |= {"gains": np.array(self.gains), "is_fresh": np.array([self.is_fresh])}
+            return found | {"tape": tape.arrays()}
+
+        depth = (self.search.level if self.search else 0) + self.is_fresh * self.problem.policy.finest_level
+        self._pause(state, notes, (len(self.outcomes), state.steps, depth))
+
+    def _restore(self, notes: Notes) -> None:
+        if "search" in notes:
+            self.search = SearchState.restore(notes["search"])
+        if "contest" not in notes:
+            self._restore_version_3(notes["meshes"]["scales"].tolist())
+            return
+        contest, levels = notes["contest"], self.flows.levels.all
+        self.peaks, self.is_fresh = SearchState.restore(contest).followed, bool(contest["is_fresh"][0])
+        self.gains = tuple(contest["gains"].tolist())
+        stored = (notes.get(f"outcome{index}") for index in range(len(levels)))
+        self.outcomes = [self._outcome(level, arrays) for level, arrays in zip(levels, stored) if arrays]
+
+    def _restore_version_3(self, scales: list[float]) -> None:
+        """It has given bonds, and of each earlier mesh only the scale."""
+        if len(scales) > 1:
+            self.outcomes = [
+                Outcome.regular(level.mesh, scale, self.problem.flow)
+                if scale in (self.goal.end, self.goal.floor)
+                else Outcome(level.mesh, "diverged", scale)
+                for level, scale in zip(self.flows.levels.all, scales)
+            ]
+        is_finished = self.search is not None and not self.search.followed
+        self.is_fresh = not (self.outcomes and is_finished)
+        self.peaks = self.search.contenders(self.problem.policy) if self.search and is_finished else []
+
+    @staticmethod
+    def _arrays(outcome: Outcome) -> dict[str, NDArray]:
+        irrep, eigenvalue = outcome.tendency or ("", nan)
+        numbers = [outcome.scale, outcome.with_shorter_bonds or nan, outcome.share, eigenvalue]
+        arrays = {"numbers": np.array(numbers), "words": np.array([outcome.status, irrep], dtype=bytes)}
+        if leader := outcome.leader:
+            arrays |= {"peak": np.array([leader.peak.branch, *leader.peak.q]), "vectors": leader.vectors}
+        return arrays
+
+    def _outcome(self, level: Level, arrays: dict[str, NDArray]) -> Outcome:
+        """Undoes `_arrays`."""
+        scale, shorter, share, eigenvalue = arrays["numbers"].tolist()
+        (status, irrep), leader = (each.decode() for each in arrays["words"]), None
+        if "peak" in arrays:
+            branch, *q = arrays["peak"].tolist()
+            branches = flowing_branches(self.problem.model.spin, self.problem.method.channels)
+            peak = Peak(int(branch), tuple(q))
+            leader = Leader(branches[peak.branch], peak, level.long or level.bonds, arrays["vectors"])
+        tendency = None if isnan(eigenvalue) else (irrep, eigenvalue)
+        return Outcome(
+            level.mesh, status, scale, leader, None if isnan(shorter) else shorter, share, tendency
+        )
+
+
+def _goal_of(problem: Problem) -> Goal:
+    """Peaks other than pairing at q = 0 are followed down to a floor only, where lower loops are too dear."""
+    model, flow = problem.model, problem.flow
+    is_dear = model.dimension == 3 and model.orbitals > 1
+    floor = problem.policy.floor_in_3d * model.energy_unit() if is_dear else 0.0
+    return Goal(flow.diverge_at, flow.start, flow.stop, floor)
