@@ -19,7 +19,7 @@ _GRID_END = 1e-4  # of `stop`
 class Track:
     """All that riders depend on: W from the `tape`, as one of its `crosstalk`s reads it, and their `loops`.
 
-    `step` is in `Depth`.
+    `step` is in `Depth`. `gains` are factors on the loops of pairs and on those of particles and holes.
     """
 
     flow: CompleteFlow
@@ -27,6 +27,7 @@ class Track:
     crosstalk: Crosstalk
     loops: PointLoops
     step: float
+    gains: tuple[float, float] = (1.0, 1.0)
 
     @property
     def model(self) -> Model:
