@@ -1,6 +1,6 @@
 """The orbits of the columns (m, m') of a channel, and how each column follows from the one that is kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -57,13 +57,18 @@ class ColumnOrbits:
 
     def relation(self, left: NDArray, right: NDArray) -> Relation:
         """How the columns (left[n], right[n]) follow from the kept ones."""
+        size = len(self.orbit)
+        if len(left) > size**2:  # it is quicker to work out every column once
+            every = self.relation(*np.indices((size, size)).reshape(2, -1))
+            flat = left * size + right
+            return Relation(*(getattr(every, field.name).take(flat, axis=0) for field in fields(every)))
         group, o = self.symmetries, self._reducer[left, right].astype(np.int64)
         factor = group.phases[o, left].conj() * group.phases[o, right]
         return Relation(
             kept=self.orbit[left, right],
             operation=o,
             factor=np.where(group.antiunitary[o], factor.conj(), factor),
-            jump=_rotated(group.inverse_rotations[o], group.shifts[o, left] - group.shifts[o, right]),
+            jump=_rotated(group.inverse_rotations, o, group.shifts[o, left] - group.shifts[o, right]),
             conjugated=group.antiunitary[o] ^ group.transposes[o],
         )
 
@@ -71,7 +76,7 @@ class ColumnOrbits:
         """The T' in Φ[T][column] = factor · K(Φ[T'][kept column]), for T = `cells`."""
         group, o = self.symmetries, relation.operation
         signs = np.where(group.transposes[o, None], -1, 1)
-        return signs * _rotated(group.rotations[o], cells - relation.jump)
+        return signs * _rotated(group.rotations, o, cells - relation.jump)
 
 
 def _lowest_images(symmetries: BondSymmetries, labels: NDArray) -> tuple[NDArray, NDArray]:
@@ -125,8 +130,15 @@ def distinct_cells(cells: NDArray) -> tuple[NDArray, NDArray]:
     return distinct, (np.cumsum(used) - 1)[codes]
 
 
-def _rotated(rotations: NDArray, cells: NDArray) -> NDArray:
-    return np.einsum("eij,ej->ei", rotations, cells)
+# out[e] = rotations[operations[e]] @ cells[e]
+@kernel
+def _rotated(rotations: NDArray, operations: NDArray, cells: NDArray) -> NDArray:
+    out = np.zeros(cells.shape, np.int64)
+    for e in range(len(cells)):
+        for i in range(cells.shape[1]):
+            for j in range(cells.shape[1]):
+                out[e, i] += rotations[operations[e], i, j] * cells[e, j]
+    return out
 
 
 @kernel

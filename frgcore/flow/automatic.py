@@ -42,8 +42,7 @@ def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None)
         # 3. The contest tells at what scale the first of them diverges, and which leads there.
         contest, outcome = _first_to_diverge(coarse, journal)
         if _peaks_have_moved(journal, contest, outcome):
-            journal.search_again(*_start_of_next_search(coarse, contest, outcome))
-            _search(coarse, journal)
+            _search_again(coarse, journal, contest, outcome)
             contest, outcome = _first_to_diverge(coarse, journal)
         # 4. The levels before this one must agree.
         before = journal.outcomes or [
@@ -57,7 +56,7 @@ def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None)
 
     # 5. The error bar comes from those levels, and doubts from signs that any of this has failed.
     trust = convergence.trust(coarse, contest, outcomes)
-    ending = _ending(flows.problem, coarse, contest, outcome, trust)
+    ending = _ending(flows, coarse, contest, outcome, trust)
     trust.doubts = alarms(
         outcome,
         disagreeing=convergence.disagreeing(outcomes),
@@ -71,7 +70,7 @@ def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None)
 
 def _search(coarse: CoarseFlow, journal: Journal) -> None:
     """From the coarse flow's maxima, or from where a checkpoint left off. Its peaks join the journal's."""
-    if journal.search and journal.peaks and not journal.search.followed:
+    if journal.search and not journal.search.followed:
         return
     problem, policy = journal.problem, journal.problem.policy
     search = PeakSearch(replace(coarse.track, gains=journal.gains), journal.goal, policy, cooper=True)
@@ -98,7 +97,9 @@ def _first_to_diverge(coarse: CoarseFlow, journal: Journal) -> tuple[Contest, Ou
     """Also returns the contest as it stands once its leader has moved to a more symmetric momentum."""
     policy, mesh = journal.problem.policy, coarse.level.mesh
     if coarse.level.long:
-        contest: Contest = LongContest(coarse.long, coarse.medium, journal.peaks, policy, journal.goal)
+        contest: Contest = LongContest(
+            (coarse.track, coarse.medium, coarse.long), journal.peaks, policy, journal.goal
+        )
     else:
         contest = Contest(coarse.track, journal.peaks, policy, cooper=True)
     crossed = coarse.crossing(contest, journal.floor)
@@ -113,7 +114,7 @@ def _peaks_have_moved(journal: Journal, contest: Contest, outcome: Outcome) -> b
     """Whether the search ended at another scale than this contest, with peaks whose place matters."""
     search, policy = journal.search, journal.problem.policy
     assert search
-    rise = log(outcome.scale / max(search.ceiling, journal.floor))
+    rise = log(outcome.scale / journal.searched_to)
     if journal.is_fresh or abs(rise) <= policy.moved:
         return False
     was_cut_off = not all(peak.last_scale for peak in search.contenders(policy))
@@ -123,13 +124,24 @@ def _peaks_have_moved(journal: Journal, contest: Contest, outcome: Outcome) -> b
     return bool(riding) or (rise < 0 and was_cut_off)
 
 
-def _start_of_next_search(
-    coarse: CoarseFlow, contest: Contest, outcome: Outcome
-) -> tuple[tuple[float, float], list[Peak]]:
-    """Its gains, and the peaks that stay whatever it finds."""
+def _search_again(coarse: CoarseFlow, journal: Journal, contest: Contest, outcome: Outcome) -> None:
+    """With riders that diverge where the contest's do. Its leader stays, whatever is found."""
     if not isinstance(contest, LongContest):
-        return (1.0, 1.0), []
-    return contest.gains_for(coarse.track, outcome.scale), [outcome.leader.peak] if outcome.leader else []
+        journal.search_again(None, (1.0, 1.0), [])
+    else:
+        start, scales = None, (outcome.scale, journal.searched_to)
+        if log(max(scales) / min(scales)) <= contest.policy.moved_far:
+            riding = [p for p in contest.peaks if p.last_scale < outcome.scale and not contest.is_cooper(p)]
+            start = PeakSearch(coarse.track, journal.goal, contest.policy, cooper=False).seeds_at(
+                riding, max(scales)
+            )
+        kept = [
+            p
+            for p in contest.peaks
+            if p.last_scale >= outcome.scale or (outcome.leader and p == outcome.leader.peak)
+        ]
+        journal.search_again(start, contest.gains_for(outcome.scale), kept)
+    _search(coarse, journal)
 
 
 def _rivals(journal: Journal, contest: Contest, outcome: Outcome) -> list[Peak]:
@@ -170,8 +182,7 @@ def _with_evidence(coarse: CoarseFlow, contest: Contest, outcome: Outcome) -> Ou
     if not coarse.level.long:
         return outcome
     if outcome.diverged and isinstance(contest, LongContest):
-        medium = contest.variant(coarse.medium, contest.strong)
-        shorter = coarse.crossing(medium, contest.policy.depth_of_variant * outcome.scale)
+        shorter = coarse.crossing(contest.on_medium_bonds(), contest.policy.depth_of_variant * outcome.scale)
         return replace(outcome, with_shorter_bonds=shorter)
     pairings, tendency = coarse.pairings(contest, outcome.scale), None
     if pairings and pairings.with_tail and pairings.eigenvalues[0]:
@@ -179,14 +190,17 @@ def _with_evidence(coarse: CoarseFlow, contest: Contest, outcome: Outcome) -> Ou
     return replace(outcome, share=contest.share(outcome.scale), tendency=tendency)
 
 
-def _ending(problem: Problem, coarse: CoarseFlow, contest: Contest, outcome: Outcome, trust: Trust) -> Ending:
+def _ending(
+    flows: CoarseFlows, coarse: CoarseFlow, contest: Contest, outcome: Outcome, trust: Trust
+) -> Ending:
     """The riders' matrices and history, and the coarse flow's vertex for the maps over the zone."""
-    scale, level = outcome.scale, coarse.level
-    peaks, columns = final_peaks(contest, coarse.track, scale, _resting(problem))
+    problem, scale, level = flows.problem, outcome.scale, coarse.level
+    kept = flows.levels.first.bonds  # more would swell the file, and not show in any map
+    peaks, columns = final_peaks(contest, kept, scale, _resting(problem))
     if level.long:  # the gap equation needs bonds that are too many to keep
         peaks = replace(peaks, pairings=coarse.pairings(contest, scale))
     return Ending(
-        vertex=replace(coarse.vertex_at(scale), peaks=peaks),
+        vertex=replace(coarse.vertex_at(scale).within(kept), peaks=peaks),
         columns=columns,
         status=outcome.status,
         critical_scale=scale if outcome.diverged else nan,

@@ -70,8 +70,7 @@ class _OfBonds:
         trust.contested |= contest.flips_with_threshold(last.scale)
         trust.errors = self._errors(outcomes)
         if coarse.tape.drifts_at(last.scale) and last.with_shorter_bonds:
-            medium = contest.variant(coarse.medium, contest.strong)
-            trust.errors["crosstalk"] = error_of_drift(medium, last.with_shorter_bonds)
+            trust.errors["crosstalk"] = error_of_drift(contest.on_medium_bonds(), last.with_shorter_bonds)
         if trust.scale_error > self._accuracy:
             largest = max(trust.errors, key=trust.errors.__getitem__)
             trust.shortfall = self._shortfall("the error of Λc is larger", largest)

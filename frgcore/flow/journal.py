@@ -46,6 +46,11 @@ class Journal:
         """The lowest scale down to which all that can diverge is known."""
         return self.goal.floor if self.search and self.search.cut_short else self.goal.end
 
+    @property
+    def searched_to(self) -> float:
+        """The scale at which the last search has located its peaks."""
+        return max(self.search.ceiling if self.search else 0.0, self.floor)
+
     def levels_left(self) -> list[Level]:
         levels = self.flows.levels
         return levels.all[max(len(levels.coarser), len(self.outcomes)) :]
@@ -53,9 +58,9 @@ class Journal:
     def move_on(self, outcomes: list[Outcome], peaks: list[Peak]) -> None:
         self.outcomes, self.peaks, self.is_fresh = outcomes, peaks, False
 
-    def search_again(self, gains: tuple[float, float], peaks: list[Peak]) -> None:
-        """The `peaks` stay in the contest, beside those that will be found."""
-        self.search, self.gains, self.is_fresh, self.peaks = None, gains, True, peaks
+    def search_again(self, start: SearchState | None, gains: tuple[float, float], peaks: list[Peak]) -> None:
+        """From this start, or from new seeds. The `peaks` stay in the contest, beside those that are found."""
+        self.search, self.gains, self.is_fresh, self.peaks = start, gains, True, peaks
 
     def start_or_resume(self, level: Level) -> CoarseFlow:
         coarse = self.flows.start(level, self._keep)

@@ -233,8 +233,8 @@ def errors_of_levels(outcomes: list[Outcome]) -> dict[str, float]:
 
 def is_near_divergence(before: Outcome, last: Outcome, policy: Policy) -> bool:
     """Whether further levels could take the largest element to the threshold. Its inverse moves steadily."""
-    if min(before.share, last.share) < policy.strong:
-        return last.share >= policy.contender
+    if min(before.share, last.share) < policy.contender:
+        return last.share >= policy.strong
     return 1 / last.share - 1 <= _FURTHER_LEVELS * abs(1 / last.share - 1 / before.share)
 
 

@@ -56,11 +56,11 @@ class Policy:
     same_vector: float = 0.5  # a squared overlap above it leaves no room for a closer orthogonal vector
     rival: float = 0.1  # of the leader's strength: from there on, a peak takes part in the variants
     resting: float = 0.01  # energy units: below, a channel with no peak at some q stands still there
-    held_weight: float = 0.995  # of the leading eigenvectors, by the bonds that a result keeps; a convention
+    held_weight: float = 0.95  # of the leading eigenvectors, by the bonds that a result keeps; a convention
 
     # Multiples of the threshold, in ascending order
-    strong: float = 1 / 3  # from this strength on a peak rides with the longest bonds; a margin
     contender: float = 0.5  # a peak with such an element takes part in the contest. Ablation
+    strong: float = 2 / 3  # one with such a strength rides with long bonds; a margin below any leader's
     lower_threshold: float = 2 / 3  # if another order leads there, the verdict is contested; a convention
     unseen: float = 1.5  # a channel that ends higher has diverged unnoticed; a margin over 1
     coarse_threshold: float = 2.0  # ends the coarse flow, so that riders on the true peak get to 1 first
@@ -73,6 +73,7 @@ class Policy:
     sensitive: float = 4.0  # e-folds. Λc = exp(−1/λ) errs by ln² Λc δλ, so below them the tolerance grows so
     sharp: float = 0.03  # energy units: below, the first two meshes may agree by accident. Ablation
     moved: float = 0.2  # of ln Λc: if a finer mesh changes it more, the search is repeated. Ablation
+    moved_far: float = 0.7  # beyond, that search starts from new seeds, and not from the peaks; a margin
     runaway: float = 1.5  # of Λc: a coarse flow that diverges higher up has a peak that was missed; a margin
 
     # How far below Λc a variant is followed before its error has no bound. The dearer, the less far.
@@ -92,6 +93,7 @@ class Policy:
             self,
             mesh_tolerance=ratio * self.mesh_tolerance,
             moved=finer * self.moved,
+            moved_far=finer * self.moved_far,
             kind_growth=finer * self.kind_growth,
             ridge_growth=finer * self.ridge_growth,
             safety=self.safety - log2(finer) / 2,

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eigh
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
@@ -17,6 +18,8 @@ from frgcore.solvers.riders.branches import Branch
 from frgcore.solvers.riders.riders import Riders
 from frgcore.solvers.riders.track import Track
 from frgcore.solvers.search.search import Peak
+
+_TINY = 1e-300  # so that a vertex that is zero has a leader too
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Contest:
         added = [Peak(index, rest) for index, branch in enumerate(self.branches) if branch.pairing and cooper]
         self.peaks = list({(peak.branch, peak.q): peak for peak in [*peaks, *added]}.values())
         self._riders: dict[tuple[int, tuple[float, ...]], Riders] = {}
+        self._vectors: dict[tuple[Riders, Branch, float], NDArray] = {}  # leading ones, by the scale
+        self._strengths: dict[tuple[Riders, int, float], float] = {}
 
     def variant(self, track: Track, peaks: list[Peak]) -> "Contest":
         """By the same rules."""
@@ -73,12 +78,14 @@ class Contest:
         return [self._strength(peak, scale) for peak in self.peaks]
 
     def leader(self, scale: float) -> Leader:
-        peak = self.peaks[int(np.argmax(self.strengths(scale)))]
+        strengths = self.strengths(scale)
+        peak, top = self.peaks[int(np.argmax(strengths))], max(strengths)
         branch, rider = self.branches[peak.branch], self.rider(peak)
-        channels = rider.matrices(self._own(peak, scale))
-        values, vectors = np.linalg.eigh(branch.matrices(channels[0]))
-        leading = values >= values[-1] - self.policy.nearly_degenerate * abs(values[-1])
-        return Leader(branch, peak, rider.track.crosstalk.bonds, vectors[:, leading])
+        if (rider, branch, scale) not in self._vectors:
+            matrix = branch.matrices(rider.matrices(self._own(peak, scale))[0])
+            least = top - self.policy.nearly_degenerate * abs(top) - _TINY
+            self._vectors[rider, branch, scale] = eigh(matrix, subset_by_value=(least, np.inf))[1]
+        return Leader(branch, peak, rider.track.crosstalk.bonds, self._vectors[rider, branch, scale])
 
     def share(self, scale: float) -> float:
         """The largest element at any peak, over the threshold."""
@@ -171,16 +178,20 @@ class Contest:
         return np.inf if self.rider(peak).crossing(limit, lowest) else self._strength(peak, scale)
 
     def _strength(self, peak: Peak, scale: float) -> float:
-        return world().broadcast(float(self.branches[peak.branch].strengths(self._own(peak, scale))[0]))
+        key = self.rider(peak), peak.branch, max(scale, peak.last_scale)
+        if key not in self._strengths:
+            strength = self.branches[peak.branch].strengths(self._own(peak, scale))[0]
+            self._strengths[key] = world().broadcast(float(strength))
+        return self._strengths[key]
 
     def _own(self, peak: Peak, scale: float) -> NDArray:
         rider = self.rider(peak)
         own = rider.own(min(max(scale, peak.last_scale), self.track.flow.start))
         return self.branches[peak.branch].part_of(own, rider.channels)
 
-    def rider_at(self, pairing: bool, q: tuple[float, ...]) -> Riders | None:
-        """One that has all channels of pairs, or of particles and holes, if the contest keeps such riders."""
-        return None
+    def whole_rider(self, pairing: bool, q: tuple[float, ...], scale: float) -> Riders:
+        """With all channels of pairs, or of particles and holes. It will be asked to go down to this scale."""
+        return Riders(self.track, self.track.channels_of(pairing), np.array([q]), remember=True)
 
     def rider(self, peak: Peak) -> Riders:
         if (peak.branch, peak.q) not in self._riders:

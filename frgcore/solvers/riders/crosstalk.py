@@ -9,8 +9,9 @@ the flow runs, and a `Crosstalk` turns one set of them into the matrices W.
 from bisect import bisect_left
 from collections.abc import Sequence
 from copy import copy
-from functools import reduce
+from functools import cached_property
 from math import log, prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,15 @@ from frgcore.solvers.tufrg.solver import ChannelSolver
 
 Shared = tuple[Elements, Elements]  # the same configurations as elements of W, and of the flow's channels
 
-_RECENT = 2  # the scales in one step of a rider
+
+class _Table(NamedTuple):
+    """W(q)[target] += factor · K(values[place]) · exp(i q·cell), with a K that may conjugate."""
+
+    places: NDArray
+    cells: NDArray
+    targets: NDArray
+    factors: NDArray
+    conjugated: NDArray
 
 
 class Crosstalk:
@@ -35,22 +44,54 @@ class Crosstalk:
     def __init__(self, packing: Packing, elements: Elements, source: RealSpace, part: slice) -> None:
         self.packing, self.bonds = packing, packing.bonds
         self._cells, cell_of = distinct_cells(elements.cells)
+        places, factors, conjugated = (
+            each[part] for each in (source.places, source.factors, source.conjugated)
+        )
         self._tables = []
         for channel, blocks in enumerate(packing.blocks):
-            chosen = elements.channel == channel
-            reads = (each[part][chosen] for each in (source.places, source.factors, source.conjugated))
+            (chosen,) = np.nonzero(elements.channel == channel)
             targets = blocks.columns.orbit[elements.left[chosen], elements.right[chosen]]
-            self._tables.append((*reads, cell_of[chosen], targets))
+            indices = (each.astype(np.uint32) for each in (places[chosen], cell_of[chosen], targets))
+            self._tables.append(_Table(*indices, factors[chosen], conjugated[chosen]))
+
+    def within(self, packing: Packing) -> "Crosstalk":
+        """The part for some of its shells. They keep their order, and so their independent columns."""
+        part, index = copy(self), packing.bonds.among(self.bonds)
+        part.packing, part.bonds, part._tables = packing, packing.bonds, []
+        for table, ours, theirs in zip(self._tables, self.packing.blocks, packing.blocks):
+            targets = np.full(len(ours), -1)
+            targets[ours.columns.orbit[index[theirs.columns.left], index[theirs.columns.right]]] = range(
+                len(theirs)
+            )
+            (kept,) = np.nonzero(targets[table.targets] >= 0)
+            table = _Table(*(column[kept] for column in table))
+            part._tables.append(table._replace(targets=targets[table.targets].astype(np.uint32)))
+        return part
+
+    @cached_property
+    def places(self) -> NDArray:
+        """Those of the tape that it reads, ascending."""
+        return np.unique(np.concatenate([table.places for table in self._tables]))
 
     def waves(self, q: NDArray) -> NDArray:
-        """exp(i q·T) for reduced momenta (batch, d), as `elements` takes it."""
+        """exp(i q·T) for reduced momenta (batch, d), as the next two methods take it."""
         return np.exp(2j * np.pi * (self._cells @ q.T))
 
     def elements(self, values: NDArray, waves: NDArray, channel: int) -> NDArray:
-        """The independent elements of W, (batch, elements), from the values of a tape."""
+        """The independent elements of W, (batch, elements), from the tape's values at its `places`."""
         out = np.zeros((len(self.packing.blocks[channel]), waves.shape[1]), complex)
-        _scatter(values, *self._tables[channel], waves, out)
+        _scatter(values, *self._among_places[channel], waves, out)
         return out.T
+
+    def of_record(self, record: NDArray, waves: NDArray, channel: int) -> NDArray:
+        """Those of W and of its slope at one momentum, (2, elements), from a whole record of the tape."""
+        out = np.zeros((2, len(self.packing.blocks[channel])), complex)
+        _scatter_record(record, *self._tables[channel], np.ascontiguousarray(waves[:, 0]), out)
+        return out
+
+    @cached_property
+    def _among_places(self) -> list[_Table]:
+        return [table._replace(places=np.searchsorted(self.places, table.places)) for table in self._tables]
 
 
 # out[target, q] += factor · K(values[place]) · waves[cell, q]
@@ -58,10 +99,10 @@ class Crosstalk:
 def _scatter(
     values: NDArray,
     places: NDArray,
-    factors: NDArray,
-    conjugated: NDArray,
     cells: NDArray,
     targets: NDArray,
+    factors: NDArray,
+    conjugated: NDArray,
     waves: NDArray,
     out: NDArray,
 ) -> None:
@@ -72,10 +113,29 @@ def _scatter(
             out[target, q] += value * waves[cell, q]
 
 
+# The same for a value and its slope, out[0 or 1, target], at one q
+@kernel
+def _scatter_record(
+    record: NDArray,
+    places: NDArray,
+    cells: NDArray,
+    targets: NDArray,
+    factors: NDArray,
+    conjugated: NDArray,
+    waves: NDArray,
+    out: NDArray,
+) -> None:
+    for i in range(len(places)):
+        weight, sign = factors[i] * waves[cells[i]], 1.0 - 2.0 * conjugated[i]
+        for row in range(2):
+            value = record[row, places[i]]
+            out[row, targets[i]] += weight * complex(value.real, sign * value.imag)
+
+
 class Tape:
     """The crosstalk of a solver's flow at each of its steps, the same on all ranks.
 
-    Beside what the flow itself uses, `kept`, it holds for each set of `long_bonds` all that the flow has to
+    Beside what the flow itself uses, `kept`, it holds for each set of `long_bonds`, longest first, all that the flow has to
     give to them, as `reaching`. Half the torus must be longer than they are.
 
     A flow without those can estimate its errors from two variants, which take what they add from the shortest
@@ -92,12 +152,13 @@ class Tape:
     ) -> None:
         self.solver = solver
         self.scales: list[float] = []
-        self._records: list[NDArray] = []  # (value or slope by ln Λ, places)
-        self._recent: dict[float, NDArray] = {}  # riders that go down together ask for the same scales
+        self.records: list[NDArray] = []  # (value or slope by ln Λ, places)
+        self._excerpts: dict[tuple[Crosstalk, int], NDArray] = {}
         self._is_closed = self._drifts = False
         own = self._of_the_flow(solver.packing)
-        variants: dict[str | int, tuple[Packing, Shared]] = {"kept": (solver.packing, own)}
-        variants |= {index: self._reaching(bonds) for index, bonds in enumerate(long_bonds)}
+        variants: dict[str, tuple[Packing, Shared]] = {"kept": (solver.packing, own)}
+        if long_bonds:
+            variants["long"] = self._reaching(long_bonds[0])
         if shells and (wider := shells.longer(solver.bonds)) is not None:
             packing = self._packing(wider)
             beyond = self._beyond(packing, shells.core(solver.bonds))
@@ -112,7 +173,8 @@ class Tape:
             made[name] = Crosstalk(packing, written, self._read, slice(first, first + len(written.channel)))
             first += len(written.channel)
         self.kept, self.longer, self.aliased = made["kept"], made.get("longer"), made.get("aliased")
-        self.reaching = [made[index] for index in range(len(long_bonds))]
+        shorter = [made["long"].within(self._packing(bonds)) for bonds in long_bonds[1:]]
+        self.reaching = [made["long"], *shorter] if long_bonds else []
 
     def _packing(self, bonds: Bonds) -> Packing:
         return Packing(self.solver.model, bonds, self.solver.group.keeping(bonds))
@@ -153,7 +215,7 @@ class Tape:
         """Collective. A scale that is on the tape already is passed over."""
         if not self.scales or scale < self.scales[-1]:
             self.scales.append(scale)
-            self._records.append(np.stack([self._read(phi), scale * self._read(slope)]))
+            self.records.append(np.stack([self._read(phi), scale * self._read(slope)]))
 
     def close(self, drifts: bool) -> None:
         """The flow has ended. Below its last record the values stand still, or drift on linearly in Λ."""
@@ -171,33 +233,35 @@ class Tape:
     def drifts_at(self, scale: float) -> bool:
         return self._drifts and scale < self.scales[-1]
 
-    def at(self, scale: float) -> NDArray:
-        """The values, by Hermite's polynomial in ln Λ through the records on both sides and the one before.
+    def weights_at(self, scale: float) -> dict[int, NDArray]:
+        """Of the value and the slope in some `records`, by their index.
 
-        A cubic would miss the screening of a strong interaction.
+        They are Hermite's polynomial in ln Λ through the records on both sides and the one before. A cubic
+        would miss the screening of a strong interaction.
         """
         if not self.holds(scale):
             raise LookupError(f"the tape has not been recorded down to Λ = {scale:.6g}")
         if scale <= self.scales[-1]:
-            value, slope = self._records[-1]
-            return value + slope * (scale / self.scales[-1] - 1) if self._drifts else value
-        if scale not in self._recent:
-            self._recent = dict([*self._recent.items()][1 - _RECENT :]) | {scale: self._interpolated(scale)}
-        return self._recent[scale]
-
-    def _interpolated(self, scale: float) -> NDArray:
+            return {len(self.scales) - 1: np.array([1.0, self._drifts * (scale / self.scales[-1] - 1)])}
         lower = max(1, bisect_left(self.scales, -scale, key=lambda each: -each))
-        used = slice(max(lower - 2, 0), lower + 1)
-        weights = _hermite_weights([log(each / scale) for each in self.scales[used]])
-        parts = [pair @ record.view(float) for pair, record in zip(weights, self._records[used])]
-        return reduce(np.add, parts).view(complex)
+        used = range(max(lower - 2, 0), lower + 1)
+        return dict(zip(used, _hermite_weights([log(self.scales[index] / scale) for index in used])))
+
+    def at(self, scale: float, crosstalk: Crosstalk) -> NDArray:
+        """The values at the places that one of its crosstalks reads."""
+        total = np.zeros(2 * len(crosstalk.places))
+        for index, pair in self.weights_at(scale).items():
+            if (crosstalk, index) not in self._excerpts:
+                self._excerpts[crosstalk, index] = self.records[index].take(crosstalk.places, axis=1)
+            total += pair @ self._excerpts[crosstalk, index].view(float)
+        return total.view(complex)
 
     def arrays(self) -> dict[str, NDArray]:
         """For a checkpoint."""
-        return {"scales": np.array(self.scales), "orbits": np.array(self._records)}
+        return {"scales": np.array(self.scales), "orbits": np.array(self.records)}
 
     def restore(self, arrays: dict[str, NDArray]) -> None:
-        self.scales, self._records = arrays["scales"].tolist(), list(arrays["orbits"])
+        self.scales, self.records = arrays["scales"].tolist(), list(arrays["orbits"])
 
 
 def _hermite_weights(nodes: list[float]) -> NDArray:

@@ -43,28 +43,28 @@ class Ride(NamedTuple):
 
 
 def final_peaks(
-    contest: Contest, short: Track, scale: float, resting: float
+    contest: Contest, fewest: Bonds, scale: float, resting: float
 ) -> tuple[Peaks, dict[str, NDArray]]:
     """All channels at the strongest peaks and at q = 0, and their history down to `scale`.
 
-    Those that have not ridden in the contest do so on the `short` track. A channel flows no lower than where
-    its peak was left behind, or than `resting` where it has none.
+    A channel flows no lower than where its peak was left behind, or than `resting` where it has none.
     """
+    track = contest.track
     peaks = [contest.peaks[index] for index in np.argsort(contest.strengths(scale), kind="stable")[::-1]]
-    momenta = _kept_momenta(peaks, short.model.dimension)
-    bonds = _kept_bonds(contest, short.crosstalk.bonds, scale)
-    mirrored, size = short.tape.solver.equations.mirrored, len(bonds)
-    history = _History(short, contest.branches, scale)
+    momenta = _kept_momenta(peaks, track.model.dimension)
+    bonds = _kept_bonds(contest, fewest, scale)
+    mirrored, size = track.tape.solver.equations.mirrored, len(bonds)
+    history = _History(track, contest.branches, scale)
     own, whole = np.zeros((2, len(momenta), len(CHANNELS), size, size), complex)
     susceptibilities = np.zeros((len(momenta), 2, size, size), complex)
     for row, q in enumerate(momenta):
-        pairs, holes = (_ride(contest, short, pairing, q, scale, resting) for pairing in (True, False))
+        pairs, holes = (_ride(contest, pairing, q, scale, resting) for pairing in (True, False))
         for ride in (pairs, holes):
             own[row, ride.rider.channels] = ride.between(bonds, ride.rider.own(ride.last))
             whole[row, ride.rider.channels] = ride.between(bonds, ride.rider.whole(ride.last))
             history.add(ride)
-        susceptibilities[row, 0] = pairs.loop_sum(bonds, *poles_for(short.propagator, pairs.last))
-        susceptibilities[row, 1] = -holes.loop_sum(bonds, *poles_for(short.propagator, holes.last))
+        susceptibilities[row, 0] = pairs.loop_sum(bonds, *poles_for(track.propagator, pairs.last))
+        susceptibilities[row, 1] = -holes.loop_sum(bonds, *poles_for(track.propagator, holes.last))
         if row == 0:
             cooper = np.array([pairs.density(bonds, each) for each in (pairs.last, 2 * pairs.last)])
     if mirrored:
@@ -74,15 +74,15 @@ def final_peaks(
     return found, history.columns(mirrored)
 
 
-def _kept_bonds(contest: Contest, short: Bonds, scale: float) -> Bonds:
-    """The short bonds, and as many further shells as the leading eigenvectors need."""
-    if contest.track.crosstalk.bonds is short:
-        return short
+def _kept_bonds(contest: Contest, fewest: Bonds, scale: float) -> Bonds:
+    """The fewest, and as many further shells as the leading eigenvectors need."""
+    if contest.track.crosstalk.bonds is fewest:
+        return fewest
     leader = contest.leader(scale)
     shells = shell_numbers(leader.bonds.lengths)
     weights = np.bincount(shells, (abs(leader.vectors) ** 2).sum(axis=1)).cumsum()
     needed = world().broadcast(int((weights >= contest.policy.held_weight * weights[-1]).argmax()))
-    return leader.bonds.where(shells <= max(needed, shells[short.among(leader.bonds)].max()))
+    return leader.bonds.where(shells <= max(needed, shells[fewest.among(leader.bonds)].max()))
 
 
 def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:
@@ -92,16 +92,13 @@ def _kept_momenta(peaks: list[Peak], dimension: int) -> list[tuple[float, ...]]:
     return list(dict.fromkeys(momenta))[:_MOST_PEAKS]
 
 
-def _ride(
-    contest: Contest, short: Track, pairing: bool, q: tuple[float, ...], scale: float, resting: float
-) -> Ride:
+def _ride(contest: Contest, pairing: bool, q: tuple[float, ...], scale: float, resting: float) -> Ride:
     here = [
         peak for peak in contest.peaks if peak.q == q and contest.branches[peak.branch].pairing == pairing
     ]
     lowest = max(scale, min((peak.last_scale for peak in here), default=resting))
-    rider = contest.rider_at(pairing, q)
-    rider = rider or Riders(short, short.channels_of(pairing), np.array([q]), remember=True)
-    stopped = rider.crossing(contest.policy.bystander_limit * short.flow.diverge_at, lowest)
+    rider = contest.whole_rider(pairing, q, lowest)
+    stopped = rider.crossing(contest.policy.bystander_limit * contest.track.flow.diverge_at, lowest)
     return Ride(rider, lowest if stopped is None else stopped)
 
 

@@ -11,7 +11,7 @@ from math import exp, log2
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.basis.pinned import pinned_momenta
+from frgcore.basis.pinned import is_pinned, pinned_momenta
 from frgcore.parallel import world
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.riders.contest import Contest
@@ -41,14 +41,17 @@ def pinned_peaks(track: Track, known: list[Peak], last_scale: float) -> list[Pea
 
 
 class LongContest(Contest):
-    """On the `long` track and the `medium` one, towards the `goal` of the search that found the `peaks`.
+    """On a flow's `tracks` with short, medium and long bonds, towards the `goal` of the search that found the `peaks`.
 
     The spin and the charge at one momentum share their rider.
     """
 
-    def __init__(self, long: Track, medium: Track, peaks: list[Peak], policy: Policy, goal: Goal) -> None:
+    def __init__(
+        self, tracks: tuple[Track, Track, Track], peaks: list[Peak], policy: Policy, goal: Goal
+    ) -> None:
+        self._short, self._medium, long = tracks
         super().__init__(long, peaks, policy, cooper=True)
-        self._medium, self._goal = medium, goal
+        self._goal = goal
         self._on_medium: dict[_Place, Riders] = {}
         self._on_long: dict[_Place, Riders] = {}
         self._judged: set[Peak] = set()
@@ -60,6 +63,14 @@ class LongContest(Contest):
         """Those that ride with long bonds."""
         return [peak for peak in self.peaks if self._place(peak) in self._on_long]
 
+    def on_medium_bonds(self) -> Contest:
+        """Among the strong peaks, on the riders that they set out with."""
+        contest = self.variant(self._medium, self.strong)
+        for peak in self.strong:
+            if rider := self._on_medium.get(self._place(peak)):
+                contest._riders[peak.branch, peak.q] = rider
+        return contest
+
     def crossing_above(self, stop: float, share: float = 1.0) -> float | None:
         self.peaks = [self._followed_to(stop, peak) for peak in self.peaks]
         return super().crossing_above(stop, share)
@@ -70,36 +81,49 @@ class LongContest(Contest):
             self._on_medium[place] = self._new_rider(self._medium, place)
         return self._on_long.get(place) or self._on_medium[place]
 
-    def rider_at(self, pairing: bool, q: tuple[float, ...]) -> Riders | None:
-        return self._on_long.get((pairing, q)) or self._on_medium.get((pairing, q))
+    def whole_rider(self, pairing: bool, q: tuple[float, ...], scale: float) -> Riders:
+        """Where there is no peak, short bonds do as long as all is weak."""
+        place = pairing, q
+        peaks = [Peak(index, q) for index, branch in enumerate(self.branches) if branch.pairing == pairing]
+        if place not in self._on_long and place not in self._on_medium:
+            short = self._new_rider(self._short, place)
+            if not any(self._is_strong(short, peak, scale) for peak in peaks):
+                return short
+            self._promote(peaks[0])
+        return self._on_long.get(place) or self._on_medium[place]
 
     def strength_on_the_way(self, peak: Peak, scale: float) -> float:
         self._promote_if_strong(peak, max(scale, peak.last_scale))
         return super().strength_on_the_way(peak, scale)
 
-    def gains_for(self, short: Track, scale: float) -> tuple[float, float]:
+    def gains_for(self, scale: float) -> tuple[float, float]:
         """The `Track.gains` with which the strongest peak on short bonds is as strong at this scale as ours.
 
         A peak's place is that of its loop, which short bonds give well, and it moves with Λ. So with these
         gains a search on short bonds finds the momenta that diverge on long ones.
         """
-        return self._gain(short, True, scale), self._gain(short, False, scale)
+        return self._gain(True, scale), self._gain(False, scale)
 
-    def _gain(self, short: Track, pairing: bool, scale: float) -> float:
+    def _gain(self, pairing: bool, scale: float) -> float:
         peaks = [p for p in self.peaks if self.branches[p.branch].pairing == pairing and p.last_scale < scale]
         if not peaks:
             return 1.0
         aim, low, high = max(self._strength(peak, scale) for peak in peaks), -_MOST_GAIN, _MOST_GAIN
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            trial = Contest(replace(short, gains=(exp(middle),) * 2), peaks, self.policy, cooper=False)
+            trial = Contest(replace(self._short, gains=(exp(middle),) * 2), peaks, self.policy, cooper=False)
             is_too_strong = any(trial.strength_on_the_way(peak, scale) > aim for peak in peaks)
             low, high = (low, middle) if is_too_strong else (middle, high)
         return exp((low + high) / 2)
 
     def _strengths_at(self, peak: Peak, momenta: NDArray, scale: float) -> NDArray:
-        others = (replace(peak, q=tuple(q), last_scale=0.0) for q in momenta.tolist())
-        return np.array([self.strength_on_the_way(each, scale) for each in others])
+        """Each star of pinned momenta has taken part already, and only a strong one can be as good."""
+        others = [replace(peak, q=tuple(q), last_scale=0.0) for q in momenta.tolist()]
+        is_new = ~is_pinned(self.track.model.lattice, momenta)
+        tried = [new or self._place(each) in self._on_long for each, new in zip(others, is_new)]
+        return np.array(
+            [self.strength_on_the_way(each, scale) if t else -np.inf for each, t in zip(others, tried)]
+        )
 
     def _followed_to(self, stop: float, peak: Peak) -> Peak:
         """The peak, with a lower `last_scale` if it must not be left there."""
@@ -124,10 +148,16 @@ class LongContest(Contest):
         return can_reach_threshold(share, growth, log2(scale / goal.end), self.policy, on_peak=True)
 
     def _promote_if_strong(self, peak: Peak, scale: float) -> None:
-        if self._place(peak) not in self._on_long:
-            least = self.policy.strong * self._goal.threshold
-            if self.rider(peak).crossing(self._goal.threshold, scale) or self._strength(peak, scale) >= least:
-                self._promote(peak)
+        if self._place(peak) not in self._on_long and self._is_strong(self.rider(peak), peak, scale):
+            self._promote(peak)
+
+    def _is_strong(self, rider: Riders, peak: Peak, scale: float) -> bool:
+        if rider.crossing(self._goal.threshold, scale):
+            return True
+        least, branch = self.policy.strong * self._goal.threshold, self.branches[peak.branch]
+        own = branch.part_of(rider.own(min(scale, self._goal.start)), rider.channels)
+        could_be = np.linalg.norm(branch.matrices(own)) >= least  # no eigenvalue is larger than the norm
+        return world().broadcast(bool(could_be and branch.strengths(own)[0] >= least))
 
     def _promote(self, peak: Peak) -> None:
         self._on_long[self._place(peak)] = self._new_rider(self.track, self._place(peak))

@@ -11,6 +11,7 @@ order in the step. Halves, thirds and nodes are those of the step in `Depth`.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from math import exp, isfinite, log, sqrt
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ _MOST_SHRINKING = 0.25  # of a rejected step; just past a pole, the growth says 
 _MOST_GROWTH, _AIMED_GROWTH = 0.6, 0.5  # of the way to a pole, in half a step
 _BEYOND_GAUSS = (1 / 3 - sqrt(3) / 6) / (sqrt(3) / 3)  # in units of the distance between the two nodes
 _STAIRCASE = 16  # the divisor of δW Δ δW
+_RECORDS_KEPT = 5  # of the tape, as blocks: those of one step
 _LOCATED = 1e-5  # relative, of the search for the threshold
 
 
@@ -49,7 +51,7 @@ class _Stop(NamedTuple):
 class Riders:
     """Φ[rider, block, channel, i, j] for some `channels`, P alone or of C and D, at the reduced momenta `q`.
 
-    Collective. Riders that `remember` can be asked for any scale, the others for falling ones only.
+    Collective. A lone rider that can `remember` may be asked for any scale, others for falling ones only.
     """
 
     def __init__(self, track: Track, channels: Sequence[int], q: NDArray, remember: bool = False) -> None:
@@ -61,6 +63,9 @@ class Riders:
         self._gauge, columns = self._blocks.gauge(q), self._blocks.columns
         bare = bare_at(track.model, track.crosstalk.bonds, q)[:, :, columns.left, columns.right]
         phi = self._in_blocks([bare[:, channel] for channel in channels])
+        self._records: dict[int, NDArray] = {}
+        self._between_stops: dict[float, NDArray] = {}  # the last Φ that was asked for there
+        self._located: dict[float, float] = {}  # the scale at which it reaches each threshold
         self._trail = [_Stop(track.flow.start, phi, self._largest(phi))]
 
     def expect(self, scale: float) -> None:
@@ -78,13 +83,19 @@ class Riders:
         if after == 0:
             scale = self._trail[0].scale
         else:
-            scale = self._locate(self._trail[after - 1], self._trail[after], threshold)
+            if threshold not in self._located:
+                self._located[threshold] = self._locate(self._trail[after - 1], self._trail[after], threshold)
+            scale = self._located[threshold]
         return scale if scale >= down_to else None
 
     def own(self, scale: float) -> NDArray:
         """Φ at a scale down to which `crossing` has led."""
         stop = next(stop for stop in reversed(self._trail) if stop.scale >= scale)
-        return stop.phi if stop.scale == scale else self._step(stop.phi, stop.scale, scale)[0]
+        if stop.scale == scale:
+            return stop.phi
+        if scale not in self._between_stops:
+            self._between_stops = {scale: self._step(stop.phi, stop.scale, scale)[0]}
+        return self._between_stops[scale]
 
     def matrices(self, blocks: NDArray) -> NDArray:
         """Φ, X or a loop between the bonds: (riders, channel, M, M)."""
@@ -174,8 +185,23 @@ class Riders:
 
     def _crosstalk(self, scale: float) -> NDArray:
         """W, shaped like Φ."""
-        crosstalk, values = self.track.crosstalk, self.track.tape.at(scale)
-        return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self.channels])
+        crosstalk, tape = self.track.crosstalk, self.track.tape
+        if not self._remember:
+            values = tape.at(scale, crosstalk)
+            return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self.channels])
+        # A lone rider takes many steps, and turns each record into blocks only once.
+        terms = tape.weights_at(scale).items()
+        return reduce(np.add, (np.tensordot(pair, self._record_in_blocks(i), 1) for i, pair in terms))[None]
+
+    def _record_in_blocks(self, index: int) -> NDArray:
+        """W and its slope, as if they were those of two riders."""
+        if index not in self._records:
+            crosstalk, record = self.track.crosstalk, self.track.tape.records[index]
+            channels = (crosstalk.of_record(record, self._waves, each) for each in self.channels)
+            blocks = [self._blocks.from_elements(each, self._gauge.repeat(2, axis=0)) for each in channels]
+            self._records = {i: each for i, each in self._records.items() if abs(i - index) < _RECORDS_KEPT}
+            self._records[index] = np.stack(blocks, axis=2)
+        return self._records[index]
 
     def _in_blocks(self, channels: list[NDArray]) -> NDArray:
         blocks = [self._blocks.from_elements(elements, self._gauge) for elements in channels]

@@ -133,6 +133,13 @@ class Search:
             seeds += [Peak(branch, tuple(q), -np.inf, role=Role.WATCHED) for q in self._first.pinned.tolist()]
         return SearchState(seeds)
 
+    def seeds_at(self, peaks: list[Peak], scale: float) -> SearchState:
+        """Peaks that are known nearly at this scale. They are climbed again from an octave above it."""
+        level = 0
+        while self.scale_of(level + 2) >= 2 * scale:
+            level += 1
+        return SearchState([replace(peak, last_scale=0.0, role=Role.SUMMIT) for peak in peaks], level=level)
+
     def _maxima(self, values: NDArray) -> list[int]:
         """The irreducible momenta at which no neighbour is higher, the highest first."""
         group = self._first.group

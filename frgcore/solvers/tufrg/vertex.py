@@ -1,7 +1,7 @@
 """V = Φ_P + Φ_C + Φ_D from the channels at irreducible transfer momenta."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -60,6 +60,12 @@ class BondVertex:
     def projected(self, name: Channel, q: NDArray) -> NDArray:
         at_peaks = self.peaks.whole if self.peaks else None
         return self._unfold(self._projections, at_peaks, CHANNELS.index(name), np.asarray(q))
+
+    def within(self, bonds: Bonds) -> Self:
+        """The elements between some of its shells."""
+        kept = bonds.among(self.bonds)
+        local = np.ascontiguousarray(self.rows.local[..., kept[:, None], kept])
+        return replace(self, bonds=bonds, rows=Rows(local, self.rows.total, self.rows.spread))
 
     def layout(self) -> dict[str, NDArray]:
         return self.group.layout() | self.bonds.layout("bond") | (self.peaks.layout() if self.peaks else {})
