@@ -146,7 +146,7 @@ def _method(result: Result, data: xr.Dataset) -> str:
     elif method["mesh"]:
         parts.append(f"{'×'.join(map(str, method['mesh']))} momenta")
     if method["name"] == "tufrg":
-        longest = data.bond_length.max().item()
+        longest = np.fmax(data.bond_length.max(), data.get("longest_bond", 0)).item()  # riders reach further
         parts.append(f"bonds up to {longest:.3g}" if longest else "on-site bonds")
     regulator = result.point["flow"]["regulator"]
     parts.append(_REGULATORS.get(regulator, f"{regulator} regulator"))
