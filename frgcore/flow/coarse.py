@@ -6,12 +6,11 @@ from functools import lru_cache, partial
 from math import exp
 
 from frgcore.basis.bonds import Bonds
-from frgcore.config.method import Tufrg
+from frgcore.config.method import ACCURACY, Tufrg
 from frgcore.flow.adaptive import has_diverged, integrate_adaptive
 from frgcore.flow.interface import Problem
 from frgcore.flow.state import State
 from frgcore.parallel import Rows
-from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.coarse.levels import Level, levels_of
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
 from frgcore.solvers.coarse.solver import CoarseSolver
@@ -20,7 +19,7 @@ from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.rungs import Depth
 from frgcore.solvers.leading_pairings import Pairings
 from frgcore.solvers.pairing.shell import FermiShell
-from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum
+from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum, has_tail
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.final import Ride
@@ -32,6 +31,10 @@ _STRETCH = 1.0  # in ln Λ: the flow goes on by such stretches, as far as it is 
 _STRETCHES_KEPT = 4
 _LONGEST_STEP = 0.71  # in ln Λ; its loops cost no more at low scales
 _LOOSER = 5.0  # its tolerance may be looser than the flow's, since only sums over its momenta are used
+
+# With automatic bonds, whose error is far larger, these grow further: the tolerance, though not beyond the
+# loosest; the longest step; and that of the riders. A tighter accuracy takes that back in proportion.
+_HASTY_TOLERANCE, _LOOSEST, _HASTY_STEP, _HASTY_RIDERS = 20.0, 1e-2, 2.0, 1.5
 
 Keep = Callable[[State, Tape], None]  # is offered a coarse flow for a checkpoint
 
@@ -93,10 +96,12 @@ class CoarseFlow:
             dict[float, Pairings | None](),
         )
         self.lowest = min(green.lowest, flow.start / 2)
+        haste = min((problem.method.accuracy or ACCURACY) / ACCURACY, 1.0) if level.long else 0.0
+        tolerance, self._longest = _LOOSER * flow.tolerance, _LONGEST_STEP * _HASTY_STEP**haste
         self._flow = flow.model_copy(
             update={
                 "diverge_at": problem.policy.coarse_threshold * flow.diverge_at,
-                "tolerance": _LOOSER * flow.tolerance,
+                "tolerance": max(tolerance, min(tolerance * _HASTY_TOLERANCE**haste, _LOOSEST)),
                 "stop": self.lowest,
             }
         )
@@ -106,7 +111,13 @@ class CoarseFlow:
         shells = Shells.of(model, problem.method) if may_be_last and not long_bonds else None
         self.tape = Tape(self.solver, long_bonds, shells)
         self.track, *longer = (
-            Track(flow, self.tape, crosstalk, loops_of(crosstalk.bonds), riders_step(flow))
+            Track(
+                flow,
+                self.tape,
+                crosstalk,
+                loops_of(crosstalk.bonds),
+                riders_step(flow) * _HASTY_RIDERS**haste,
+            )
             for crosstalk in (self.tape.kept, *self.tape.reaching)
         )
         self.long, self.medium = (longer[0], longer[-1]) if longer else (self.track, self.track)
@@ -132,7 +143,7 @@ class CoarseFlow:
             self._earlier = [*self._earlier[1 - _STRETCHES_KEPT :], _copy(self.state)]
             until = self.state.scale * exp(-_STRETCH)
             integrate_adaptive(
-                self.solver, self._flow, self.state, self.pause, self.tape.record, until, _LONGEST_STEP
+                self.solver, self._flow, self.state, self.pause, self.tape.record, until, self._longest
             )
 
     def crossing(self, contest: Contest, down_to: float) -> float | None:
@@ -159,7 +170,7 @@ class CoarseFlow:
     def _solve_gap(self, ride: Ride) -> Pairings:
         model, bonds, scale = self.solver.model, ride.rider.track.crosstalk.bonds, ride.last
         whole, density = ride.between(bonds, ride.rider.whole(scale))[0], ride.density(bonds, scale)
-        if self.solver.equations.channels != CHANNELS:
+        if not has_tail(self.solver.propagator, self.solver.equations.channels, self._flow.start):
             return bond_spectrum(model, bonds, whole, density, self.level.mesh)
         shell = self._shell_at(scale)
         return cooper_spectrum(shell, self.vertex_at(scale), bonds, whole, density, smoothed=True)
@@ -170,7 +181,7 @@ class CoarseFlow:
         state = _copy(above[-1]) if above else State(self.solver.initial(), self._flow.start)
         if state.scale > max(scale, self.state.scale):  # else it is there, or the flow has ended
             flow = self._flow.model_copy(update={"stop": max(scale, self.lowest)})
-            integrate_adaptive(self.solver, flow, state, self.pause, longest=_LONGEST_STEP)
+            integrate_adaptive(self.solver, flow, state, self.pause, longest=self._longest)
         return _copy(state)  # lets go of the integrator's workspace
 
 

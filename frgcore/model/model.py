@@ -82,6 +82,13 @@ class Model:
         """Whether it is even under conjugation followed by this matrix. Two-centre terms always are."""
         return not self.four_legs or self.four_legs.is_kept_by_reversal(reversal)
 
+    def interacting_sites(self) -> NDArray:
+        """Whether each site takes part in some term. No other is ever a leg of the vertex."""
+        found = self.interaction.strength.sum(axis=(0, 2)) > 0
+        if self.four_legs:
+            found[self.four_legs.orbitals // self.spins] = True
+        return found
+
     def warned(self, *messages: str) -> "Model":
         return replace(self, warnings=(*self.warnings, *messages))
 

@@ -28,7 +28,7 @@ _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
 _ROUNDING = 1e-6  # of a side
 
 _SEARCHED_BONDS = 36  # of the coarse flow on which the search runs, about
-_LONG_SHARE = 6  # riders have this many times its bonds, which fills half the side of its torus
+_LONG_SHARE = {1: 2.5, 2: 6, 3: 6}  # riders have this many times its bonds, and reach half across its torus
 _LEAST_REACH = 3.0  # of the riders there, over the length that joins the cells, however many bonds that makes
 _MOST_LONG_BONDS = 2500  # a rider takes a minute and a gigabyte there
 
@@ -109,7 +109,10 @@ class _AutomaticBonds:
         self._searched = max(fewest, shells.about(_SEARCHED_BONDS), key=len)
         if self._budget:
             self._searched = min(self._searched, self._budget, key=len)
-        reach, wanted = _LEAST_REACH * fewest.lengths.max(), _LONG_SHARE * shells.count(self._searched)
+        reach, wanted = (
+            _LEAST_REACH * fewest.lengths.max(),
+            _LONG_SHARE[model.dimension] * shells.count(self._searched),
+        )
         for bonds in shells:
             if bonds.lengths.max() > reach * (1 + _ROUNDING) or len(bonds) > _MOST_LONG_BONDS:
                 break

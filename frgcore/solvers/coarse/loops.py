@@ -27,7 +27,7 @@ from frgcore.solvers.propagators.shifted import OrbitalGreen, ShiftedMeshes
 from frgcore.solvers.propagators.velocities import speeds, symmetric_sides, velocity_tensor
 from frgcore.solvers.tufrg.keys import KeyedLoops
 
-_FLAT, _ZERO = 0.35, 0.7  # the window falls from 1 to 0 between these shares of the torus's side
+WINDOW_FLAT, WINDOW_ZERO = 0.35, 0.7  # the window falls from 1 to 0 between these shares of the torus's side
 
 _FINE_POINTS = {1: 2**15, 2: 800**2, 3: 130**3}  # the most from which G is computed
 _FINE_ELEMENTS = 2**25  # the same for points × orbitals²
@@ -138,7 +138,9 @@ def _window_radius(propagator: BarePropagator, mesh: Mesh) -> float:
 
 
 def _window_reach(propagator: BarePropagator, mesh: Mesh) -> NDArray:
-    return np.array([ceil(each) for each in _ZERO * _window_radius(propagator, mesh) * speeds(propagator)])
+    return np.array(
+        [ceil(each) for each in WINDOW_ZERO * _window_radius(propagator, mesh) * speeds(propagator)]
+    )
 
 
 class SmoothedLoops(KeyedLoops):
@@ -216,10 +218,10 @@ def _products(
             square = 0.0
             for axis in range(box.shape[1]):
                 square += (box[cell, axis] + between[key, axis]) ** 2
-            if square >= _ZERO**2:
+            if square >= WINDOW_ZERO**2:
                 continue
             # The window falls as the smooth step 1 − x² (3 − 2x).
-            x = max(np.sqrt(square) - _FLAT, 0.0) / (_ZERO - _FLAT)
+            x = max(np.sqrt(square) - WINDOW_FLAT, 0.0) / (WINDOW_ZERO - WINDOW_FLAT)
             one = (1 - x * x * (3 - 2 * x)) * green[uint(first[key] + steps[cell])]
             other, target = green[uint(second[key] - steps[cell])], uint(torus[home_of[key], cell])
             out[0, key, target] += one * other.conjugate()

@@ -95,7 +95,5 @@ class FermiShell:
 
 def between_interacting(model: Model, bonds: Bonds) -> Bonds:
     """Those whose two orbitals are legs of the vertex."""
-    is_leg = model.interaction.strength.any(axis=(0, 2)).repeat(model.spins)
-    if model.four_legs:
-        is_leg[model.four_legs.orbitals] = True
+    is_leg = model.interacting_sites().repeat(model.spins)
     return bonds.where(is_leg[bonds.start] & is_leg[bonds.end])

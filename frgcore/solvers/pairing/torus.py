@@ -9,6 +9,7 @@ from frgcore.basis.bonds import Bonds
 from frgcore.model.couplings import box
 from frgcore.parallel import Rows
 from frgcore.solvers.channels import C, D
+from frgcore.solvers.coarse.loops import WINDOW_FLAT, WINDOW_ZERO
 from frgcore.solvers.pairing.far_loops import SINGLE, FarLoops
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.velocities import speeds, velocity_tensor
@@ -17,7 +18,6 @@ from frgcore.solvers.tufrg.elements import shared_elements
 from frgcore.solvers.tufrg.projection import Gather
 from frgcore.solvers.tufrg.vertex import BondVertex
 
-_FLAT, _ZERO = 0.35, 0.7  # the window of `SmoothedLoops`, in shares of the torus's side
 _TIE = 1e-9  # of two distances
 _NAMES: tuple[Channel, ...] = ("C", "D")
 
@@ -83,7 +83,7 @@ class TorusChannels:
         cells, kept = loops.cells, self.kept
         window = np.ones((len(cells), len(self._loops.offsets)))
         if smoothed:
-            x = ((self._distances(cells) - _FLAT) / (_ZERO - _FLAT)).clip(0, 1)
+            x = ((self._distances(cells) - WINDOW_FLAT) / (WINDOW_ZERO - WINDOW_FLAT)).clip(0, 1)
             window = 1 - x * x * (3 - 2 * x)
         points = np.flatnonzero(window.any(axis=1))
         places, window = self._mesh.index(cells[points]), window[points]

@@ -51,8 +51,10 @@ class Crosstalk:
         for channel, blocks in enumerate(packing.blocks):
             (chosen,) = np.nonzero(elements.channel == channel)
             targets = blocks.columns.orbit[elements.left[chosen], elements.right[chosen]]
-            indices = (each.astype(np.uint32) for each in (places[chosen], cell_of[chosen], targets))
-            self._tables.append(_Table(*indices, factors[chosen], conjugated[chosen]))
+            place, cell, target = (
+                each.astype(np.uint32) for each in (places[chosen], cell_of[chosen], targets)
+            )
+            self._tables.append(_Table(place, cell, target, factors[chosen], conjugated[chosen]))
 
     def within(self, packing: Packing) -> "Crosstalk":
         """The part for some of its shells. They keep their order, and so their independent columns."""

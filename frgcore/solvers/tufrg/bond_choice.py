@@ -46,7 +46,7 @@ class Shells:
 
     @classmethod
     def of(cls, model: Model, method: Tufrg) -> "Shells":
-        legs = _interacting_sites(model)
+        legs = model.interacting_sites()
         leaves_out = method.has_automatic_bonds and legs.any() and not method.self_energy
         return cls(model, legs if leaves_out else np.ones_like(legs))
 
@@ -121,11 +121,3 @@ class Shells:
         spins = self._model.spins
         is_own = (bonds.start // spins == bonds.end // spins) & ~bonds.cells.any(axis=1)
         return bonds.where((self._is_leg[bonds.start] & self._is_leg[bonds.end]) | is_own)
-
-
-def _interacting_sites(model: Model) -> NDArray:
-    """Whether each site takes part in some term."""
-    found = model.interaction.strength.sum(axis=(0, 2)) > 0
-    if model.four_legs:
-        found[model.four_legs.orbitals.ravel() // model.spins] = True
-    return found
