@@ -28,6 +28,7 @@ _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
 _ROUNDING = 1e-6  # of a side
 
 _SEARCHED_BONDS = 36  # of the coarse flow on which the search runs, about
+_GROWTH = 1.8  # of those from level to level. The riders' double
 _LONG_SHARE = {1: 2.5, 2: 6, 3: 6}  # riders have this many times its bonds, and reach half across its torus
 _LEAST_REACH = 3.0  # of the riders there, over the length that joins the cells, however many bonds that makes
 _MOST_LONG_BONDS = 2500  # a rider takes a minute and a gigabyte there
@@ -168,7 +169,7 @@ class _AutomaticBonds:
 
     def _more(self, bonds: Bonds, doublings: int) -> Bonds:
         """At least a shell more, within the budget."""
-        wanted = self._shells.about(self._shells.count(self._searched) * 2.0**doublings)
+        wanted = self._shells.about(self._shells.count(self._searched) * _GROWTH**doublings)
         more = max(wanted, next(each for each in self._shells if len(each) > len(bonds)), key=len)
         if self._budget is None:
             return more

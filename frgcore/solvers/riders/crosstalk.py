@@ -168,7 +168,7 @@ class Tape:
         if shells and aliased:
             variants["aliased"] = solver.packing, _joined(own, self._aliases(shells.core(solver.bonds)))
 
-        read = Elements.joined([shared[1] for _, shared in variants.values()])
+        read = Elements.joined([shared[1].compact() for _, shared in variants.values()])
         self._read = RealSpace(read, solver.packing, solver.projection.orbits, solver.equations.mirrored)
         first, made = 0, {}
         for name, (packing, (written, _)) in variants.items():

@@ -28,6 +28,11 @@ class Elements(NamedTuple):
         """In another list of bonds, in which ours have these positions."""
         return self._replace(left=bonds[self.left], right=bonds[self.right])
 
+    def compact(self) -> "Elements":
+        """In small integers, for lists of many millions. They serve as indices only."""
+        kinds = (np.int8, np.int16, np.int32, np.int32)
+        return Elements(*(column.astype(kind, copy=False) for column, kind in zip(self, kinds)))
+
     @classmethod
     def joined(cls, parts: Sequence["Elements"]) -> "Elements":
         return cls(*map(np.concatenate, zip(*parts)))
@@ -166,13 +171,13 @@ def _from_columns(
         lookup.middle,
         fourth_is_forward,
     )
-    at_source_leg = source_bonds.cells[second]
-    at_last_leg = at_source_leg + third[column]
+    at_source_leg = source_bonds.cells.astype(np.int16).take(second, axis=0)
+    at_last_leg = at_source_leg + third.astype(np.int16).take(column, axis=0)
     written = at_source_leg if third_is_forward else at_last_leg
-    read = first[column] if fourth_is_forward else at_last_leg
+    read = first.astype(np.int16).take(column, axis=0) if fourth_is_forward else at_last_leg
     return (
-        Elements(np.full(len(column), target), written, left[column], right[column]),
-        Elements(np.full(len(column), source), read, second, fourth),
+        Elements(np.full(len(column), target, np.int8), written, left[column], right[column]).compact(),
+        Elements(np.full(len(column), source, np.int8), read, second, fourth).compact(),
     )
 
 
@@ -189,10 +194,10 @@ def _close_the_square(
     """Each column, second bond and fourth bond that fit together, (3, count).
 
     `orbitals[column]` are those of leg 0 and of the target's, the source's and the last leg. The way from the
-    target's leg to the last is the column's offset plus the second bond's step, both as flat cells. The fourth
+    target's leg to the last is the column's offset plus the second bond's step, as flat cells. The fourth
     bond runs `forward` along that way, or back. The source's bonds are sorted by their pair of orbitals.
     """
-    found, n = np.empty((3, 0), np.int64), len(lookup)
+    found, n = np.empty((3, 0), np.int32), len(lookup)
     for is_counted in (False, True):
         count = 0
         for column in range(len(orbitals)):
@@ -206,5 +211,5 @@ def _close_the_square(
                         found[0, count], found[1, count], found[2, count] = column, second, fourth
                     count += 1
         if not is_counted:
-            found = np.empty((3, count), np.int64)
+            found = np.empty((3, count), np.int32)
     return found

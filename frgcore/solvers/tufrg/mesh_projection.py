@@ -115,7 +115,7 @@ class RealSpace:
         """Give the `chosen` elements, which all come from one channel, their places among the values."""
         mesh = packing.group.mesh
         relation = columns.relation(elements.left[chosen], elements.right[chosen])
-        transform = _Transform(mesh, columns.kept_cells(relation, elements.cells[chosen]))
+        transform = _Transform(mesh, columns.kept_cells(relation, elements.cells.take(chosen, axis=0)))
         # Only some kept columns are transformed, and only some cells of those become values.
         used, column_of = _distinct(relation.kept)
         read, value_of = _distinct(column_of * transform.size + transform.places)
