@@ -10,6 +10,7 @@ from frgcore.config.method import ACCURACY, Tufrg
 from frgcore.flow.adaptive import has_diverged, integrate_adaptive
 from frgcore.flow.interface import Problem
 from frgcore.flow.state import State
+from frgcore.flow.trust import Outcome
 from frgcore.parallel import Rows
 from frgcore.solvers.coarse.levels import Level, levels_of
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
@@ -65,6 +66,10 @@ class CoarseFlows:
             keep,
             level not in self.levels.coarser,
         )
+
+    def start_beside(self, running: "CoarseFlow", level: Level) -> "CoarseFlow":
+        """A short one that is not saved: it pauses for a checkpoint of the `running` one."""
+        return self.start(level, keep=lambda *_: running.pause())
 
     def _loops_of(self, bonds: Bonds) -> PointLoops:
         if bonds not in self._loops:
@@ -154,6 +159,11 @@ class CoarseFlow:
             if crossed := contest.crossing_above(stop):
                 return crossed
         return None
+
+    def outcome(self, contest: Contest, down_to: float) -> Outcome:
+        if crossed := self.crossing(contest, down_to):
+            return Outcome(self.level.mesh, "diverged", crossed, contest.leader(crossed))
+        return Outcome.regular(self.level.mesh, down_to, self.track.flow)
 
     def vertex_at(self, scale: float) -> BondVertex:
         if scale not in self._vertices:

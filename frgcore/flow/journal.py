@@ -1,7 +1,7 @@
 """What one level of `mesh: auto` hands to the next. With the present coarse flow, a checkpoint holds it."""
 
 import logging
-from math import isnan, nan
+from math import isnan, log, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +20,10 @@ logger = logging.getLogger("frgcore")
 
 
 class Journal:
-    """
+    """The state of the method, apart from its coarse flow.
+
     Attributes:
+        resting: The scale below which a channel with no peak at some q stands still there.
         outcomes: Of all levels before the present one; empty until the search's has ended.
         search: The last one, or that which is under way. Its riders have the `gains`.
         is_fresh: Whether that search has seen the present level as well as one can.
@@ -31,6 +33,7 @@ class Journal:
     def __init__(self, flows: CoarseFlows, pause: Pause, resumed: State | None) -> None:
         self.flows, self.problem, self._pause = flows, flows.problem, pause
         self.goal, levels = _goal_of(flows.problem), flows.levels
+        self.resting = self.problem.policy.resting * self.problem.model.energy_unit()
         self.outcomes: list[Outcome] = []
         self.search: SearchState | None = None
         self.gains, self.is_fresh, self.peaks = (1.0, 1.0), levels.first.long is None, list[Peak]()
@@ -51,6 +54,16 @@ class Journal:
         """The scale at which the last search has located its peaks."""
         return max(self.search.ceiling if self.search else 0.0, self.floor)
 
+    @property
+    def search_was_cut_off(self) -> bool:
+        """Whether it ended with a peak that had not been left behind."""
+        peaks = self.search.contenders(self.problem.policy) if self.search else []
+        return not all(peak.last_scale for peak in peaks)
+
+    def rise_since_search(self, outcome: Outcome) -> float:
+        """In ln Λ."""
+        return log(outcome.scale / self.searched_to)
+
     def levels_left(self) -> list[Level]:
         levels = self.flows.levels
         return levels.all[max(len(levels.coarser), len(self.outcomes)) :]
@@ -59,7 +72,7 @@ class Journal:
         self.outcomes, self.peaks, self.is_fresh = outcomes, peaks, False
 
     def search_again(self, start: SearchState | None, gains: tuple[float, float], peaks: list[Peak]) -> None:
-        """From this start, or from new seeds. The `peaks` stay in the contest, beside those that are found."""
+        """From this start, or from new seeds. The `peaks` stay in the contest, beside those it finds."""
         self.search, self.gains, self.is_fresh, self.peaks = start, gains, True, peaks
 
     def start_or_resume(self, level: Level) -> CoarseFlow:

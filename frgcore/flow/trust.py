@@ -38,8 +38,8 @@ _ERROR_OF_RUNGS, _ERROR_OF_STEPS = 0.001, 0.002
 # Fitted to benchmarks/error_bars.py.
 _BOND_FACTOR, _BOND_FACTOR_OF_PAIRS = 4.0, 2.0
 
-# With automatic bonds: all further levels together, over the last shift; and the least that a shift is taken to
-# be, over the one before. Set on the seeds 0 to 29 of benchmarks/error_bars.py, which are not among its test's.
+# With automatic bonds: all further levels together, over the last shift; and the least that a shift is
+# taken to be, over the one before. Set on the seeds 0 to 11 of benchmarks/error_bars.py; it tests on others.
 _FURTHER_LEVELS, _SHRINKING = 1.5, 0.4
 
 _DRIFT_SHARE = 0.1  # of what the crosstalk's drift does to ln Λc counts as its error

@@ -87,7 +87,7 @@ class Policy:
     check_ridge_points: int = 8  # fewer than `ridge_points`, since the check should cost less than its flow
 
     def for_accuracy(self, ratio: float) -> "Policy":
-        """For an error that is `ratio` times the default. The search is never less careful than it is here."""
+        """For an error that is `ratio` times the default. The search is never less careful than here."""
         finer = min(ratio, 1.0)
         return replace(
             self,

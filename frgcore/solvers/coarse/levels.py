@@ -68,7 +68,7 @@ class Levels:
     """The search begins on the `first`. The `coarser` ones, in ascending order, are compared with that.
 
     The `finer` ones follow as long as they are needed, and always the `required` first of them. `limit` tells
-    in words why there are no more.
+    in a sentence why there are no more.
     """
 
     coarser: list[Level]
@@ -90,7 +90,9 @@ def levels_of(model: Model, propagator: BarePropagator, method: Tufrg) -> Levels
     coarsest, first, *finer = (Level(mesh, bonds) for mesh in meshes.growing(bonds))
     most = _affordable(model, method) if method.accuracy else _ELEMENTS_OF_GIVEN
     finer = [level for level in finer if level.elements <= most]
-    return Levels([coarsest], first, finer, "bond_length is given; leave it out")
+    return Levels(
+        [coarsest], first, finer, "With a given bond_length only the mesh grows: leave that key out"
+    )
 
 
 def _affordable(model: Model, method: Tufrg) -> float:
@@ -138,16 +140,20 @@ class _AutomaticBonds:
         """Why this level does not follow the last; empty if it does."""
         assert level.long
         if self._budget:
-            return "bond_budget allows no more bonds; raise it" if level.bonds is last.bonds else ""
+            return (
+                "The coarse flow has all that bond_budget allows: raise it, or leave it out"
+                if level.bonds is last.bonds
+                else ""
+            )
         if level.elements > _MOST_ELEMENTS or len(level.long) >= _MOST_LONG_BONDS:
-            return "more bonds would need too much memory; bond_budget forces them"
+            return "More bonds would need too much memory, and only bond_budget forces them"
         if level.elements <= _affordable(self._model, self._method) or is_first:
             return ""
         excess = level.elements / _ELEMENTS_BY_DEFAULT[self._model.dimension]
         needed = ACCURACY / 2 ** (np.log(excess) / np.log(_ELEMENTS_OF_HALVING))
         return (
-            f"the next level would take about {level.elements / last.elements:.0f} times as long; "
-            f"accuracy: {np.floor(1000 * needed) / 1000:g} allows it"
+            f"More bonds would take about {level.elements / last.elements:.0f} times as long, and "
+            f"accuracy: {np.floor(1000 * needed) / 1000:g} allows them"
         )
 
     def _level(self, doublings: int, bonds: Bonds, medium: Bonds | None = None) -> Level:

@@ -190,7 +190,7 @@ class Contest:
         return self.branches[peak.branch].part_of(own, rider.channels)
 
     def whole_rider(self, pairing: bool, q: tuple[float, ...], scale: float) -> Riders:
-        """With all channels of pairs, or of particles and holes. It will be asked to go down to this scale."""
+        """With all channels of pairs, or of particles and holes. It will be asked for this scale."""
         return Riders(self.track, self.track.channels_of(pairing), np.array([q]), remember=True)
 
     def rider(self, peak: Peak) -> Riders:

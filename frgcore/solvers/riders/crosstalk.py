@@ -137,8 +137,8 @@ def _scatter_record(
 class Tape:
     """The crosstalk of a solver's flow at each of its steps, the same on all ranks.
 
-    Beside what the flow itself uses, `kept`, it holds for each set of `long_bonds`, longest first, all that the flow has to
-    give to them, as `reaching`. Half the torus must be longer than they are.
+    Beside what the flow itself uses, `kept`, it holds all that the flow has to give to each set of
+    `long_bonds`, as `reaching`. The longest come first. Half the torus must be longer than they are.
 
     A flow without those can estimate its errors from two variants, which take what they add from the shortest
     of its `shells` alone. `longer` reaches a few further shells, and `aliased` adds the elements half a torus

@@ -28,7 +28,7 @@ class Ride(NamedTuple):
     last: float
 
     def between(self, bonds: Bonds, blocks: NDArray) -> NDArray:
-        """Some blocks of the rider as matrices (channel, M, M), with zeros for bonds that it does not have."""
+        """Some blocks of the rider as matrices (channel, M, M), with zeros for bonds that it lacks."""
         places = bonds.among(self.rider.track.crosstalk.bonds)
         matrices = self.rider.matrices(blocks)[0][:, places[:, None], places]
         return matrices * np.outer(places >= 0, places >= 0)

@@ -41,7 +41,7 @@ def pinned_peaks(track: Track, known: list[Peak], last_scale: float) -> list[Pea
 
 
 class LongContest(Contest):
-    """On a flow's `tracks` with short, medium and long bonds, towards the `goal` of the search that found the `peaks`.
+    """On a flow's `tracks` with short, medium and long bonds, towards the `goal` of the search.
 
     The spin and the charge at one momentum share their rider.
     """
