@@ -38,9 +38,10 @@ _ERROR_OF_RUNGS, _ERROR_OF_STEPS = 0.001, 0.002
 # Fitted to benchmarks/error_bars.py.
 _BOND_FACTOR, _BOND_FACTOR_OF_PAIRS = 4.0, 2.0
 
-# With automatic bonds: all further levels together, over the last shift; and the least that a shift is
-# taken to be, over the one before. Set on the seeds 0 to 11 of benchmarks/error_bars.py; it tests on others.
-_FURTHER_LEVELS, _SHRINKING = 1.5, 0.4
+# With automatic bonds: all further levels together, over the last shift. A pairing eigenvalue converges like
+# 1/length, and lengths grow by √2, which gives 1/(√2 − 1). The factor of density waves, and the least that a
+# shift is taken to be over the one before, were set on other points than benchmarks/error_bars.py tests.
+_FURTHER_LEVELS, _FURTHER_LEVELS_OF_PAIRS, _SHRINKING = 1.5, 2.4, 0.6
 
 _DRIFT_SHARE = 0.1  # of what the crosstalk's drift does to ln Λc counts as its error
 USUAL_ORDER, SLOWEST_ORDER = (
@@ -228,7 +229,8 @@ def errors_of_levels(outcomes: list[Outcome]) -> dict[str, float]:
     of_flow = shift(before.scale if before.diverged else None, last.with_shorter_bonds or last.scale)
     if earlier.diverged and before.diverged:
         of_flow = max(of_flow, _SHRINKING * shift(earlier.scale, before.scale) - of_riders)
-    return {"bonds": _FURTHER_LEVELS * of_riders, "mesh": _FURTHER_LEVELS * of_flow}
+    factor = _FURTHER_LEVELS_OF_PAIRS if last.leader and last.leader.branch.pairing else _FURTHER_LEVELS
+    return {"bonds": factor * of_riders, "mesh": factor * of_flow}
 
 
 def is_near_divergence(before: Outcome, last: Outcome, policy: Policy) -> bool:

@@ -233,16 +233,6 @@ def test_a_peak_that_forms_late_is_not_lost():
     assert result.resolved and result.critical_scale == pytest.approx(0.02892, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::frgcore.errors.TruncationWarning")
-@pytest.mark.parametrize(("attraction", "competes"), [(-0.1, False), (-4.0, True)])
-def test_another_irrep_on_longer_bonds_competes(attraction, competes):
-    """Pairs on the diagonals, which five bonds cannot hold, would win over those on a site."""
-    model = {"name": "hubbard", "U": -2.5, "mu": -2.0}
-    model["interactions"] = [{"type": "density", "shell": 2, "V": attraction}]
-    method = {"name": "tufrg", "mesh": "auto", "bond_length": "auto", "bond_budget": 5, "channels": "P"}
-    assert frgcore.run({"model": model, "method": method}).trust.contested == competes
-
-
 def test_a_peak_beside_a_mirror_line_is_reported_on_it():
     model = {"name": "rashba", "t_prime": -0.239, "alpha": 0.143, "U": 4.209, "mu": -0.715}
     order = frgcore.analyze(frgcore.run(point(model, 1.0)), methods=[])

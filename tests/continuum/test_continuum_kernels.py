@@ -145,7 +145,7 @@ def recorded(section, mesh, length, flow, **method):
     flow = point.flow.in_units(1.0)
     solver = TufrgSolver(model, BarePropagator(model), point.method, flow)
     state = State(solver.initial(), 8.0)
-    tape = Tape(solver, longer=False)
+    tape = Tape(solver)
     assert integrate_adaptive(solver, flow, state, lambda: None, tape.record) == "stop"
     return (
         solver,
@@ -160,7 +160,7 @@ def test_riders_cannot_pass_the_end_of_a_tape_that_is_still_being_recorded():
     with pytest.raises(LookupError, match="has not been recorded"):
         riders.crossing(50, 0.3)
     track.tape.close(drifts=False)
-    assert np.array_equal(track.tape.at(0.3), track.tape.at(0.6))
+    assert np.array_equal(track.tape.at(0.3, track.crosstalk), track.tape.at(0.6, track.crosstalk))
 
 
 @pytest.mark.filterwarnings("ignore::frgcore.errors.TruncationWarning")

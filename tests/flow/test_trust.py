@@ -1,5 +1,6 @@
 """Error bars that have no bound, the part of the integration, and the alarms of `mesh: auto`."""
 
+from dataclasses import replace
 from math import exp, inf
 
 import pytest
@@ -42,8 +43,8 @@ def test_a_channel_that_diverges_unseen_is_an_alarm(blind_search):
 
 
 def test_a_divergence_on_the_last_but_one_mesh_alone_is_an_alarm(monkeypatch):
-    meshes, strict = coarse.coarse_meshes, Policy(mesh_tolerance=0)
-    monkeypatch.setattr(coarse, "coarse_meshes", lambda *given: meshes(*given)[:2])
+    levels_of, strict = coarse.levels_of, Policy(mesh_tolerance=0)
+    monkeypatch.setattr(coarse, "levels_of", lambda *given: replace(levels_of(*given), finer=[]))
     diverged = automatic(FERROMAGNET, strict)
     assert diverged.resolved  # its error bar tells of the disagreement
     on_coarser = diverged.critical_scale * exp(diverged.trust.errors["mesh"] * (18 - 12) / 12)
