@@ -63,7 +63,8 @@ class Order:
         q: The order's momentum in units of the reciprocal vectors, one member of its star. NaN without one.
         irrep: The irreducible representation of the order parameter, in the little group of q.
         degeneracy: Its partners at this q, not counting the spin directions of SU(2) models.
-        competing: Whether another order is close behind, or leads with other numerical settings.
+        competing: Whether another order is close behind, or another order or tendency leads with other
+            numerical settings.
         disagreement: Whether one of the analyses names another kind, or another irrep of the gap.
         tendency: For a flow with no instability, the pairing that would come first, with its `label`,
             `irrep`, `eigenvalue` and `scale`. Else None.
@@ -135,6 +136,7 @@ class Order:
             ("competing", "another order is close" if self.competing else ""),
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
             ("unresolved", self._variables["doubts"]),
+            ("note", self._variables["shortfall"]),
         ]
 
 
@@ -183,7 +185,7 @@ def find_order(result: Result, settings: Analysis) -> Order:
         else:
             finding = _undetermined(settings)
     else:
-        finding = _stable(result, matrices, settings, leading)
+        finding = replace(_stable(result, matrices, settings, leading), competing=result.trust.contested)
 
     state = finding.solved.state if finding.solved else None
     variables |= finding.variables | state_evidence.scalars(state)
@@ -257,6 +259,7 @@ def _has_rival(leading: dict[str, NDArray], kind: str, row: int, settings: Analy
 
 def _about_flow(result: Result, matrices: OrderMatrices, tendency: Tendency | None) -> evidence.Variables:
     variables = {name: getattr(result, name) for name in _FROM_FLOW}
+    variables["shortfall"] = result.trust.shortfall
     variables |= {"mu": result.model.mu, "doubts": " ".join(result.doubts)} | tendency_variables(tendency)
     longest = matrices.peaks.longest_bond if matrices.peaks else matrices.bonds.lengths.max()
     variables["longest_bond"] = longest if matrices.apart else np.nan

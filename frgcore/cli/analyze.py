@@ -97,6 +97,7 @@ def _describe(result: "Result", order: "Order") -> str:
         found = [f"{method} {data[name]}" for name, method in names.items() if name in data]
         lines.append("the analyses disagree: " + ", ".join(found))
     lines += [f"unresolved: {doubt}" for doubt in result.doubts]
+    lines += filter(None, [result.trust.shortfall])
     if not result.q_checked:
         lines.append("q was not checked: a peak between the mesh's momenta could change the order")
     return "\n".join(lines)

@@ -30,7 +30,7 @@ VARIABLES: dict[str, tuple[Any, str]] = {
     "kind": ("", "SDW, CDW, SC or none"),
     "irrep": ("", "the order's irreducible representation"),
     "degeneracy": (0, "the dimension of that representation"),
-    "competing": (False, "whether another kind of order is close behind"),
+    "competing": (False, "whether another order is close behind, or leads with fewer bonds"),
     "disagreement": (False, "whether the analyses disagree"),
     "final_scale": (np.nan, "the scale at which the flow ended"),
     "resolved_scale": (np.nan, "the lowest scale that the mesh resolves"),
@@ -46,7 +46,7 @@ VARIABLES: dict[str, tuple[Any, str]] = {
     "hash": ("", "the flow's folder in results/flows"),
 }
 
-# The same for the state. Beside an axis of such a name, which earlier releases allowed, it is order_<name>.
+# The same for later ones. Beside an axis of such a name, which earlier releases allowed, it is order_<name>.
 STATE_VARIABLES: dict[str, tuple[Any, str]] = {
     "name": ("", "the state; the label where nothing finer applies"),
     "mean_field": ("", "how mean-field theory ended, if it was asked for"),
@@ -56,6 +56,7 @@ STATE_VARIABLES: dict[str, tuple[Any, str]] = {
     "spectrum": ("", "gapped, nodal or metallic"),
     "condensation_energy": (np.nan, "gained for each cell"),
     "chern": (np.nan, "the Chern number of a gapped layer"),
+    "shortfall": ("", "what kept the flow from method.accuracy"),
 }
 
 # What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.

@@ -57,6 +57,8 @@ def _marked_points(dataset: xr.Dataset, computed: np.ndarray) -> dict[str, np.nd
         marked[state] = dataset["state"].values == state
     if "label_held" in dataset:
         marked["changed label in the convergence check"] = computed & ~dataset["label_held"].values
+    shortfall = dataset.get("order_shortfall", dataset["shortfall"]).values
+    marked["short of method.accuracy"] = computed & (shortfall != "")
     marked["with q not checked"] = computed & ~dataset["q_checked"].values
     mean_field = dataset.get("order_mean_field", dataset["mean_field"]).values
     marked["where mean-field theory did not converge"] = computed & (mean_field == "not converged")

@@ -16,7 +16,11 @@ from frgcore.solvers.registry import needs_of
 
 def checked_method(model: Model, method: Method) -> Method:
     """The method with its default mesh. Whether a Python model has a lattice shows only once it is built."""
-    return method.on_lattice("method") if model.dimension else method
+    if model.dimension:
+        return method.on_lattice("method")
+    if isinstance(method, Tufrg) and method.accuracy:
+        raise InputError("method.accuracy: a finite cluster runs once; leave it out, and raise bond_budget.")
+    return method
 
 
 def flowing_model(model: Model, method: Method) -> Model:
