@@ -30,23 +30,25 @@ def distance(q, other):
 
 @pytest.mark.parametrize(
     "file",
-    [pytest.param(each, marks=[pytest.mark.slow] * ("bonds" in each.stem), id=each.stem) for each in CASES],
+    [
+        pytest.param(each, marks=[pytest.mark.slow] * each.stem.startswith("long"), id=each.stem)
+        for each in CASES
+    ],
 )
 def test_reference_cases(file):
     case = json.loads(file.read_text())
     result, expect = frgcore.run(case["point"]), case["expect"]
     order = frgcore.analyze(result)
     assert result.diverged and result.q_checked and result.resolved == expect.get("trusted", True)
-    assert order.label == expect["label"]
+    assert all(getattr(order, key) == expect[key] for key in {"label", "name"} & set(expect))
     if "critical_scale" in expect:
         assert result.critical_scale == pytest.approx(expect["critical_scale"], rel=expect["within"])
     if "q" in expect:
         assert min(distance(order.q, q) for q in expect["q"]) < expect["q_within"]
         assert order.dataset.chi_leading_kind == order.kind
     if "long_bonds" in expect:
-        assert (
-            abs(expect["long_bonds"] / result.critical_scale - 1) < result.scale_error < expect["error_below"]
-        )
+        off = abs(np.log(expect["long_bonds"] / result.critical_scale))
+        assert off < np.log1p(result.scale_error) and result.scale_error < expect["error_below"]
     if not result.resolved:
         # The label is the mesh's own, and wrong. Its doubt must name the peak of the converged case.
         true = json.loads(file.with_name(expect["converged"]).read_text())["expect"]

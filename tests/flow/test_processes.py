@@ -86,6 +86,20 @@ for i, point in enumerate({points!r}):
         assert_same(tmp_path / f"{i}.h5", point)
 
 
+@pytest.mark.slow
+def test_two_ranks_give_the_serial_verdict_on_long_bonds(tmp_path):
+    point = {
+        "model": {"name": "hubbard", "t_prime": -0.45, "U": 3.0, "mu": -1.8},
+        "method": {"bond_budget": 13},
+    }
+    text = f"import frgcore\nfrgcore.run({point!r}).save('flow.h5')"
+    assert finish(script(tmp_path, text, 2)) == ("", 0)
+    spread, serial = frgcore.load(tmp_path / "flow.h5"), frgcore.run(point)
+    assert spread.critical_scale == pytest.approx(serial.critical_scale, rel=1e-6)
+    assert spread.trust.errors == pytest.approx(serial.trust.errors, abs=1e-6)
+    assert frgcore.analyze(spread).pairings == pytest.approx(frgcore.analyze(serial).pairings, rel=1e-4)
+
+
 def test_an_error_on_one_rank_ends_all(tmp_path):
     text = f"""
 import frgcore
