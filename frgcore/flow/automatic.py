@@ -29,33 +29,33 @@ logger = logging.getLogger("frgcore")
 
 
 def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -> Ending:
-    """Coarse flow, search and contest, on ever finer levels until they agree; then the error bar."""
+    """Coarse flow, search and contest, on ever finer tiers until they agree; then the error bar."""
     policy = problem.policy.for_accuracy((problem.method.accuracy or ACCURACY) / ACCURACY)
     flows = CoarseFlows(replace(problem, policy=policy))
     journal = Journal(flows, pause, resumed)
     refinement: Refinement = (LongBonds if problem.method.has_automatic_bonds else GivenBonds)(journal)
-    for level in journal.levels_left():
+    for tier in journal.tiers_left():
         # 1. The coarse flow records the crosstalk, as far down as the next steps tell it to.
-        coarse = journal.start_or_resume(level)
-        # 2. The search finds the peaks of each branch, unless there are those of the last level.
+        coarse = journal.start_or_resume(tier)
+        # 2. The search finds the peaks of each branch, unless there are those of the last tier.
         _search(coarse, journal)
         # 3. The contest tells at what scale the first of them diverges, and which leads there.
         contest, outcome = _first_to_diverge(coarse, refinement.contest(coarse), journal.floor)
         if not journal.is_fresh and refinement.starts_new_search(coarse, contest, outcome):
             _search(coarse, journal)
             contest, outcome = _first_to_diverge(coarse, refinement.contest(coarse), journal.floor)
-        logger.info("%s: %s at Λ = %.6g", level, outcome.status, outcome.scale)
-        # 4. The levels before this one must agree.
+        logger.info("%s: %s at Λ = %.6g", tier, outcome.status, outcome.scale)
+        # 4. The tiers before this one must agree.
         before = journal.outcomes or [
             refinement.on_coarser(flows.start_beside(coarse, each), contest, outcome)
-            for each in flows.levels.coarser
+            for each in flows.tiers.coarser
         ]
         outcomes = [*before, refinement.with_evidence(coarse, contest, outcome)]
-        if level is flows.levels.all[-1] or refinement.has_converged(contest, outcomes):
+        if tier is flows.tiers.all[-1] or refinement.has_converged(contest, outcomes):
             break
         journal.move_on(outcomes, refinement.rivals(contest, outcome))
 
-    # 5. The error bar comes from those levels, and doubts from signs that any of this has failed.
+    # 5. The error bar comes from those tiers, and doubts from signs that any of this has failed.
     trust = refinement.trust(coarse, contest, outcomes)
     ending = _ending(journal, coarse, contest, outcome, trust)
     trust.doubts = alarms(
@@ -99,10 +99,10 @@ def _first_to_diverge(coarse: CoarseFlow, contest: Contest, floor: float) -> tup
 
 def _ending(journal: Journal, coarse: CoarseFlow, contest: Contest, outcome: Outcome, trust: Trust) -> Ending:
     """The riders' matrices and history, and the coarse flow's vertex for the maps over the zone."""
-    problem, scale, level = journal.problem, outcome.scale, coarse.level
-    kept = journal.flows.levels.first.bonds  # more would swell the file, and not show in any map
+    problem, scale, tier = journal.problem, outcome.scale, coarse.tier
+    kept = journal.flows.tiers.first.bonds  # more would swell the file, and not show in any map
     peaks, columns = final_peaks(contest, kept, scale, journal.resting)
-    if level.long:  # the gap equation needs bonds that are too many to keep
+    if tier.long:  # the gap equation needs bonds that are too many to keep
         peaks = replace(peaks, pairings=coarse.pairings(contest, scale))
     return Ending(
         vertex=replace(coarse.vertex_at(scale).within(kept), peaks=peaks),
@@ -111,6 +111,6 @@ def _ending(journal: Journal, coarse: CoarseFlow, contest: Contest, outcome: Out
         critical_scale=scale if outcome.diverged else nan,
         final_scale=scale,
         resolved_scale=scale if outcome.status == "mesh limit" else 0.0,
-        warnings=truncations(problem.model, level.mesh, level.long or level.bonds),
+        warnings=truncations(problem.model, tier.mesh, tier.long or tier.bonds),
         trust=trust,
     )

@@ -12,9 +12,9 @@ from frgcore.flow.interface import Problem
 from frgcore.flow.state import State
 from frgcore.flow.trust import Outcome
 from frgcore.parallel import Rows
-from frgcore.solvers.coarse.levels import Level, levels_of
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
 from frgcore.solvers.coarse.solver import CoarseSolver
+from frgcore.solvers.coarse.tiers import Tier, tiers_of
 from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
 from frgcore.solvers.continuum.loops import PointLoops
 from frgcore.solvers.continuum.rungs import Depth
@@ -41,11 +41,11 @@ Keep = Callable[[State, Tape], None]  # is offered a coarse flow for a checkpoin
 
 
 class CoarseFlows:
-    """The `levels` that a point may try, and what flows on them share: G, and the riders' loops."""
+    """The `tiers` that a point may try, and what flows on them share: G, and the riders' loops."""
 
     def __init__(self, problem: Problem[Tufrg]) -> None:
         model, propagator, method = problem.model, problem.propagator, problem.method
-        self.problem, self.levels = problem, levels_of(model, propagator, method)
+        self.problem, self.tiers = problem, tiers_of(model, propagator, method)
         self._on_rungs = RungGreen(
             propagator, problem.flow, Depth.of(model, propagator), Accuracy(), method.symmetry
         )
@@ -53,23 +53,23 @@ class CoarseFlows:
         self._green: NearGreen | None = None
         self._shell_at = lru_cache(maxsize=1)(partial(FermiShell, model))
 
-    def start(self, level: Level, keep: Keep) -> "CoarseFlow":
-        problem, reach = self.problem, needed_reach(self.problem.propagator, level.mesh, level.bonds)
+    def start(self, tier: Tier, keep: Keep) -> "CoarseFlow":
+        problem, reach = self.problem, needed_reach(self.problem.propagator, tier.mesh, tier.bonds)
         if self._green is None or (2 * reach >= self._green.box.extent).any():
             self._green = NearGreen(problem.propagator, reach, problem.method.symmetry)
         return CoarseFlow(
             problem,
-            level,
+            tier,
             self._green,
             self._loops_of,
             self._shell_at,
             keep,
-            level not in self.levels.coarser,
+            tier not in self.tiers.coarser,
         )
 
-    def start_beside(self, running: "CoarseFlow", level: Level) -> "CoarseFlow":
+    def start_beside(self, running: "CoarseFlow", tier: Tier) -> "CoarseFlow":
         """A short one that is not saved: it pauses for a checkpoint of the `running` one."""
-        return self.start(level, keep=lambda *_: running.pause())
+        return self.start(tier, keep=lambda *_: running.pause())
 
     def _loops_of(self, bonds: Bonds) -> PointLoops:
         if bonds not in self._loops:
@@ -80,28 +80,28 @@ class CoarseFlows:
 class CoarseFlow:
     """It runs only as far down as it is told to, and never below `lowest`. Collective.
 
-    Riders read what it has recorded: with its own bonds from its `track`, and with the level's longer ones
+    Riders read what it has recorded: with its own bonds from its `track`, and with the tier's longer ones
     from `medium` and `long`. They cannot make it go on. Only a flow that `may_be_last` needs an error bar.
     """
 
     def __init__(
         self,
         problem: Problem[Tufrg],
-        level: Level,
+        tier: Tier,
         green: NearGreen,
         loops_of: Callable[[Bonds], PointLoops],
         shell_at: Callable[[float], FermiShell],
         keep: Keep,
         may_be_last: bool,
     ) -> None:
-        model, flow, self.level, self._keep = problem.model, problem.flow, level, keep
+        model, flow, self.tier, self._keep = problem.model, problem.flow, tier, keep
         self._shell_at, self._vertices, self._pairings = (
             shell_at,
             dict[float, BondVertex](),
             dict[float, Pairings | None](),
         )
         self.lowest = min(green.lowest, flow.start / 2)
-        haste = min((problem.method.accuracy or ACCURACY) / ACCURACY, 1.0) if level.long else 0.0
+        haste = min((problem.method.accuracy or ACCURACY) / ACCURACY, 1.0) if tier.long else 0.0
         tolerance, self._longest = _LOOSER * flow.tolerance, _LONGEST_STEP * _HASTY_STEP**haste
         self._flow = flow.model_copy(
             update={
@@ -110,9 +110,9 @@ class CoarseFlow:
                 "stop": self.lowest,
             }
         )
-        self.solver = CoarseSolver(model, green, problem.method, self._flow, level)
+        self.solver = CoarseSolver(model, green, problem.method, self._flow, tier)
         self.state, self._earlier = State(self.solver.initial(), flow.start), list[State]()
-        long_bonds = [bonds for bonds in (level.long, level.medium) if bonds]
+        long_bonds = [bonds for bonds in (tier.long, tier.medium) if bonds]
         shells = Shells.of(model, problem.method) if may_be_last and not long_bonds else None
         self.tape = Tape(self.solver, long_bonds, shells)
         self.track, *longer = (
@@ -162,8 +162,8 @@ class CoarseFlow:
 
     def outcome(self, contest: Contest, down_to: float) -> Outcome:
         if crossed := self.crossing(contest, down_to):
-            return Outcome(self.level.mesh, "diverged", crossed, contest.leader(crossed))
-        return Outcome.regular(self.level.mesh, down_to, self.track.flow)
+            return Outcome(self.tier.mesh, "diverged", crossed, contest.leader(crossed))
+        return Outcome.regular(self.tier.mesh, down_to, self.track.flow)
 
     def vertex_at(self, scale: float) -> BondVertex:
         if scale not in self._vertices:
@@ -181,7 +181,7 @@ class CoarseFlow:
         model, bonds, scale = self.solver.model, ride.rider.track.crosstalk.bonds, ride.last
         whole, density = ride.between(bonds, ride.rider.whole(scale))[0], ride.density(bonds, scale)
         if not has_tail(self.solver.propagator, self.solver.equations.channels, self._flow.start):
-            return bond_spectrum(model, bonds, whole, density, self.level.mesh)
+            return bond_spectrum(model, bonds, whole, density, self.tier.mesh)
         shell = self._shell_at(scale)
         return cooper_spectrum(shell, self.vertex_at(scale), bonds, whole, density, smoothed=True)
 

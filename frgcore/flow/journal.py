@@ -1,4 +1,4 @@
-"""What one level of `mesh: auto` hands to the next. With the present coarse flow, a checkpoint holds it."""
+"""What one tier of `mesh: auto` hands to the next. With the present coarse flow, a checkpoint holds it."""
 
 import logging
 from math import isnan, log, nan
@@ -10,7 +10,7 @@ from frgcore.flow.coarse import CoarseFlow, CoarseFlows
 from frgcore.flow.interface import Pause, Problem
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import Outcome
-from frgcore.solvers.coarse.levels import Level
+from frgcore.solvers.coarse.tiers import Tier
 from frgcore.solvers.riders.branches import flowing_branches
 from frgcore.solvers.riders.contest import Leader
 from frgcore.solvers.riders.crosstalk import Tape
@@ -24,19 +24,19 @@ class Journal:
 
     Attributes:
         resting: The scale below which a channel with no peak at some q stands still there.
-        outcomes: Of all levels before the present one; empty until the search's has ended.
+        outcomes: Of all tiers before the present one; empty until the search's has ended.
         search: The last one, or that which is under way. Its riders have the `gains`.
-        is_fresh: Whether that search has seen the present level as well as one can.
+        is_fresh: Whether that search has seen the present tier as well as one can.
         peaks: Those of the next contest.
     """
 
     def __init__(self, flows: CoarseFlows, pause: Pause, resumed: State | None) -> None:
         self.flows, self.problem, self._pause = flows, flows.problem, pause
-        self.goal, levels = _goal_of(flows.problem), flows.levels
+        self.goal, tiers = _goal_of(flows.problem), flows.tiers
         self.resting = self.problem.policy.resting * self.problem.model.energy_unit()
         self.outcomes: list[Outcome] = []
         self.search: SearchState | None = None
-        self.gains, self.is_fresh, self.peaks = (1.0, 1.0), levels.first.long is None, list[Peak]()
+        self.gains, self.is_fresh, self.peaks = (1.0, 1.0), tiers.first.long is None, list[Peak]()
         self._resumed: State | None = None
         if resumed and resumed.notes:
             self._resumed = resumed
@@ -64,9 +64,9 @@ class Journal:
         """In ln Λ."""
         return log(outcome.scale / self.searched_to)
 
-    def levels_left(self) -> list[Level]:
-        levels = self.flows.levels
-        return levels.all[max(len(levels.coarser), len(self.outcomes)) :]
+    def tiers_left(self) -> list[Tier]:
+        tiers = self.flows.tiers
+        return tiers.all[max(len(tiers.coarser), len(self.outcomes)) :]
 
     def move_on(self, outcomes: list[Outcome], peaks: list[Peak]) -> None:
         self.outcomes, self.peaks, self.is_fresh = outcomes, peaks, False
@@ -75,8 +75,8 @@ class Journal:
         """From this start, or from new seeds. The `peaks` stay in the contest, beside those it finds."""
         self.search, self.gains, self.is_fresh, self.peaks = start, gains, True, peaks
 
-    def start_or_resume(self, level: Level) -> CoarseFlow:
-        coarse = self.flows.start(level, self._keep)
+    def start_or_resume(self, tier: Tier) -> CoarseFlow:
+        coarse = self.flows.start(tier, self._keep)
         if self._resumed:
             coarse.resume(self._resumed)
             self._resumed = None
@@ -99,20 +99,20 @@ class Journal:
         if "contest" not in notes:
             self._restore_version_3(notes["meshes"]["scales"].tolist())
             return
-        contest, levels = notes["contest"], self.flows.levels.all
+        contest, tiers = notes["contest"], self.flows.tiers.all
         self.peaks, self.is_fresh = SearchState.restore(contest).followed, bool(contest["is_fresh"][0])
         self.gains = tuple(contest["gains"].tolist())
-        stored = (notes.get(f"outcome{index}") for index in range(len(levels)))
-        self.outcomes = [self._outcome(level, arrays) for level, arrays in zip(levels, stored) if arrays]
+        stored = (notes.get(f"outcome{index}") for index in range(len(tiers)))
+        self.outcomes = [self._outcome(tier, arrays) for tier, arrays in zip(tiers, stored) if arrays]
 
     def _restore_version_3(self, scales: list[float]) -> None:
         """It has given bonds, and of each earlier mesh only the scale."""
         if len(scales) > 1:
             self.outcomes = [
-                Outcome.regular(level.mesh, scale, self.problem.flow)
+                Outcome.regular(tier.mesh, scale, self.problem.flow)
                 if scale in (self.goal.end, self.goal.floor)
-                else Outcome(level.mesh, "diverged", scale)
-                for level, scale in zip(self.flows.levels.all, scales)
+                else Outcome(tier.mesh, "diverged", scale)
+                for tier, scale in zip(self.flows.tiers.all, scales)
             ]
         is_finished = self.search is not None and not self.search.followed
         self.is_fresh = not (self.outcomes and is_finished)
@@ -127,7 +127,7 @@ class Journal:
             arrays |= {"peak": np.array([leader.peak.branch, *leader.peak.q]), "vectors": leader.vectors}
         return arrays
 
-    def _outcome(self, level: Level, arrays: dict[str, NDArray]) -> Outcome:
+    def _outcome(self, tier: Tier, arrays: dict[str, NDArray]) -> Outcome:
         """Undoes `_arrays`."""
         scale, shorter, share, eigenvalue = arrays["numbers"].tolist()
         (status, irrep), leader = (each.decode() for each in arrays["words"]), None
@@ -135,11 +135,9 @@ class Journal:
             branch, *q = arrays["peak"].tolist()
             branches = flowing_branches(self.problem.model.spin, self.problem.method.channels)
             peak = Peak(int(branch), tuple(q))
-            leader = Leader(branches[peak.branch], peak, level.long or level.bonds, arrays["vectors"])
+            leader = Leader(branches[peak.branch], peak, tier.long or tier.bonds, arrays["vectors"])
         tendency = None if isnan(eigenvalue) else (irrep, eigenvalue)
-        return Outcome(
-            level.mesh, status, scale, leader, None if isnan(shorter) else shorter, share, tendency
-        )
+        return Outcome(tier.mesh, status, scale, leader, None if isnan(shorter) else shorter, share, tendency)
 
 
 def _goal_of(problem: Problem) -> Goal:

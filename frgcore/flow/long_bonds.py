@@ -1,4 +1,4 @@
-"""`mesh: auto` with automatic bonds: these grow with the mesh until the last levels agree to the accuracy."""
+"""`mesh: auto` with automatic bonds: these grow with the mesh until the last tiers agree to the accuracy."""
 
 from dataclasses import replace
 from math import expm1, log
@@ -9,7 +9,7 @@ from frgcore.flow.trust import (
     Outcome,
     Trust,
     error_of_drift,
-    errors_of_levels,
+    errors_of_tiers,
     integration_error,
     is_near_divergence,
 )
@@ -50,7 +50,7 @@ class LongBonds(Refinement[LongContest]):
             floor = self.journal.goal.floor
             return coarser.outcome(variant, max(lowest, floor) if outcome.scale > floor else lowest)
         found = coarser.outcome(variant, outcome.scale)
-        is_compared = coarser.level is self.levels.coarser[-1] and not found.diverged
+        is_compared = coarser.tier is self.tiers.coarser[-1] and not found.diverged
         return _with_tendency(coarser, variant, found) if is_compared else found
 
     def with_evidence(self, coarse: CoarseFlow, contest: LongContest, outcome: Outcome) -> Outcome:
@@ -68,7 +68,7 @@ class LongBonds(Refinement[LongContest]):
 
     def has_converged(self, contest: LongContest, outcomes: list[Outcome]) -> bool:
         *_, before, last = outcomes
-        if len(outcomes) <= len(self.levels.coarser) + self.levels.required:
+        if len(outcomes) <= len(self.tiers.coarser) + self.tiers.required:
             return False
         error = Trust(errors=self._errors(outcomes)).scale_error if last.diverged else _change(before, last)
         return error <= self.accuracy and not self._verdict_changes(contest, before, last)
@@ -82,7 +82,7 @@ class LongBonds(Refinement[LongContest]):
         trust = Trust(q_checked=True, contested=self._verdict_changes(contest, before, last))
         if not last.diverged:
             if (change := _change(before, last)) > self.accuracy:
-                trust.shortfall = f"{self.missed}, as λ still moved by {change:.0%}. {self.levels.limit}."
+                trust.shortfall = f"{self.missed}, as λ still moved by {change:.0%}. {self.tiers.limit}."
             return trust
         trust.contested |= contest.flips_with_threshold(last.scale)
         trust.errors = self._errors(outcomes)
@@ -92,7 +92,7 @@ class LongBonds(Refinement[LongContest]):
         return trust
 
     def _errors(self, outcomes: list[Outcome]) -> dict[str, float]:
-        return {"integration": integration_error(self.problem.flow.tolerance)} | errors_of_levels(outcomes)
+        return {"integration": integration_error(self.problem.flow.tolerance)} | errors_of_tiers(outcomes)
 
     def _verdict_changes(self, contest: Contest, before: Outcome, last: Outcome) -> bool:
         """Or, without an order, the tendency."""

@@ -1,4 +1,4 @@
-"""What `mesh: auto` does differently with given bonds and with automatic ones, level by level."""
+"""What `mesh: auto` does differently with given bonds and with automatic ones, tier by tier."""
 
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
@@ -12,7 +12,7 @@ from frgcore.solvers.search.search import Peak
 
 Kind = TypeVar("Kind", bound=Contest)
 
-# By the largest part of the error, where further levels would not lower it.
+# By the largest part of the error, where further tiers would not lower it.
 _CAUSES = {
     "integration": "Most of the error is the integration's: lower flow.tolerance",
     "crosstalk": "Most of the error comes from the end of the coarse flow, and no setting lowers it",
@@ -20,11 +20,11 @@ _CAUSES = {
 
 
 class Refinement(ABC, Generic[Kind]):
-    """`outcomes` are those of all levels so far. `coarse`, `contest` and `outcome` belong to the last."""
+    """`outcomes` are those of all tiers so far. `coarse`, `contest` and `outcome` belong to the last."""
 
     def __init__(self, journal: Journal) -> None:
         self.journal, self.problem, self.policy = journal, journal.problem, journal.problem.policy
-        self.levels, self.accuracy = journal.flows.levels, journal.problem.method.accuracy or ACCURACY
+        self.tiers, self.accuracy = journal.flows.tiers, journal.problem.method.accuracy or ACCURACY
 
     @abstractmethod
     def contest(self, coarse: CoarseFlow) -> Kind:
@@ -36,15 +36,15 @@ class Refinement(ABC, Generic[Kind]):
 
     @abstractmethod
     def on_coarser(self, coarser: CoarseFlow, contest: Kind, outcome: Outcome) -> Outcome:
-        """That of the same peaks on a level that is too coarse to search on."""
+        """That of the same peaks on a tier that is too coarse to search on."""
 
     @abstractmethod
     def with_evidence(self, coarse: CoarseFlow, contest: Kind, outcome: Outcome) -> Outcome:
-        """With all by which levels are compared."""
+        """With all by which tiers are compared."""
 
     @abstractmethod
     def rivals(self, contest: Kind, outcome: Outcome) -> list[Peak]:
-        """The peaks for the next level."""
+        """The peaks for the next tier."""
 
     @abstractmethod
     def has_converged(self, contest: Kind, outcomes: list[Outcome]) -> bool: ...
@@ -62,7 +62,7 @@ class Refinement(ABC, Generic[Kind]):
         if not trust.scale_error > self.accuracy:
             return ""
         largest = max(trust.errors, key=trust.errors.__getitem__)
-        return f"{self.missed}. {_CAUSES.get(largest, self.levels.limit)}."
+        return f"{self.missed}. {_CAUSES.get(largest, self.tiers.limit)}."
 
     @property
     def missed(self) -> str:

@@ -38,10 +38,10 @@ _ERROR_OF_RUNGS, _ERROR_OF_STEPS = 0.001, 0.002
 # Fitted to benchmarks/error_bars.py.
 _BOND_FACTOR, _BOND_FACTOR_OF_PAIRS = 4.0, 2.0
 
-# With automatic bonds: all further levels together, over the last shift. A pairing eigenvalue converges like
+# With automatic bonds: all further tiers together, over the last shift. A pairing eigenvalue converges like
 # 1/length, and lengths grow by √2, which gives 1/(√2 − 1). The factor of density waves, and the least that a
 # shift is taken to be over the one before, were set on other points than benchmarks/error_bars.py tests.
-_FURTHER_LEVELS, _FURTHER_LEVELS_OF_PAIRS, _SHRINKING = 1.5, 2.4, 0.6
+_FURTHER_TIERS, _FURTHER_TIERS_OF_PAIRS, _SHRINKING = 1.5, 2.4, 0.6
 
 _DRIFT_SHARE = 0.1  # of what the crosstalk's drift does to ln Λc counts as its error
 USUAL_ORDER, SLOWEST_ORDER = (
@@ -183,13 +183,13 @@ def error_text(error: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How a contest ended on one level. Unless it diverged, `scale` is how far down it was followed."""
+    """How a contest ended on one tier. Unless it diverged, `scale` is how far down it was followed."""
 
     mesh: Mesh
     status: str
     scale: float
     leader: "Leader | None" = None
-    with_shorter_bonds: float | None = None  # Λc on the level's medium ones, if that was asked and found
+    with_shorter_bonds: float | None = None  # Λc on the tier's medium ones, if that was asked and found
     share: float = 0.0  # without a divergence: the largest element over the threshold
     tendency: tuple[str, float] | None = None  # likewise: the leading irrep on the Fermi surface, and its λ
 
@@ -218,26 +218,26 @@ def mesh_error(coarser: Outcome, finer: Outcome, order: int) -> float:
     return shift(finer.scale, coarser.scale) * coarse / (fine - coarse)
 
 
-def errors_of_levels(outcomes: list[Outcome]) -> dict[str, float]:
-    """What is left beyond the last of three levels with automatic bonds, which has diverged.
+def errors_of_tiers(outcomes: list[Outcome]) -> dict[str, float]:
+    """What is left beyond the last of three tiers with automatic bonds, which has diverged.
 
-    Its riders with the bonds of the level before divide the last shift in two, so that these cannot cancel.
-    Λc may rest for a level and then move again, so the shift before counts too.
+    Its riders with the bonds of the tier before divide the last shift in two, so that these cannot cancel.
+    Λc may rest for a tier and then move again, so the shift before counts too.
     """
     *_, earlier, before, last = outcomes
     of_riders = shift(last.with_shorter_bonds, last.scale)
     of_flow = shift(before.scale if before.diverged else None, last.with_shorter_bonds or last.scale)
     if earlier.diverged and before.diverged:
         of_flow = max(of_flow, _SHRINKING * shift(earlier.scale, before.scale) - of_riders)
-    factor = _FURTHER_LEVELS_OF_PAIRS if last.leader and last.leader.branch.pairing else _FURTHER_LEVELS
+    factor = _FURTHER_TIERS_OF_PAIRS if last.leader and last.leader.branch.pairing else _FURTHER_TIERS
     return {"bonds": factor * of_riders, "mesh": factor * of_flow}
 
 
 def is_near_divergence(before: Outcome, last: Outcome, policy: Policy) -> bool:
-    """Whether further levels could take the largest element to the threshold. Its inverse moves steadily."""
+    """Whether further tiers could take the largest element to the threshold. Its inverse moves steadily."""
     if min(before.share, last.share) < policy.contender:
         return last.share >= policy.strong
-    return 1 / last.share - 1 <= _FURTHER_LEVELS * abs(1 / last.share - 1 / before.share)
+    return 1 / last.share - 1 <= _FURTHER_TIERS * abs(1 / last.share - 1 / before.share)
 
 
 def error_of_drift(contest: "Contest", scale: float) -> float:

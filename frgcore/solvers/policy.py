@@ -1,4 +1,4 @@
-"""Every number that steers the search for peaks, the contest among them, and the choice of coarse meshes.
+"""Every number that steers the search for peaks, the contest among them, and the choice of tiers.
 
 Beside each stands where it comes from. *Ablation* refers to benchmarks/search_rules.py, which switches its
 rule off: that shows the rule to be needed, and not that the number is the best. A *margin* or a *convention*
@@ -69,10 +69,12 @@ class Policy:
     far_beyond: float = 10.0  # stands in for the pole where strengths are compared just below Λc
 
     # The coarse meshes
-    mesh_tolerance: float = 0.01  # of ln Λc: well below the bonds' 6% in benchmarks/error_bars.py
+    mesh_tolerance: float = 0.01  # of ln Λc, with given bonds: a tenth of the accuracy
     sensitive: float = 4.0  # e-folds. Λc = exp(−1/λ) errs by ln² Λc δλ, so below them the tolerance grows so
     sharp: float = 0.03  # energy units: below, the first two meshes may agree by accident. Ablation
-    moved: float = 0.2  # of ln Λc: if a finer mesh changes it more, the search is repeated. Ablation
+    moved: float = (
+        0.2  # of ln Λc: if a tier or its long bonds change it more, the search is repeated. Ablation
+    )
     moved_far: float = 0.7  # beyond, that search starts from new seeds, and not from the peaks; a margin
     runaway: float = 1.5  # of Λc: a coarse flow that diverges higher up has a peak that was missed; a margin
 

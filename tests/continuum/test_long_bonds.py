@@ -1,4 +1,4 @@
-"""Automatic bonds: the riders' long ones, the levels, and what a flow says of its accuracy."""
+"""Automatic bonds: the riders' long ones, the tiers, and what a flow says of its accuracy."""
 
 from dataclasses import replace
 
@@ -14,10 +14,10 @@ from frgcore.config.point import parse_point
 from frgcore.errors import InputError
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.driver import run_point
-from frgcore.flow.trust import Outcome, errors_of_levels, is_near_divergence
+from frgcore.flow.trust import Outcome, errors_of_tiers, is_near_divergence
 from frgcore.model.build import build_model
-from frgcore.solvers.coarse import levels as levels_module
-from frgcore.solvers.coarse.levels import levels_of
+from frgcore.solvers.coarse import tiers as tiers_module
+from frgcore.solvers.coarse.tiers import tiers_of
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.riders.crosstalk import Tape
@@ -34,15 +34,15 @@ def model_of(section):
     return build_model(parse_point({"model": section}).model)
 
 
-def levels(section, **method):
+def tiers(section, **method):
     model = model_of(section)
-    return levels_of(model, BarePropagator(model), Tufrg(mesh="auto", **method))
+    return tiers_of(model, BarePropagator(model), Tufrg(mesh="auto", **method))
 
 
 @pytest.fixture
 def few_bonds(monkeypatch):
-    """All levels have a quarter of their usual bonds."""
-    monkeypatch.setattr(levels_module, "_SEARCHED_BONDS", 9)
+    """All tiers have a quarter of their usual bonds."""
+    monkeypatch.setattr(tiers_module, "_SEARCHED_BONDS", 9)
 
 
 @pytest.mark.parametrize("section", [HUBBARD, GRAPHENE, RASHBA, random_model(1)])
@@ -89,22 +89,22 @@ def test_long_bonds_are_given_the_projection_of_the_whole_vertex(section):
 @pytest.mark.parametrize(
     "section", [HUBBARD, KAGOME, T2G, {"name": "cubic", "U": 1, "mu": 0}, random_model(2)]
 )
-def test_each_level_has_more_bonds_and_a_torus_that_holds_them(section):
-    found, lattice = levels(section, accuracy=0.02), model_of(section).lattice
+def test_each_tier_has_more_bonds_and_a_torus_that_holds_them(section):
+    found, lattice = tiers(section, accuracy=0.02), model_of(section).lattice
     assert len(found.coarser) == 2 and found.finer
-    for before, level in zip(found.all[1:], found.all[2:]):
-        assert len(before.bonds) < len(level.bonds) <= len(level.medium) < len(level.long)
-    for level in found.all:
-        images = (Mesh((3,) * len(lattice)).points - 1) * level.mesh.extent @ lattice
-        assert 2 * level.long.lengths.max() < np.sort(np.linalg.norm(images, axis=1))[1]
+    for before, tier in zip(found.all[1:], found.all[2:]):
+        assert len(before.bonds) < len(tier.bonds) <= len(tier.medium) < len(tier.long)
+    for tier in found.all:
+        images = (Mesh((3,) * len(lattice)).points - 1) * tier.mesh.extent @ lattice
+        assert 2 * tier.long.lengths.max() < np.sort(np.linalg.norm(images, axis=1))[1]
 
 
 def test_ligands_leave_the_reach_alone_and_orbitals_leave_three_spacings():
-    plain, with_ligands = levels(HUBBARD), levels(EMERY)
+    plain, with_ligands = tiers(HUBBARD), tiers(EMERY)
     for ours, theirs in zip(with_ligands.all, plain.all, strict=True):
         assert ours.long.lengths.max() == theirs.long.lengths.max()
         assert len(ours.bonds) == len(theirs.bonds) + 2
-    assert levels(T2G | {"spinful": True, "spin_orbit": 0.4}).first.long.lengths.max() >= 3
+    assert tiers(T2G | {"spinful": True, "spin_orbit": 0.4}).first.long.lengths.max() >= 3
 
 
 def test_leaving_out_idle_orbitals_is_exact():
@@ -117,16 +117,16 @@ def test_leaving_out_idle_orbitals_is_exact():
     np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
-def test_a_tighter_accuracy_allows_more_levels_and_the_limit_names_it():
-    default = levels(HUBBARD)
+def test_a_tighter_accuracy_allows_more_tiers_and_the_limit_names_it():
+    default = tiers(HUBBARD)
     named = float(default.limit.split("accuracy: ")[1].split()[0])
-    assert len(levels(HUBBARD, accuracy=named).finer) == len(default.finer) + 1
-    assert len(levels(HUBBARD, accuracy=1.05 * named).finer) == len(default.finer)
+    assert len(tiers(HUBBARD, accuracy=named).finer) == len(default.finer) + 1
+    assert len(tiers(HUBBARD, accuracy=1.05 * named).finer) == len(default.finer)
 
 
 @pytest.mark.parametrize(("budget", "bonds"), [(5, 5), (40, 37), (100, 97)])
 def test_a_budget_gives_the_bonds_of_the_last_coarse_flow(budget, bonds):
-    found = levels(HUBBARD, bond_budget=budget)
+    found = tiers(HUBBARD, bond_budget=budget)
     assert len(found.all[-1].bonds) == bonds and found.required == len(found.finer)
 
 
@@ -167,8 +167,8 @@ def test_a_flow_says_what_kept_it_from_its_accuracy(tmp_path):
 
 
 @pytest.mark.parametrize(("attraction", "competes"), [(-0.1, False), (-4.0, True)])
-def test_a_verdict_that_changes_between_the_last_levels_competes(attraction, competes):
-    """Only the last level's riders reach the fourth shell, on which pairs would win over those on a site."""
+def test_a_verdict_that_changes_between_the_last_tiers_competes(attraction, competes):
+    """Only the last tier's riders reach the fourth shell, on which pairs would win over those on a site."""
     model = {"name": "hubbard", "U": -2.5, "mu": -2.0}
     model["interactions"] = [{"type": "density", "shell": 4, "V": attraction}]
     result = frgcore.run({"model": model, "method": {"bond_budget": 5, "channels": "P"}})
@@ -187,10 +187,10 @@ def outcomes(*scales, shorter):
 
 
 def test_shifts_that_cancel_or_rest_still_give_an_error():
-    cancelling = errors_of_levels(outcomes(1.0, 1.0, 1.0, shorter=1.1))
+    cancelling = errors_of_tiers(outcomes(1.0, 1.0, 1.0, shorter=1.1))
     assert min(cancelling.values()) > np.log(1.1)
-    assert errors_of_levels(outcomes(1.3, 1.0, 1.0, shorter=1.0))["mesh"] > 0.5 * np.log(1.3)
-    assert errors_of_levels(outcomes(1.0, 1.0, 1.0, shorter=None))["bonds"] == np.inf
+    assert errors_of_tiers(outcomes(1.3, 1.0, 1.0, shorter=1.0))["mesh"] > 0.5 * np.log(1.3)
+    assert errors_of_tiers(outcomes(1.0, 1.0, 1.0, shorter=None))["bonds"] == np.inf
 
 
 @pytest.mark.parametrize(("shares", "near"), [((0.1, 0.2), False), ((0.8, 0.81), False), ((0.6, 0.8), True)])
@@ -216,19 +216,20 @@ class StoppingCheckpoint(Checkpoint):
             raise Interrupted
 
 
-def test_a_flow_resumes_in_any_search_and_on_any_level(few_bonds, monkeypatch, tmp_path):
-    monkeypatch.setitem(levels_module._ELEMENTS_BY_DEFAULT, 2, 3e5)
+def test_a_flow_resumes_in_any_search_and_on_any_tier(few_bonds, monkeypatch, tmp_path):
+    monkeypatch.setitem(tiers_module._ELEMENTS_BY_DEFAULT, 2, 3e5)
     point, path = parse_point({"model": FERROMAGNET}), tmp_path / "checkpoint"
-    straight = run_point(point)
+    policy = Policy(moved=0.02)  # so that the search is repeated
+    straight = run_point(point, policy=policy)
     stages = [
-        lambda levels, steps, depth: depth == 1,
-        lambda levels, steps, depth: depth > Policy().finest_level,
-        lambda levels, steps, depth: levels == 3 and steps > 2,
+        lambda tiers, steps, depth: depth == 1,
+        lambda tiers, steps, depth: depth > Policy().finest_level,
+        lambda tiers, steps, depth: tiers == 3 and steps > 2,
     ]
     for stage in stages:
         with pytest.raises(Interrupted):
-            run_point(point, checkpoint=StoppingCheckpoint(path, stage))
-    resumed = run_point(point, checkpoint=StoppingCheckpoint(path, lambda *_: False))
+            run_point(point, checkpoint=StoppingCheckpoint(path, stage), policy=policy)
+    resumed = run_point(point, checkpoint=StoppingCheckpoint(path, lambda *_: False), policy=policy)
     assert resumed.critical_scale == pytest.approx(straight.critical_scale, rel=1e-4)
     assert resumed.trust.errors == pytest.approx(straight.trust.errors, abs=1e-3)
     assert resumed.trust.contested == straight.trust.contested

@@ -43,8 +43,8 @@ def test_a_channel_that_diverges_unseen_is_an_alarm(blind_search):
 
 
 def test_a_divergence_on_the_last_but_one_mesh_alone_is_an_alarm(monkeypatch):
-    levels_of, strict = coarse.levels_of, Policy(mesh_tolerance=0)
-    monkeypatch.setattr(coarse, "levels_of", lambda *given: replace(levels_of(*given), finer=[]))
+    tiers_of, strict = coarse.tiers_of, Policy(mesh_tolerance=0)
+    monkeypatch.setattr(coarse, "tiers_of", lambda *given: replace(tiers_of(*given), finer=[]))
     diverged = automatic(FERROMAGNET, strict)
     assert diverged.resolved  # its error bar tells of the disagreement
     on_coarser = diverged.critical_scale * exp(diverged.trust.errors["mesh"] * (18 - 12) / 12)

@@ -5,7 +5,7 @@ from math import inf
 from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
-from frgcore.solvers.coarse.levels import levels_of
+from frgcore.solvers.coarse.tiers import tiers_of
 from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
 from frgcore.solvers.needs import Needs
 from frgcore.solvers.regulators import regulator_of
@@ -27,13 +27,13 @@ class AutomaticNeeds(Needs[Tufrg]):
             )
 
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
-        """The time of the levels that always run, with a search halfway to `stop`; the memory of the last."""
+        """The time of the tiers that always run, with a search halfway to `stop`; the memory of the last."""
         model, method, n = self.model, self.method, self.model.orbitals
-        levels = levels_of(model, self.propagator, method)
-        certain, bonds = levels.all[: len(levels.coarser) + 1 + levels.required], levels.first.bonds
+        tiers = tiers_of(model, self.propagator, method)
+        certain, bonds = tiers.all[: len(tiers.coarser) + 1 + tiers.required], tiers.first.bonds
         *sizes, last = (
-            sizes_on(model, self.propagator, method, level.mesh, level.bonds, ranks)
-            for level in (*certain, levels.all[-1])
+            sizes_on(model, self.propagator, method, tier.mesh, tier.bonds, ranks)
+            for tier in (*certain, tiers.all[-1])
         )
         held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
         held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
@@ -42,7 +42,7 @@ class AutomaticNeeds(Needs[Tufrg]):
         nodes = _NODES_PER_AXIS ** (model.dimension if n > 1 else model.dimension - 1)
         flops = EVALUATIONS * sum(each.step_flops for each in sizes)
         flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
-        if (longest := levels.all[-1].long) and (usual := certain[-1].long):
+        if (longest := tiers.all[-1].long) and (usual := certain[-1].long):
             held += _RECORDS * last.state * ranks + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
             flops += _FLOPS_OF_LONG_RIDERS * len(usual) ** 3
         advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"

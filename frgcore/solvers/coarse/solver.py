@@ -5,15 +5,15 @@ from frgcore.config.flow import Flow
 from frgcore.config.method import Tufrg
 from frgcore.model.model import Model
 from frgcore.parallel import world
-from frgcore.solvers.coarse.levels import Level
 from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops
+from frgcore.solvers.coarse.tiers import Tier
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 
 class CoarseSolver(ChannelSolver):
-    """With the smoothed loops of `green`, which must reach as far as this level needs."""
+    """With the smoothed loops of `green`, which must reach as far as this tier needs."""
 
-    def __init__(self, model: Model, green: NearGreen, method: Tufrg, flow: Flow, level: Level) -> None:
-        group = Group.of(model, level.mesh, method.symmetry).keeping(level.bonds)
-        loops = SmoothedLoops(green, level.bonds, group, world().share(len(group.irreducible)))
+    def __init__(self, model: Model, green: NearGreen, method: Tufrg, flow: Flow, tier: Tier) -> None:
+        group = Group.of(model, tier.mesh, method.symmetry).keeping(tier.bonds)
+        loops = SmoothedLoops(green, tier.bonds, group, world().share(len(group.irreducible)))
         super().__init__(model, group, method.channels, flow, loops, resolution=loops)

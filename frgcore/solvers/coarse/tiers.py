@@ -1,6 +1,6 @@
 """The ever finer discretisations that `mesh: auto` tries, until the last ones agree.
 
-With automatic bonds, each level has about twice the bonds of the one before, both in the coarse flow and on
+With automatic bonds, each tier has about twice the bonds of the one before, both in the coarse flow and on
 the riders, and a mesh that holds them. With given bonds only the mesh grows.
 """
 
@@ -28,25 +28,25 @@ _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
 _ROUNDING = 1e-6  # of a side
 
 _SEARCHED_BONDS = 36  # of the coarse flow on which the search runs, about
-_GROWTH = 1.8  # of those from level to level. The riders' double
+_GROWTH = 1.8  # of those from tier to tier. The riders' double
 _LONG_SHARE = {1: 2.5, 2: 6, 3: 6}  # riders have this many times its bonds, and reach half across its torus
 _LEAST_REACH = 3.0  # of the riders there, over the length that joins the cells, however many bonds that makes
 _MOST_LONG_BONDS = 2500  # a rider takes a minute and a gigabyte there
 
-# Of points × bonds², to which a coarse flow's time and memory are proportional: the most for a level beyond
+# Of points × bonds², to which a coarse flow's time and memory are proportional: the most for a tier beyond
 # the searched one, with given bonds; with automatic ones at the default accuracy, by dimension; and at any.
 _ELEMENTS_OF_GIVEN = 5e6
 _ELEMENTS_BY_DEFAULT = {1: 6e6, 2: 6e6, 3: 1.2e7}
 _MOST_ELEMENTS = 6e7
-_ELEMENTS_OF_HALVING = 8  # times as many, for half the error: that is the next level
+_ELEMENTS_OF_HALVING = 8  # times as many, for half the error: that is the next tier
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class Tier:
     """A coarse flow with these `bonds` on this `mesh`, and its riders.
 
     Those of the search have the same bonds. With automatic bonds, all peaks then ride with `medium` ones, and
-    the strong ones with `long` ones. A level that only serves for comparison has no medium ones.
+    the strong ones with `long` ones. A tier that only serves for comparison has no medium ones.
     """
 
     mesh: Mesh
@@ -64,45 +64,43 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class Tiers:
     """The search begins on the `first`. The `coarser` ones, in ascending order, are compared with that.
 
     The `finer` ones follow as long as they are needed, and always the `required` first of them. `limit` tells
     in a sentence why there are no more.
     """
 
-    coarser: list[Level]
-    first: Level
-    finer: list[Level]
+    coarser: list[Tier]
+    first: Tier
+    finer: list[Tier]
     limit: str
     required: int = 0
 
     @property
-    def all(self) -> list[Level]:
+    def all(self) -> list[Tier]:
         return [*self.coarser, self.first, *self.finer]
 
 
-def levels_of(model: Model, propagator: BarePropagator, method: Tufrg) -> Levels:
+def tiers_of(model: Model, propagator: BarePropagator, method: Tufrg) -> Tiers:
     meshes = _Meshes(model, propagator)
     if method.bond_length == "auto":
-        return _AutomaticBonds(model, method, meshes).levels()
+        return _AutomaticBonds(model, method, meshes).tiers()
     bonds = chosen_bonds(model, None, method)
-    coarsest, first, *finer = (Level(mesh, bonds) for mesh in meshes.growing(bonds))
+    coarsest, first, *finer = (Tier(mesh, bonds) for mesh in meshes.growing(bonds))
     most = _affordable(model, method) if method.accuracy else _ELEMENTS_OF_GIVEN
-    finer = [level for level in finer if level.elements <= most]
-    return Levels(
-        [coarsest], first, finer, "With a given bond_length only the mesh grows: leave that key out"
-    )
+    finer = [tier for tier in finer if tier.elements <= most]
+    return Tiers([coarsest], first, finer, "With a given bond_length only the mesh grows: leave that key out")
 
 
 def _affordable(model: Model, method: Tufrg) -> float:
-    """The elements that a level may have at this accuracy."""
+    """The elements that a tier may have at this accuracy."""
     halvings = np.log2(ACCURACY / (method.accuracy or ACCURACY))
     return min(_ELEMENTS_BY_DEFAULT[model.dimension] * _ELEMENTS_OF_HALVING**halvings, _MOST_ELEMENTS)
 
 
 class _AutomaticBonds:
-    """Levels are counted in doublings of the bonds from the searched one."""
+    """Tiers are counted in doublings of the bonds from the searched one."""
 
     def __init__(self, model: Model, method: Tufrg, meshes: "_Meshes") -> None:
         self._model, self._method, self._meshes = model, method, meshes
@@ -122,46 +120,46 @@ class _AutomaticBonds:
             wanted = max(wanted, shells.count(bonds))
         self._long_count = min(wanted, _MOST_LONG_BONDS)
 
-    def levels(self) -> Levels:
-        coarser = self._level(-1, self._fewer(self._searched))
-        coarsest = self._level(-2, self._fewer(coarser.bonds))
-        last = first = self._level(0, self._searched, coarser.long)
-        finer: list[Level] = []
+    def tiers(self) -> Tiers:
+        coarser = self._tier(-1, self._fewer(self._searched))
+        coarsest = self._tier(-2, self._fewer(coarser.bonds))
+        last = first = self._tier(0, self._searched, coarser.long)
+        finer: list[Tier] = []
         for doublings in count(1):
-            level = self._level(doublings, self._more(last.bonds, doublings), last.long)
-            if limit := self._obstacle(level, last, is_first=not finer and coarser.bonds is first.bonds):
+            tier = self._tier(doublings, self._more(last.bonds, doublings), last.long)
+            if limit := self._obstacle(tier, last, is_first=not finer and coarser.bonds is first.bonds):
                 break
-            finer.append(last := level)
+            finer.append(last := tier)
         # Unless the coarse flow has had two sets of bonds, nothing is known of their error.
         required = len(finer) if self._budget else min(len(finer), int(coarser.bonds is first.bonds))
-        return Levels([coarsest, coarser], first, finer, limit, required)
+        return Tiers([coarsest, coarser], first, finer, limit, required)
 
-    def _obstacle(self, level: Level, last: Level, is_first: bool) -> str:
-        """Why this level does not follow the last; empty if it does."""
-        assert level.long
+    def _obstacle(self, tier: Tier, last: Tier, is_first: bool) -> str:
+        """Why this tier does not follow the last; empty if it does."""
+        assert tier.long
         if self._budget:
             return (
                 "The coarse flow has all that bond_budget allows: raise it, or leave it out"
-                if level.bonds is last.bonds
+                if tier.bonds is last.bonds
                 else ""
             )
-        if level.elements > _MOST_ELEMENTS or len(level.long) >= _MOST_LONG_BONDS:
+        if tier.elements > _MOST_ELEMENTS or len(tier.long) >= _MOST_LONG_BONDS:
             return "More bonds would need too much memory, and only bond_budget forces them"
-        if level.elements <= _affordable(self._model, self._method) or is_first:
+        if tier.elements <= _affordable(self._model, self._method) or is_first:
             return ""
-        excess = level.elements / _ELEMENTS_BY_DEFAULT[self._model.dimension]
+        excess = tier.elements / _ELEMENTS_BY_DEFAULT[self._model.dimension]
         needed = ACCURACY / 2 ** (np.log(excess) / np.log(_ELEMENTS_OF_HALVING))
         return (
-            f"More bonds would take about {level.elements / last.elements:.0f} times as long, and "
+            f"More bonds would take about {tier.elements / last.elements:.0f} times as long, and "
             f"accuracy: {np.floor(1000 * needed) / 1000:g} allows them"
         )
 
-    def _level(self, doublings: int, bonds: Bonds, medium: Bonds | None = None) -> Level:
+    def _tier(self, doublings: int, bonds: Bonds, medium: Bonds | None = None) -> Tier:
         wanted = min(self._long_count * 2.0**doublings, _MOST_LONG_BONDS)
         long = max(bonds, self._shells.about(wanted), key=len)
         if medium is not None:
             medium = max(bonds, medium, key=len)
-        return Level(self._meshes.holding(doublings + 1, bonds, long), bonds, long, medium)
+        return Tier(self._meshes.holding(doublings + 1, bonds, long), bonds, long, medium)
 
     def _fewer(self, bonds: Bonds) -> Bonds:
         """About half of them, and at least a shell less, as far as they still hold the interaction."""
