@@ -23,9 +23,9 @@ STAGES = [
     ("Point", "model, method and flow", "interaction, propagator"),
     ("1  Coarse flow", "all channels on a mesh, with smoothed loops", "tape of the crosstalk"),
     ("2  Search", "riders climb each branch, on ever finer grids", "peaks"),
-    ("3  Contest", "the first rider at the threshold ends the flow", r"$\Lambda_\mathrm{c}$, leader"),
-    ("4  Comparison", "with the same contest on the mesh before", "they agree"),
-    ("5  Error bar, doubts", "from variants of the contest", "result"),
+    ("3  Contest", "on long bonds, the first at the threshold wins", r"$\Lambda_\mathrm{c}$, leader"),
+    ("4  Comparison", "with the same contest on the tiers before", "they agree"),
+    ("5  Error bar, doubts", "from the tiers, and variants of the contest", "result"),
     ("Verdict", "the analysis names the leading eigenvector", ""),
 ]
 BLUE, ORANGE = style.PALETTE[:2]
@@ -45,7 +45,7 @@ def draw_stages(axes: Axes) -> None:
     left, coarse_flow, comparison = -HALF_WIDTH - 0.06, 1, 4
     axes.plot([-HALF_WIDTH, left, left], [comparison, comparison, coarse_flow], color=style.INK, lw=0.7)
     axes.annotate("", (-HALF_WIDTH, coarse_flow), (left, coarse_flow), arrowprops=arrow)
-    words = "they differ: a finer mesh"
+    words = "they differ: more bonds, a finer mesh"
     axes.text(left - 0.03, 2.5, words, rotation=90, ha="center", va="center", size=8, color=BLUE)
     axes.set(xlim=(-0.55, 0.45), ylim=(len(STAGES) - 0.65, -0.35))
     axes.set_axis_off()

@@ -92,7 +92,7 @@ class Tufrg(MeshMethod):
         default=None,
         ge=1,
         le=10_000,
-        description=f"With bond_length: auto, the most bonds in a cell of the flow on the mesh; {BOND_BUDGET} "
+        description=f"With bond_length: auto, the most bonds in a cell of the flow on a mesh; {BOND_BUDGET} "
         "on a fixed mesh or a cluster, and otherwise as accuracy needs.",
     )
     accuracy: float | None = Field(

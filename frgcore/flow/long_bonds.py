@@ -13,6 +13,7 @@ from frgcore.flow.trust import (
     integration_error,
     is_near_divergence,
 )
+from frgcore.solvers.coarse.tiers import GROWTH
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.long_contest import LongContest, pinned_peaks
 from frgcore.solvers.riders.peak_search import PeakSearch
@@ -92,7 +93,11 @@ class LongBonds(Refinement[LongContest]):
         return trust
 
     def _errors(self, outcomes: list[Outcome]) -> dict[str, float]:
-        return {"integration": integration_error(self.problem.flow.tolerance)} | errors_of_tiers(outcomes)
+        before, last = self.tiers.all[len(outcomes) - 2 : len(outcomes)]
+        step = min(log(len(last.bonds) / len(before.bonds), GROWTH), 1.0) or 1.0  # or the bonds are the same
+        return {"integration": integration_error(self.problem.flow.tolerance)} | errors_of_tiers(
+            outcomes, step
+        )
 
     def _verdict_changes(self, contest: Contest, before: Outcome, last: Outcome) -> bool:
         """Or, without an order, the tendency."""

@@ -218,15 +218,16 @@ def mesh_error(coarser: Outcome, finer: Outcome, order: int) -> float:
     return shift(finer.scale, coarser.scale) * coarse / (fine - coarse)
 
 
-def errors_of_tiers(outcomes: list[Outcome]) -> dict[str, float]:
+def errors_of_tiers(outcomes: list[Outcome], step: float = 1.0) -> dict[str, float]:
     """What is left beyond the last of three tiers with automatic bonds, which has diverged.
 
     Its riders with the bonds of the tier before divide the last shift in two, so that these cannot cancel.
-    Λc may rest for a tier and then move again, so the shift before counts too.
+    Λc may rest for a tier and then move again, so the shift before counts too. Whole shells can make
+    the last `step` of the coarse flow's bonds a share of the usual one; its shift is then scaled up.
     """
     *_, earlier, before, last = outcomes
     of_riders = shift(last.with_shorter_bonds, last.scale)
-    of_flow = shift(before.scale if before.diverged else None, last.with_shorter_bonds or last.scale)
+    of_flow = shift(before.scale if before.diverged else None, last.with_shorter_bonds or last.scale) / step
     if earlier.diverged and before.diverged:
         of_flow = max(of_flow, _SHRINKING * shift(earlier.scale, before.scale) - of_riders)
     factor = _FURTHER_TIERS_OF_PAIRS if last.leader and last.leader.branch.pairing else _FURTHER_TIERS

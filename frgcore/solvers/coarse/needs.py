@@ -27,13 +27,13 @@ class AutomaticNeeds(Needs[Tufrg]):
             )
 
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
-        """The time of the tiers that always run, with a search halfway to `stop`; the memory of the last."""
+        """The time of a flow that needs one tier more than it must; the memory of the last."""
         model, method, n = self.model, self.method, self.model.orbitals
         tiers = tiers_of(model, self.propagator, method)
-        certain, bonds = tiers.all[: len(tiers.coarser) + 1 + tiers.required], tiers.first.bonds
+        usually, bonds = tiers.all[: len(tiers.coarser) + 1 + max(tiers.required, 1)], tiers.first.bonds
         *sizes, last = (
             sizes_on(model, self.propagator, method, tier.mesh, tier.bonds, ranks)
-            for tier in (*certain, tiers.all[-1])
+            for tier in (*usually, tiers.all[-1])
         )
         held = _STATES * last.state + last.workspace + (regulator_of(flow).capacity + SPARE_LOOPS) * last.loop
         held += 2 * COMPLEX_BYTES * min(_ELEMENTS_OF_GREEN, _POINTS_OF_GREEN * n * n) / last.order / ranks
@@ -42,7 +42,7 @@ class AutomaticNeeds(Needs[Tufrg]):
         nodes = _NODES_PER_AXIS ** (model.dimension if n > 1 else model.dimension - 1)
         flops = EVALUATIONS * sum(each.step_flops for each in sizes)
         flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
-        if (longest := tiers.all[-1].long) and (usual := certain[-1].long):
+        if (longest := tiers.all[-1].long) and (usual := usually[-1].long):
             held += _RECORDS * last.state * ranks + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
             flops += _FLOPS_OF_LONG_RIDERS * len(usual) ** 3
         advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"

@@ -28,15 +28,15 @@ _BONDS_PER_SIDE = 4  # two bonds end to end must fit into half the torus
 _ROUNDING = 1e-6  # of a side
 
 _SEARCHED_BONDS = 36  # of the coarse flow on which the search runs, about
-_GROWTH = 1.8  # of those from tier to tier. The riders' double
-_LONG_SHARE = {1: 2.5, 2: 6, 3: 6}  # riders have this many times its bonds, and reach half across its torus
+GROWTH = 1.8  # of those from tier to tier. The riders' double
+_LONG_SHARE = {1: 2.5, 2: 5.9, 3: 6}  # riders have this many times its bonds, to reach half across its torus
 _LEAST_REACH = 3.0  # of the riders there, over the length that joins the cells, however many bonds that makes
 _MOST_LONG_BONDS = 2500  # a rider takes a minute and a gigabyte there
 
 # Of points × bonds², to which a coarse flow's time and memory are proportional: the most for a tier beyond
 # the searched one, with given bonds; with automatic ones at the default accuracy, by dimension; and at any.
 _ELEMENTS_OF_GIVEN = 5e6
-_ELEMENTS_BY_DEFAULT = {1: 6e6, 2: 6e6, 3: 1.2e7}
+_ELEMENTS_BY_DEFAULT = {1: 2e6, 2: 6e6, 3: 1.2e7}
 _MOST_ELEMENTS = 6e7
 _ELEMENTS_OF_HALVING = 8  # times as many, for half the error: that is the next tier
 
@@ -100,7 +100,7 @@ def _affordable(model: Model, method: Tufrg) -> float:
 
 
 class _AutomaticBonds:
-    """Tiers are counted in doublings of the bonds from the searched one."""
+    """Tiers are counted in doublings of the riders' bonds from the searched one."""
 
     def __init__(self, model: Model, method: Tufrg, meshes: "_Meshes") -> None:
         self._model, self._method, self._meshes = model, method, meshes
@@ -173,7 +173,7 @@ class _AutomaticBonds:
 
     def _more(self, bonds: Bonds, doublings: int) -> Bonds:
         """At least a shell more, within the budget."""
-        wanted = self._shells.about(self._shells.count(self._searched) * _GROWTH**doublings)
+        wanted = self._shells.about(self._shells.count(self._searched) * GROWTH**doublings)
         more = max(wanted, next(each for each in self._shells if len(each) > len(bonds)), key=len)
         if self._budget is None:
             return more
