@@ -5,6 +5,7 @@ from math import inf
 from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
+from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.coarse.tiers import tiers_of
 from frgcore.solvers.cost import COMPLEX_BYTES, EVALUATIONS, SPARE_LOOPS, Cost, bytes_of_tables
 from frgcore.solvers.needs import Needs
@@ -15,8 +16,10 @@ from frgcore.solvers.tufrg.needs import sizes_on
 _RIDERS, _MATRICES_OF_RIDER, _RUNGS, _NODES_PER_AXIS = 100, 40, 10, 200
 _POINTS_OF_GREEN, _ELEMENTS_OF_GREEN = 2e6, 2**25
 _STATES = 15  # the integrator's copies, and the tape
-_RECORDS = 50  # states that a tape for long bonds holds as well, on every rank
-_BYTES_OF_LONG_COLUMN, _FLOPS_OF_LONG_RIDERS = 1000, 2e3  # for each bond squared, and cubed
+_BYTES_OF_LONG_CROSSTALK = (
+    1700  # on every rank, for each independent column in each cell that long bonds reach
+)
+_BYTES_OF_LONG_COLUMN, _FLOPS_OF_LONG_RIDERS = 600, 2e3  # for each bond squared, and cubed
 
 
 class AutomaticNeeds(Needs[Tufrg]):
@@ -43,7 +46,9 @@ class AutomaticNeeds(Needs[Tufrg]):
         flops = EVALUATIONS * sum(each.step_flops for each in sizes)
         flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
         if (longest := tiers.all[-1].long) and (usual := usually[-1].long):
-            held += _RECORDS * last.state * ranks + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
+            columns = last.state * ranks * last.order / (last.mesh.size * len(CHANNELS) * COMPLEX_BYTES)
+            cells = len(longest) / max(model.interacting_sites().sum() * model.spins, 1) ** 2
+            held += _BYTES_OF_LONG_CROSSTALK * columns * cells + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
             flops += _FLOPS_OF_LONG_RIDERS * len(usual) ** 3
         advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"
         return Cost.of(held, flops, ranks, advice)
