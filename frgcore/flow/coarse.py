@@ -155,6 +155,7 @@ class CoarseFlow:
         """As `Contest.crossing`, with this flow one stop ahead of the riders and no further."""
         contest.expect(down_to)
         for stop in contest.track.stops(down_to):
+            self.pause()  # long riders take their time
             self.reach(stop)
             if crossed := contest.crossing_above(stop):
                 return crossed

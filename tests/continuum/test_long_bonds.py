@@ -175,6 +175,13 @@ def test_a_verdict_that_changes_between_the_last_tiers_competes(attraction, comp
     assert result.trust.contested == frgcore.analyze(result, methods=[]).competing == competes
 
 
+@pytest.mark.parametrize("bond_length", ["auto", 0])
+def test_a_flow_may_start_below_the_scale_at_which_idle_channels_rest(few_bonds, bond_length):
+    point = {"model": {"name": "hubbard", "U": -3, "mu": -1}, "flow": {"start": 0.005}}
+    result = frgcore.run(point | {"method": {"bond_length": bond_length}})
+    assert result.critical_scale < 0.001 and frgcore.analyze(result, methods=[]).label == "s-wave SC"
+
+
 def test_a_cluster_refuses_an_accuracy():
     ring = {"name": "graph", "edges": [[0, 1], [1, 2], [2, 0]], "U": 1, "mu": 0}
     with pytest.raises(InputError, match="method.accuracy: a finite cluster"):

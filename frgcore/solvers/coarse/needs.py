@@ -47,7 +47,7 @@ class AutomaticNeeds(Needs[Tufrg]):
         flops += _RIDERS * (_RUNGS * nodes * (4e3 + 100 * n**4) + 3e3 * len(bonds) ** 3)
         if (longest := tiers.all[-1].long) and (usual := usually[-1].long):
             columns = last.state * ranks * last.order / (last.mesh.size * len(CHANNELS) * COMPLEX_BYTES)
-            cells = len(longest) / max(model.interacting_sites().sum() * model.spins, 1) ** 2
+            cells = len(longest) / max(int(model.interacting_sites().sum()) * model.spins, 1) ** 2
             held += _BYTES_OF_LONG_CROSSTALK * columns * cells + _BYTES_OF_LONG_COLUMN * len(longest) ** 2
             flops += _FLOPS_OF_LONG_RIDERS * len(usual) ** 3
         advice = "method.bond_budget" if method.bond_length == "auto" else "method.bond_length"

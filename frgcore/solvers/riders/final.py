@@ -96,7 +96,8 @@ def _ride(contest: Contest, pairing: bool, q: tuple[float, ...], scale: float, r
     here = [
         peak for peak in contest.peaks if peak.q == q and contest.branches[peak.branch].pairing == pairing
     ]
-    lowest = max(scale, min((peak.last_scale for peak in here), default=resting))
+    left_at = min((peak.last_scale for peak in here), default=resting)
+    lowest = min(max(scale, left_at), contest.track.flow.start)
     rider = contest.whole_rider(pairing, q, lowest)
     stopped = rider.crossing(contest.policy.bystander_limit * contest.track.flow.diverge_at, lowest)
     return Ride(rider, lowest if stopped is None else stopped)
