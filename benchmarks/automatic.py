@@ -100,12 +100,12 @@ def _flow_and_check(point: dict[str, Any]) -> tuple[float, float]:
 
 def converged() -> None:
     """From a model alone to Λc with its error bar."""
-    print("| Model | Bonds | Λc | Time |\n|---|---|---|---|")
+    print("| Model | Longest bond | Λc | Time |\n|---|---|---|---|")
     for name, model in MODELS.items():
         frgcore.run(_automatic(model, 0.51, stop=0.01))  # loads kernels and libraries
         seconds, result = _seconds({"model": model}, repeats=1)
         scale = f"{result.critical_scale:.3g}{error_text(result.scale_error)}"
-        print(f"| {name} | {len(result.vertex.bonds)} | {scale} | {seconds:.1f} s |", flush=True)
+        print(f"| {name} | {result.vertex.peaks.longest_bond:.1f} | {scale} | {seconds:.1f} s |", flush=True)
 
 
 def short_bonds() -> None:
