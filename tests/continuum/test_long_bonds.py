@@ -11,7 +11,7 @@ from frgcore.basis.bonds import bonds_within
 from frgcore.basis.mesh import Mesh
 from frgcore.config.method import Tufrg
 from frgcore.config.point import parse_point
-from frgcore.errors import InputError
+from frgcore.errors import FlowError, InputError
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.driver import run_point
 from frgcore.flow.trust import Outcome, errors_of_tiers, is_near_divergence
@@ -240,6 +240,15 @@ def test_a_flow_resumes_in_any_search_and_on_any_tier(few_bonds, monkeypatch, tm
     assert resumed.critical_scale == pytest.approx(straight.critical_scale, rel=1e-4)
     assert resumed.trust.errors == pytest.approx(straight.trust.errors, abs=1e-3)
     assert resumed.trust.contested == straight.trust.contested
+
+
+def test_a_checkpoint_with_other_long_bonds_is_refused(few_bonds, monkeypatch, tmp_path):
+    point, path = parse_point({"model": FERROMAGNET}), tmp_path / "checkpoint"
+    with pytest.raises(Interrupted):
+        run_point(point, checkpoint=StoppingCheckpoint(path, lambda tiers, steps, depth: steps > 1))
+    monkeypatch.setitem(tiers_module._LONG_SHARE, 2, 4)
+    with pytest.raises(FlowError, match="written with other bonds"):
+        run_point(point, checkpoint=Checkpoint(path, 60))
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.columns import distinct_cells
+from frgcore.errors import FlowError
 from frgcore.jit import kernel, uint
 from frgcore.solvers.tufrg.bond_choice import Shells
 from frgcore.solvers.tufrg.elements import Elements, elements_in_longer_bonds, shared_elements
@@ -263,6 +264,8 @@ class Tape:
         return {"scales": np.array(self.scales), "orbits": np.array(self.records)}
 
     def restore(self, arrays: dict[str, NDArray]) -> None:
+        if len(arrays["scales"]) and arrays["orbits"].shape[-1] != self._read.count:
+            raise FlowError("the checkpoint was written with other bonds, by another build; delete it.")
         self.scales, self.records = arrays["scales"].tolist(), list(arrays["orbits"])
 
 
