@@ -26,3 +26,7 @@ class InputWarning(UserWarning):
 
 class TruncationWarning(UserWarning):
     """An interaction reaches further than the kept bonds or the mesh, or a flow ends too early."""
+
+
+class StrongCouplingWarning(UserWarning):
+    """A flow diverged so high that one loop is a hint only."""

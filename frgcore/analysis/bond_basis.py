@@ -8,6 +8,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import PAULI
 from frgcore.model.symmetry.point_group import find_symmetry
+from frgcore.standard.rewriting import Rewriting
 
 # Which of the components μ of `BondBasis.components` each kind of order has.
 OWN_COMPONENTS = {"SDW": slice(1, 4), "CDW": slice(0, 1), "SC": slice(0, 4)}
@@ -24,6 +25,7 @@ class BondBasis:
     def __init__(self, model: Model, bonds: Bonds, mesh: Mesh, kept_bands: float = 1.0) -> None:
         self.model, self.bonds, self.site_bonds, self.mesh = model, bonds, bonds, mesh
         self.kept_bands, self.operations = kept_bands, find_symmetry(model)
+        self.rewriting = Rewriting.none(model)  # from the model as it was written, if this is another form
         if model.spinful:
             self.site_bonds, self.by_spin = without_spin(bonds)
 
@@ -40,6 +42,17 @@ class BondBasis:
         """From the start to the end of each of the `site_bonds`."""
         bonds, positions = self.site_bonds, self.model.positions
         return bonds.cells @ self.model.lattice + positions[bonds.end] - positions[bonds.start]
+
+    def written_bonds(self) -> Bonds:
+        """The `site_bonds` in the model as it was written."""
+        return self.rewriting.given_bonds(self.site_bonds)
+
+    def written_field(self, kind: str, q: NDArray, field: NDArray) -> NDArray:
+        """A field (..., site bonds, μ) with this momentum, on the `written_bonds`."""
+        return self.rewriting.given_field(self.site_bonds, field, q, pairing=kind == "SC")
+
+    def written_momentum(self, kind: str, q: NDArray) -> NDArray:
+        return self.rewriting.given_momentum(q, pairing=kind == "SC")
 
     def components(self, kind: str, fields: NDArray) -> NDArray:
         """Fields (..., bonds) as (..., site bonds, μ): charge or singlet, then x, y, z. SU(2) has one μ."""

@@ -15,6 +15,7 @@ from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.analysis.spectrum import winner
 from frgcore.analysis.symmetry.mode import Classifier, Mode, in_phase, member
 from frgcore.basis.bonds import Bonds
+from frgcore.basis.mesh import centred
 
 Variables = dict[str, Any]  # as xarray takes them
 ByKind = dict[str, NDArray]  # for each kind of order, with a first axis over the rows of some matrices
@@ -26,7 +27,7 @@ _ENTRIES_OF_PAIR = 8  # for each momentum and pair of sites: two sides, and four
 
 def coordinates(matrices: OrderMatrices) -> Variables:
     """The dataset's axes, and the geometry of sites and bonds."""
-    bonds = matrices.deciding.site_bonds
+    bonds = matrices.deciding.written_bonds()
     return _mesh_coordinates(matrices, "q") | {
         "order": list(KINDS),
         "part": ["real", "imag"],
@@ -45,8 +46,9 @@ def by_kind(matrices: OrderMatrices, name: str, on_mesh: ByKind, deciding: ByKin
     variables: Variables = {name: (("order", *_axes(matrices, "q")), maps)}
     if matrices.peaks:
         variables[f"peak_{name}"] = (("order", "peak"), np.array([deciding[kind] for kind in KINDS]))
-        momenta = [matrices.deciding.momentum(peak) for peak in range(len(matrices.peaks.q))]
-        variables["peak_q"] = (("peak", "component"), np.array(momenta))
+        momenta = centred(matrices.peaks.q)
+        for variable, kind in (("peak_q", "CDW"), ("peak_pair_q", "SC")):
+            variables[variable] = (("peak", "component"), matrices.deciding.written_momentum(kind, momenta))
     return variables
 
 
@@ -66,7 +68,8 @@ def as_pauli(basis: BondBasis, kind: str, q: NDArray, field: NDArray) -> NDArray
 
 
 def order_parameter(matrices: OrderMatrices, mode: Mode) -> Variables:
-    field, bonds = as_pauli(matrices, mode.kind, mode.q, mode.field), matrices.site_bonds
+    field = matrices.written_field(mode.kind, mode.q, as_pauli(matrices, mode.kind, mode.q, mode.field))
+    bonds = matrices.written_bonds()
     own = (bonds.start == bonds.end) & ~bonds.cells.any(axis=1)
     return {
         "order_on_bonds": complex_variable(("bond", "pauli"), field),
@@ -107,14 +110,15 @@ def susceptibilities(matrices: OrderMatrices, both_loops: Both) -> Variables:
 
 
 def gap_equation(
-    matrices: OrderMatrices, loops: dict[str, NDArray], spectrum: PairingSpectrum | None, modes: int
+    on_mesh: OrderMatrices, loops: dict[str, NDArray], spectrum: PairingSpectrum | None, modes: int
 ) -> Variables:
     """The leading gap, and the first `modes` singular vectors of V χ⁰, or all up to the one most like it.
 
     The gap is that of the `spectrum`. In a cluster, or if nothing attracts there, it is a singular vector.
     """
+    matrices, at_rest = on_mesh.deciding, np.zeros(on_mesh.model.dimension)
     gap = solve_gap(matrices.whole["SC"][0], loops["SC"][0])
-    classify = Classifier(matrices, "SC", matrices.momentum(0))
+    classify = Classifier(matrices, "SC", at_rest)
     basis: BondBasis = matrices
     if spectrum and spectrum.leading:
         basis, irrep = spectrum.basis, spectrum.leading.irrep
@@ -128,12 +132,12 @@ def gap_equation(
         left, right, irrep = gap.left[leading[0]], gap.right[leading[0]], classify(gap.left[leading]).irrep
 
     count = min(max(modes, leading.max() + 1), len(gap.values))
-    vectors = singlet_and_triplet(matrices, np.array([gap.left[:count], gap.right[:count]]))
-    weights, field, bonds = (
-        (abs(vectors) ** 2).sum(axis=2),
-        singlet_and_triplet(basis, left),
-        basis.site_bonds,
-    )
+
+    def written(on: BondBasis, fields: NDArray) -> NDArray:
+        return on.written_field("SC", at_rest, singlet_and_triplet(on, fields))
+
+    vectors = written(matrices, np.array([gap.left[:count], gap.right[:count]]))
+    weights, field, bonds = (abs(vectors) ** 2).sum(axis=2), written(basis, left), basis.written_bonds()
     variables = {
         "side": ["left", "right"],
         "gap_singular_value": ("mode", gap.values[:count]),
@@ -149,12 +153,9 @@ def gap_equation(
         "gap_bond_end": ("gap_bond", bonds.end),
         "gap_bond_cell": (("gap_bond", "component"), bonds.cells),
     }
-    if (
-        matrices.mesh.shape
-        and _ENTRIES_OF_PAIR * matrices.mesh.size * matrices.model.sites**2 <= _MAX_ENTRIES
-    ):
-        sides = (bonds, field), (matrices.site_bonds, singlet_and_triplet(matrices, right))
-        variables |= _gap_on_mesh(matrices, sides)
+    if on_mesh.mesh.shape and _ENTRIES_OF_PAIR * on_mesh.mesh.size * on_mesh.model.sites**2 <= _MAX_ENTRIES:
+        sides = (bonds, field), (matrices.written_bonds(), written(matrices, right))
+        variables |= _gap_on_mesh(on_mesh, sides)
     return variables
 
 
@@ -175,10 +176,8 @@ def _gap_on_mesh(matrices: OrderMatrices, sides: Iterable[tuple[Bonds, NDArray]]
 def _contest(matrices: OrderMatrices, name: str, leading: Both) -> Variables:
     """One analysis' numbers, and the kind and momentum that win by them."""
     kind, row = winner(leading[1])
-    return by_kind(matrices, name, *leading) | {
-        f"{name}_kind": kind,
-        f"{name}_q": ("component", matrices.deciding.momentum(row)),
-    }
+    q = matrices.deciding.written_momentum(kind, matrices.deciding.momentum(row))
+    return by_kind(matrices, name, *leading) | {f"{name}_kind": kind, f"{name}_q": ("component", q)}
 
 
 def _axes(matrices: OrderMatrices, letter: str) -> tuple[str, ...]:

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from frgcore.analysis.bond_basis import BondBasis
-from frgcore.analysis.symmetry.cell import PrimitiveCell, primitive_cell
-from frgcore.analysis.symmetry.fields import actions, is_reciprocal, time_reversal
+from frgcore.analysis.symmetry.fields import actions
 from frgcore.analysis.symmetry.mode import Classifier, Mode
-from frgcore.basis.mesh import Mesh
+from frgcore.basis.mesh import Mesh, is_reciprocal
+from frgcore.model.symmetry.phases import time_reversal
+from frgcore.standard.cell import primitive_cell
+from frgcore.standard.rewriting import Rewriting
 
 _PARTNERS = 1e-3  # the relative difference in weight within one irrep
 
@@ -22,7 +24,7 @@ class Instability:
 
     kind: str
     given: BondBasis
-    cell: PrimitiveCell
+    cell: Rewriting
     basis: BondBasis
     q: NDArray
     _leading: NDArray  # the flow's eigenvectors at this q, (n, bonds)
@@ -33,7 +35,7 @@ class Instability:
         cell = primitive_cell(given.model)
         bonds = cell.bonds_among(given.bonds)
         basis = BondBasis(cell.model, bonds, Mesh(tuple(2 * bonds.reach + 1)), given.kept_bands)
-        momenta = cell.momenta_over(q) if cell.copies > 1 else q[None]
+        momenta = cell.momenta_over(q, kind == "SC") if cell.copies > 1 else q[None]
         # Several momenta fold onto q. The eigenvectors belong to the one that holds most of their weight.
         foldings = [cell.folding(bonds, given.bonds, each, pairing=kind == "SC") for each in momenta]
         parts = np.array([space @ folding.conj() for folding in foldings])
@@ -43,6 +45,12 @@ class Instability:
     @property
     def pairing(self) -> bool:
         return self.kind == "SC"
+
+    @property
+    def written(self) -> Rewriting:
+        """From the model as it was written to that of `basis`."""
+        first = self.given.rewriting
+        return self.cell if first.model is first.given else first
 
     @property
     def standing(self) -> bool:

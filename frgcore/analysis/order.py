@@ -29,7 +29,7 @@ from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_varia
 from frgcore.analysis.verdict import FORMAT_VERSION
 from frgcore.config.analysis import Analysis
 from frgcore.flow.result import Result
-from frgcore.flow.trust import error_text
+from frgcore.flow.trust import NothingJoinsCells, error_text
 from frgcore.notebook import html_table
 from frgcore.references import MEAN_FIELD, references_of
 from frgcore.version import __version__
@@ -46,6 +46,7 @@ _FROM_FLOW = (
     "status",
     "scale_error",
     "q_checked",
+    "strong_coupling",
 )
 # The leading eigenvalue explains a divergence if it is this share of the largest element. A whole vertex,
 # as the grid has it, also holds the bare interaction and the other channels.
@@ -137,6 +138,7 @@ class Order:
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
             ("unresolved", self._variables["doubts"]),
             ("note", self._variables["shortfall"]),
+            ("strong coupling", "one loop is a hint only" if self._variables["strong_coupling"] else ""),
         ]
 
 
@@ -175,7 +177,8 @@ def find_order(result: Result, settings: Analysis) -> Order:
     if result.diverged:
         kind, row, rates = _diverging(result, matrices, leading)
         variables |= rates
-        if _explains_divergence(matrices, leading[kind][row]):
+        can_order = NothingJoinsCells() not in result.trust.doubts
+        if can_order and _explains_divergence(matrices, leading[kind][row]):
             finding = _ordered(result, matrices, settings, kind, row)
             finding = replace(
                 finding,
@@ -192,7 +195,9 @@ def find_order(result: Result, settings: Analysis) -> Order:
     if finding.solved:
         variables |= state_evidence.details(finding.solved)
     tendency = pairing_tendency(result, spectrum) if spectrum else None
-    q = np.full(result.model.dimension, np.nan) if finding.q is None else finding.q
+    q = np.full(result.model.dimension, np.nan)
+    if finding.q is not None:
+        q = matrices.written_momentum(finding.kind, finding.q)
     summary = finding.verdict() | {"q": ("component", q)} | _about_flow(result, matrices, tendency)
     return Order(
         **finding.verdict(),
@@ -219,7 +224,7 @@ def _diverging(
 
 
 def _ordered(result: Result, matrices: OrderMatrices, settings: Analysis, kind: str, row: int) -> _Finding:
-    """Irrep and q belong to the cell as it was given, and the label and name to the primitive one."""
+    """Irrep and q belong to the cell in which the model flowed, and label and name to the primitive one."""
     q, matrix = matrices.momentum(row), matrices.own[kind][row]
     classifier = Classifier(matrices, kind, q)
     if matrices.peaks:  # loops off the mesh keep the symmetry only to their tolerance
@@ -305,5 +310,5 @@ def _analyses(
         if "susceptibility" in settings.methods:
             variables |= evidence.susceptibilities(matrices, loops)
         if "gap" in settings.methods:
-            variables |= evidence.gap_equation(matrices.deciding, loops[1], spectrum, settings.gap_modes)
+            variables |= evidence.gap_equation(matrices, loops[1], spectrum, settings.gap_modes)
     return variables

@@ -11,22 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.bond_basis import OWN_COMPONENTS, BondBasis, spin_basis, without_spin
-from frgcore.analysis.symmetry.fields import centred
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
-from frgcore.basis.mesh import Mesh
+from frgcore.basis.mesh import Mesh, centred
 from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator
-from frgcore.solvers.protocol import Channel, Vertex
+from frgcore.solvers.protocol import CHANNEL_NAMES, Channel, Vertex
+from frgcore.solvers.tufrg.rewritten_vertex import RewrittenVertex
 from frgcore.solvers.tufrg.spinful_vertex import SpinfulVertex
 from frgcore.solvers.tufrg.vertex import BondVertex
 
 KINDS = ("SDW", "CDW", "SC")
-_NAMES: tuple[Channel, ...] = ("P", "C", "D")
 
 # The spins at the ends of m and of m' in V(↑, ↓, ↑, ↓), which is the SU(2) vertex.
 _SPINS = {"P": ((0, 1), (0, 1)), "C": ((0, 1), (0, 1)), "D": ((0, 0), (1, 1))}
@@ -40,10 +39,12 @@ class OrderMatrices(BondBasis):
     """
 
     def __init__(self, model: Model, vertex: Vertex) -> None:
+        self._flow, self.apart, self.peaks = (model, vertex), vertex.apart, vertex.peaks
+        if isinstance(vertex, RewrittenVertex):
+            vertex = vertex.given
         if isinstance(vertex, SpinfulVertex):
             model, vertex = spin_averaged(model), vertex.su2
-        self._vertex, self._given_model, self.stride = vertex, model, vertex.stride
-        self.apart, self.peaks = vertex.apart, vertex.peaks
+        self._vertex, self.stride = vertex, vertex.stride
         self._reduce = model.spinful and spin_independent(model)
         bonds = self._given_bonds()
         if self._reduce:
@@ -57,8 +58,16 @@ class OrderMatrices(BondBasis):
 
     @cached_property
     def deciding(self) -> "OrderMatrices":
-        """Those that give the verdict: the peaks' if there are any, since the mesh is then smoothed."""
-        return PeakMatrices(self._given_model, self._vertex) if self.peaks else self
+        """Those that give the verdict: the peaks' if there are any, since the mesh is then smoothed.
+
+        They belong to the form in which the model flowed, while those on the mesh are as it was written.
+        """
+        model, vertex = self._flow
+        if not isinstance(vertex, RewrittenVertex):
+            return PeakMatrices(model, vertex) if self.peaks else self
+        matrices = PeakMatrices(vertex.rewriting.model, vertex.standard)
+        matrices.rewriting = vertex.rewriting
+        return matrices
 
     @property
     def momenta(self) -> NDArray:
@@ -113,7 +122,8 @@ class OrderMatrices(BondBasis):
         if not self._reduce:
             return vertex
         bonds, spin_pairs = without_spin(vertex.bonds)
-        phi = [_opposite_spins(name, vertex.rows.local[:, i], spin_pairs) for i, name in enumerate(_NAMES)]
+        channels = zip(CHANNEL_NAMES, vertex.rows.local.swapaxes(0, 1))
+        phi = [_opposite_spins(name, matrices, spin_pairs) for name, matrices in channels]
         group = vertex.group  # whose operations leave the spins alone
         of_sites = replace(
             group, images=group.images[:, ::2] // 2, shifts=group.shifts[:, ::2], phases=group.phases[:, ::2]
@@ -129,12 +139,14 @@ class OrderMatrices(BondBasis):
 
     def _combine(self, whole: bool) -> dict[str, NDArray]:
         """Each kind's weighted sum of the channels."""
-        names = _NAMES[:2] if self.model.spin.antisymmetric else _NAMES
+        names = CHANNEL_NAMES[:2] if self.model.spin.antisymmetric else CHANNEL_NAMES
         channels = {name: hermitian(self.reduced(name, self._read(name, whole))) for name in names}
         combined: dict[tuple[float, ...], NDArray] = {}  # kinds that share their matrix hold it once
         orders = self.model.spin.orders
         for weights in set(orders.values()):
-            first, *others = (weight * channels[name] for name, weight in zip(_NAMES, weights) if weight)
+            first, *others = (
+                weight * channels[name] for name, weight in zip(CHANNEL_NAMES, weights) if weight
+            )
             combined[weights] = sum(others, first)
         return {kind: combined[weights] for kind, weights in orders.items()}
 

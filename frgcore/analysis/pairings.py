@@ -29,6 +29,7 @@ class PairingSpectrum:
         found = (matrices.peaks and matrices.peaks.pairings) or self._solve()
         self._found = _for_one_spin(found) if found.bonds.orbitals > matrices.model.orbitals else found
         self.basis = BondBasis(matrices.model, self._found.bonds, matrices.mesh, matrices.kept_bands)
+        self.basis.rewriting = matrices.rewriting
         self.leading_gaps = self._found.gaps_of(0)  # (partners, bonds of the basis); none if nothing attracts
 
     @property

@@ -28,9 +28,12 @@ def waves(instability: Instability, pattern: OrderPattern) -> Variables:
         else:
             parts = given.components(instability.kind, fields[0]) / np.sqrt(given.model.spins)
             on_bonds.append(as_pauli(given, instability.kind, q, parts))
-    momenta = pattern.momenta @ cell.repeat.T
+    # Each copy of a bond has the whole amplitude.
+    kind, momenta, size = instability.kind, pattern.momenta @ cell.repeat.T, np.sqrt(given.rewriting.copies)
+    on_bonds = [size * given.written_field(kind, q, field) for q, field in zip(momenta, on_bonds)]
+    momenta = given.written_momentum(kind, momenta)
     return {
-        "state_kind": instability.kind,
+        "state_kind": kind,
         "state_q": (("wave", "component"), momenta + np.floor(0.5 - momenta)),  # within (−½, ½]
         "state_on_bonds": complex_variable(("wave", "bond", "pauli"), np.array(on_bonds)),
     }
@@ -76,11 +79,11 @@ def _bands(best: Solution, gap: float) -> Variables:
         return np.column_stack([np.interp(along % 1, ticks, each) for each in np.transpose(corners)])
 
     def probe(points: NDArray) -> NDArray:
-        return sharpness(ordered.energies(momenta(points[:, 0]) - best.particles.shifts[0]), width)
+        return sharpness(ordered.energies(momenta(points[:, 0])), width)
 
     along = adapted(probe, 1, np.empty((1, 0)), _PATH_TOLERANCE).points[:, 0] % 1
     along = np.unique([*along, *np.arange(_PATH_POINTS) / _PATH_POINTS, *ticks[:-1], np.nextafter(1, 0)])
-    energies, states = np.linalg.eigh(ordered(momenta(along) - best.particles.shifts[0]))
+    energies, states = np.linalg.eigh(ordered(momenta(along)))
     weights = (abs(states[:, :, : best.particles.slot_size]) ** 2).sum(axis=2)
     dims = ("spin_block", "path", "quasiparticle")
     return {

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.analysis.instability import Instability
-from frgcore.analysis.symmetry.fields import adjoint, is_reciprocal, time_reversed
+from frgcore.analysis.symmetry.fields import adjoint, time_reversed
 from frgcore.analysis.symmetry.mode import in_phase
+from frgcore.basis.mesh import is_reciprocal
 
 LONGEST_PERIOD = 8  # cells, up to which a wave counts as commensurate
 _MULTIPLE = {2: "double-q", 3: "triple-q"}

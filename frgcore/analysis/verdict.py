@@ -27,7 +27,7 @@ _ADDED: dict[int, dict[str, Any]] = {
     | dict.fromkeys(("doubts", "tendency", "tendency_irrep"), ""),
     3: dict.fromkeys(("name", "mean_field", "form", "spectrum"), "")
     | dict.fromkeys(("gap", "gap_minimum", "condensation_energy", "chern"), np.nan),
-    4: {"shortfall": ""},
+    4: {"shortfall": "", "strong_coupling": False},
 }
 
 

@@ -7,6 +7,17 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
+_SAME_MOMENTUM = 1e-9  # reduced
+
+
+def is_reciprocal(q: NDArray) -> bool:
+    return bool((abs(q - np.rint(q)) < _SAME_MOMENTUM).all())
+
+
+def centred(q: NDArray) -> NDArray:
+    """Momenta within [0, 1), moved to (−½, ½]."""
+    return np.where(q > 0.5, q - 1, q)
+
 
 @dataclass(frozen=True)
 class Mesh:

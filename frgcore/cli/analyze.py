@@ -66,9 +66,7 @@ def _describe(result: "Result", order: "Order") -> str:
                 f"{tendency.eigenvalue:.3g}, which would diverge at Λ = {tendency.scale:.2g}"
             )
     elif order.kind == "none":
-        lines = [
-            f"undetermined: at Λ = {result.final_scale:.4g} a repulsive part diverges, which is no order"
-        ]
+        lines = [f"undetermined: what diverges at Λ = {result.final_scale:.4g} is no order"]
     else:
         momentum = f", q = ({', '.join(f'{each:.4g}' for each in order.q)})" if order.q else ""
         lines = [
@@ -97,7 +95,7 @@ def _describe(result: "Result", order: "Order") -> str:
         found = [f"{method} {data[name]}" for name, method in names.items() if name in data]
         lines.append("the analyses disagree: " + ", ".join(found))
     lines += [f"unresolved: {doubt}" for doubt in result.doubts]
-    lines += filter(None, [result.trust.shortfall])
+    lines += filter(None, [result.trust.shortfall, STRONG_COUPLING if result.strong_coupling else ""])
     if not result.q_checked:
         lines.append("q was not checked: a peak between the mesh's momenta could change the order")
     return "\n".join(lines)

@@ -16,7 +16,7 @@ _STOP_WITHOUT_MESH = 1e-6
 
 
 class Flow(Section):
-    """Scales left out follow the model's energy unit: t, or an eighth of the bandwidth."""
+    """Scales left out follow the model's energy unit, which is t for the usual built-in models."""
 
     regulator: Literal["sharp", "omega", "temperature"] = Field(
         default="sharp", description="A frequency cutoff, or the temperature as the scale."

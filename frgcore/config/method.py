@@ -51,6 +51,11 @@ class MeshMethod(Section):
     def has_automatic_bonds(self) -> bool:
         return False
 
+    @property
+    def is_automatic(self) -> bool:
+        """Whether it leaves both the bonds and the mesh to the flow."""
+        return self.has_automatic_bonds and vars(self)["mesh"] == "auto"
+
     def on_lattice(self, source: object, prefix: Place = ()) -> Self:
         """The section as it is meant for a periodic model. `source` and `prefix` are for messages."""
         return self

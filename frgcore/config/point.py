@@ -70,7 +70,8 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     if model.is_periodic():
         method = method.on_lattice(source, (*prefix, "method"))
     flow = point.flow
-    if unit := model.energy_unit():
+    # With the automatic settings, the unit of a lattice follows from its bands and not from its name.
+    if not (method.is_automatic and model.is_periodic()) and (unit := model.energy_unit()):
         try:
             flow = flow.in_units(unit, meshless=method.mesh == "auto")
         except ValueError:

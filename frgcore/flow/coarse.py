@@ -24,6 +24,7 @@ from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum, has
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.final import Ride
+from frgcore.solvers.riders.sizes import AtomBlocks
 from frgcore.solvers.riders.track import Track, riders_step
 from frgcore.solvers.tufrg.bond_choice import Shells
 from frgcore.solvers.tufrg.vertex import BondVertex
@@ -122,6 +123,7 @@ class CoarseFlow:
                 crosstalk,
                 loops_of(crosstalk.bonds),
                 riders_step(flow) * _HASTY_RIDERS**haste,
+                any_basis=bool(tier.long) and AtomBlocks.are_needed(model),
             )
             for crosstalk in (self.tape.kept, *self.tape.reaching)
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from frgcore.config.method import Method
 from frgcore.config.point import Point, parse_point
-from frgcore.errors import InputError, InputWarning
+from frgcore.errors import InputError, InputWarning, StrongCouplingWarning
 from frgcore.flow.automatic import automatic_flow
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.fixed import channel_flow, dressed_flow, plain_flow
@@ -18,13 +18,15 @@ from frgcore.flow.result import Result
 from frgcore.flow.spinful import with_spin
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import doubts_of_depth
+from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model
 from frgcore.model.build import build_model
 from frgcore.parallel import world
-from frgcore.solvers.checks import checked_flow, checked_method, flowing_model
+from frgcore.solvers.checks import checked_flow, checked_method, flowing_model, rewriting_for
 from frgcore.solvers.cost import Cost, machine_memory_mb
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.registry import needs_of
+from frgcore.solvers.tufrg.rewritten_vertex import RewrittenVertex
 from frgcore.version import AUTOMATIC_BONDS
 
 # By the name that a method gives its solver. Any other solver has a plain flow.
@@ -66,7 +68,8 @@ def run_point(
             for message in model.warnings:
                 warnings.warn(message, InputWarning, stacklevel=3)
         method = checked_method(model, point.method)
-        flowing = flowing_model(model, method)
+        rewriting = world().broadcast(rewriting_for(model, method))
+        flowing = flowing_model(rewriting.model, method)
         flow = checked_flow(flowing, method, point.flow)
         _refuse_if_too_large(needs_of(flowing, method).cost(flow, world().size))
         settings = {"method": method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
@@ -83,11 +86,16 @@ def run_point(
             ending = kind(problem, pause, resumed)
         if flowing.spin != model.spin:
             ending = with_spin(ending)
+        if rewriting.model is not rewriting.given:
+            ending = replace(ending, vertex=RewrittenVertex(ending.vertex, rewriting))
         scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
         doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
-        trust = replace(ending.trust, doubts=doubts)
+        trust = replace(ending.trust, doubts=doubts + doubts_of_model(model, ending.critical_scale))
         ending = replace(ending, warnings=[*model.warnings, *ending.warnings], trust=trust)
-        return Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
+        result = Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
+        if world().rank == 0 and result.strong_coupling:
+            warnings.warn(STRONG_COUPLING, StrongCouplingWarning, stacklevel=3)
+        return result
 
 
 def _identity(settings: dict[str, dict[str, Any]], method: Method) -> dict[str, Any]:

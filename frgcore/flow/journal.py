@@ -10,6 +10,7 @@ from frgcore.flow.coarse import CoarseFlow, CoarseFlows
 from frgcore.flow.interface import Pause, Problem
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import Outcome
+from frgcore.solvers.checks import energy_unit
 from frgcore.solvers.coarse.tiers import Tier
 from frgcore.solvers.riders.branches import flowing_branches
 from frgcore.solvers.riders.contest import Leader
@@ -32,8 +33,8 @@ class Journal:
 
     def __init__(self, flows: CoarseFlows, pause: Pause, resumed: State | None) -> None:
         self.flows, self.problem, self._pause = flows, flows.problem, pause
-        self.goal, tiers = _goal_of(flows.problem), flows.tiers
-        self.resting = self.problem.policy.resting * self.problem.model.energy_unit()
+        unit, tiers = energy_unit(self.problem.model, self.problem.method), flows.tiers
+        self.goal, self.resting = _goal_of(flows.problem, unit), self.problem.policy.resting * unit
         self.outcomes: list[Outcome] = []
         self.search: SearchState | None = None
         self.gains, self.is_fresh, self.peaks = (1.0, 1.0), tiers.first.long is None, list[Peak]()
@@ -140,9 +141,9 @@ class Journal:
         return Outcome(tier.mesh, status, scale, leader, None if isnan(shorter) else shorter, share, tendency)
 
 
-def _goal_of(problem: Problem) -> Goal:
+def _goal_of(problem: Problem, unit: float) -> Goal:
     """Peaks other than pairing at q = 0 are followed down to a floor only, where lower loops are too dear."""
     model, flow = problem.model, problem.flow
     is_dear = model.dimension == 3 and model.orbitals > 1
-    floor = problem.policy.floor_in_3d * model.energy_unit() if is_dear else 0.0
+    floor = problem.policy.floor_in_3d * unit if is_dear else 0.0
     return Goal(flow.diverge_at, flow.start, flow.stop, floor)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from frgcore.flow import storage
 from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
+from frgcore.flow.validity import STRONG_COUPLING, is_strongly_coupled
 from frgcore.model.model import Model
 from frgcore.notebook import html_table
 from frgcore.references import references_of
@@ -83,6 +84,11 @@ class Result:
         """Why the outcome is not resolved, each with the setting to change. `trust.doubts` has the data."""
         return [str(doubt) for doubt in self.trust.doubts]
 
+    @cached_property
+    def strong_coupling(self) -> bool:
+        """Whether Λc is above a twentieth of the width of the bands at μ, where one loop is a hint only."""
+        return is_strongly_coupled(self.model, self.critical_scale)
+
     @property
     def references(self) -> list[str]:
         """The papers that describe the methods of this flow."""
@@ -107,7 +113,7 @@ class Result:
         remarks = [f"unresolved: {doubt}" for doubt in self.doubts] + (
             [] if self.q_checked else ["q was not checked"]
         )
-        remarks += filter(None, [self.trust.shortfall])
+        remarks += filter(None, [self.trust.shortfall, STRONG_COUPLING if self.strong_coupling else ""])
         return "; ".join([f"{outcome} Λ = {scale:.6g}{error_text(self.scale_error)}", *remarks])
 
     def _repr_html_(self) -> str:

@@ -21,6 +21,8 @@ from frgcore.model.spin import SPINFUL, SPINLESS, SU2
 from frgcore.parallel import Rows, world
 from frgcore.solvers.protocol import Vertex
 from frgcore.solvers.registry import vertex_type
+from frgcore.solvers.tufrg.rewritten_vertex import RewrittenVertex
+from frgcore.standard.rewriting import Rewriting
 from frgcore.version import NUMERICS, __version__
 
 _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
@@ -28,6 +30,7 @@ _FORMAT_VERSIONS = {_FLOW: 4, _CHECKPOINT: 3}
 _NOTES_SINCE = 3  # the format version from which the notes of a checkpoint are read
 _AS_JSON = ("point", "warnings", "trust")
 _MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
+_REWRITING_ARRAYS = ("repeat", "site", "home", "gauge", "shift")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _COMPRESS_ABOVE = 4096  # elements
 _LAYOUTS = {
@@ -48,11 +51,18 @@ def write_flow(
     vertex: Vertex,
     one_particle: dict[str, NDArray],
 ) -> None:
+    rewriting = None
+    if isinstance(vertex, RewrittenVertex):
+        rewriting, vertex = vertex.rewriting, vertex.standard
+
     def describe(file: Any) -> None:
         file.attrs.update(
             {key: json.dumps(value) if key in _AS_JSON else value for key, value in summary.items()}
         )
         _put_model(file, model)
+        if rewriting:
+            _put(file, "standard_form", {name: getattr(rewriting, name) for name in _REWRITING_ARRAYS})
+            _put_model(file["standard_form"], rewriting.model)
         _put(file, "history", columns)
         if one_particle:
             _put(file, "one_particle", one_particle)
@@ -69,7 +79,12 @@ def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Ve
             key: json.loads(value) if key in _AS_JSON else _plain(value) for key, value in file.attrs.items()
         }
         model = _get_model(file)
-        vertex = _get_vertex(file, path, model)
+        if "standard_form" in file:
+            standard = _get_model(file["standard_form"])
+            rewriting = Rewriting(model, standard, **_get(file, "standard_form"))
+            vertex: Vertex = RewrittenVertex(_get_vertex(file, path, standard), rewriting)
+        else:
+            vertex = _get_vertex(file, path, model)
         one_particle = _get(file, "one_particle") if "one_particle" in file else {}
         return summary, model, _get(file, "history"), vertex, one_particle
 

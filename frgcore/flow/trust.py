@@ -127,6 +127,31 @@ class Alarm(Doubt):
 
 
 @dataclass(frozen=True)
+class NothingJoinsCells(Doubt):
+    """The channels of isolated atoms diverge, but cancel each other."""
+
+    def __str__(self) -> str:
+        return (
+            "model: no hopping or interaction leads through the lattice, so it cannot order. Add the hoppings "
+            "that are missing, or run one cell as a finite cluster."
+        )
+
+
+@dataclass(frozen=True)
+class FillingIgnored(Doubt):
+    """μ gives the `asked` filling at T = 0, and the one that the flow has `seen` at T = Λc."""
+
+    asked: float
+    seen: float
+
+    def __str__(self) -> str:
+        return (
+            f"model.filling: μ lies in a band that is narrower than Λc, so this is the flow of a filling of "
+            f"about {self.seen:.2f}, and not of {self.asked:.3g}. Give mu, which the flow holds fixed."
+        )
+
+
+@dataclass(frozen=True)
 class Sentence(Doubt):
     """From a file that holds only the words."""
 
@@ -152,8 +177,8 @@ class Trust:
 
     @property
     def q_doubts(self) -> list[str]:
-        """The sentences of those that concern the momenta, and not how far down the flow reaches."""
-        return [str(each) for each in self.doubts if not isinstance(each, LoopsFail | PeaksCutShort)]
+        """The sentences of those that concern the momenta."""
+        return [str(each) for each in self.doubts if isinstance(each, PeakOffMesh | Alarm | Sentence)]
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"doubts": [{"cause": type(d).__name__} | vars(d) for d in self.doubts]}

@@ -19,6 +19,7 @@ from frgcore.model.frame import vectors
 from frgcore.model.interactions import scaled
 from frgcore.model.model import Model
 from frgcore.model.python_file import section_from
+from frgcore.model.slips import likely_slips
 from frgcore.model.spin import SPINLESS
 from frgcore.model.spinless import as_spinless
 from frgcore.model.symmetry.approximate import with_crystal_symmetry
@@ -88,7 +89,8 @@ def _built_by_function(spec: sections.Python, solve_mu: bool) -> Model:
 def _crystal(spec: sections.ModelSpec) -> Model:
     """The periodic model, before the section's interactions."""
     if not isinstance(spec, Wannier90):
-        return _reduced(_BUILDERS[type(spec)](spec), spec)
+        model = _BUILDERS[type(spec)](spec)
+        return _reduced(model.warned(*likely_slips(model, spec)), spec)
     model = cache.kept(spec, _from_files).warned(*unread_files(spec), *doubled_terms(spec))
     if spec.interaction_scale is None:
         return model

@@ -50,6 +50,7 @@ class Model:
     notes: tuple[str, ...] = ()  # what was done to it, where that is as it should be
     names: tuple[str, ...] = ()  # of the sites, if they have any
     four_legs: FourLegs | None = None  # terms beyond `interaction`, if there are any
+    filling: float | None = None  # of all states, if μ was found from that
 
     @property
     def dimension(self) -> int:
@@ -89,6 +90,11 @@ class Model:
             found[self.four_legs.orbitals // self.spins] = True
         return found
 
+    def bare_strength(self) -> float:
+        """A bound on the elements of the bare vertex."""
+        strength = self.interaction.strength.sum(axis=0).max(initial=0.0)
+        return float(max(strength, abs(self.four_legs.values).max()) if self.four_legs else strength)
+
     def warned(self, *messages: str) -> "Model":
         return replace(self, warnings=(*self.warnings, *messages))
 
@@ -124,8 +130,12 @@ class Model:
         return float(f"{(high - low) / 8:.10g}") or 1.0  # rounded, so that every machine gets the same
 
     def band_edges(self) -> tuple[float, float]:
-        """The lowest and highest energy minus μ on a small mesh that holds the usual symmetry points."""
+        """The lowest and highest energy minus μ at the `sample_momenta`."""
+        energies = self.energies(self.sample_momenta())
+        return float(energies.min()), float(energies.max())
+
+    def sample_momenta(self) -> NDArray:
+        """A small mesh that holds the usual symmetry points, (m, d)."""
         d = self.dimension
         size = 6 if d == 3 else 12
-        energies = self.energies(np.indices((size,) * d).reshape(d, size**d).T / size)
-        return float(energies.min()), float(energies.max())
+        return np.indices((size,) * d).reshape(d, size**d).T / size

@@ -11,6 +11,12 @@ SAME_PLACE = 1e-6  # sites that are closer belong to one atom
 SHELL_WIDTH = 1e-2  # relative
 
 
+def atoms_at(positions: NDArray) -> NDArray:
+    """The atom of each site, counted from 0."""
+    together = np.linalg.norm(positions[:, None] - positions, axis=-1) < SAME_PLACE
+    return np.unique(together.argmax(axis=1), return_inverse=True)[1]
+
+
 def end_of_shell(length: float | NDArray) -> NDArray:
     """The longest distance in the shell around `length`."""
     return np.multiply(1 + SHELL_WIDTH / 2, length)

@@ -91,6 +91,7 @@ def _warnings(data: xr.Dataset) -> list[str]:
     flags = {
         "UNRESOLVED": ~data.resolved,
         "another order competes": data.competing,
+        "strong coupling: one loop is a hint only": data.get("strong_coupling", False),
         "the analyses disagree": data.disagreement,
         "$q$ was not checked": not data.get("q_checked", False),
     }

@@ -86,7 +86,11 @@ def draw_markers(axes: Axes, x: NDArray, y: NDArray, points: DrawnPoints, size: 
                 axes.plot(x[chosen], y[chosen], **order_mark(label, resolved, size))
     if (computed & ~points.resolved).any():
         key.open_marker()
-    frames = {"competing": points.competing, "label not converged": ~points.label_held}
+    frames = {
+        "competing": points.competing,
+        "strong coupling": points.strong_coupling,
+        "label not converged": ~points.label_held,
+    }
     for state, framed in frames.items():
         chosen = computed & framed
         if chosen.any():

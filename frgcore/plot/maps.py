@@ -102,7 +102,8 @@ def _marker_size(share: float, inches: float, points_along_side: float) -> float
 def _draw_marks(axes: Axes, at: NDArray, points: DrawnPoints, size: float, key: Key) -> None:
     """Markers at the places (2, points). On a dense map only warnings stay, so that the shading shows."""
     crowded = size < _LEGIBLE and not (points.state == "filled").any()
-    marked = points.competing | ~points.label_held if crowded else np.ones(len(points), dtype=bool)
+    framed = points.competing | points.strong_coupling | ~points.label_held
+    marked = framed if crowded else np.ones(len(points), dtype=bool)
     draw_markers(axes, at[0, marked], at[1, marked], points.take(marked), size, key)
     warnings = {
         UNCERTAIN: points.ordered & points.resolved & (points.scale_error > _UNCERTAIN),

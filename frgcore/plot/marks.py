@@ -27,6 +27,7 @@ _LEGEND_WIDTH = 0.97  # of the figure's, at most
 # Their sizes are factors on that of an order's marker.
 _STATES = {
     "competing": {"marker": "o", "markersize": 2.0, "markerfacecolor": "none", "markeredgewidth": 0.6},
+    "strong coupling": {"marker": "D", "markersize": 1.8, "markerfacecolor": "none", "markeredgewidth": 0.6},
     "label not converged": {
         "marker": "s",
         "markersize": 2.2,

@@ -33,6 +33,7 @@ class DrawnPoints:
     floor: NDArray  # a flow that did not diverge vouches for the scales above this
     resolved: NDArray
     competing: NDArray
+    strong_coupling: NDArray
     lowest: NDArray  # the spread of Λc in a convergence check, else NaN
     highest: NDArray
     label_held: NDArray  # False if such a check changed the label
@@ -98,6 +99,8 @@ def read_points(path: str | os.PathLike, colour_by: str = "label") -> DrawnPoint
 
     axes = json.loads(dataset.attrs.get("columns", "[]")) or [d for d in template.dims if d != ROW]
     order = next(each for each in (f"order_{colour_by}", colour_by, "label") if each in dataset.data_vars)
+    # An axis of that name pushes the variable aside, or comes from a release that had no such variable.
+    strong_coupling = "order_strong_coupling" if "strong_coupling" in dataset.coords else "strong_coupling"
     name = str(dataset.attrs.get("scan", Path(path).parent.name))
     return DrawnPoints(
         name=name,
@@ -116,6 +119,7 @@ def read_points(path: str | os.PathLike, colour_by: str = "label") -> DrawnPoint
         floor=np.fmax(column("final_scale"), column("resolved_scale")),
         resolved=flag("resolved", True),
         competing=flag("competing", False),
+        strong_coupling=flag(strong_coupling, False),
         lowest=column("critical_scale_min"),
         highest=column("critical_scale_max"),
         label_held=flag("label_held", True),

@@ -8,12 +8,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from frgcore.analysis.symmetry.fields import time_reversal
 from frgcore.analysis.symmetry.mode import in_phase
 from frgcore.model.bands.zone import ZonePlane
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import PAULI, short_basis
+from frgcore.model.symmetry.phases import time_reversal
 from frgcore.plot import style
 from frgcore.plot.fermi_lines import FermiLines
 from frgcore.plot.field_colours import FieldColours, colour_bar

@@ -57,6 +57,7 @@ STATE_VARIABLES: dict[str, tuple[Any, str]] = {
     "condensation_energy": (np.nan, "gained for each cell"),
     "chern": (np.nan, "the Chern number of a gapped layer"),
     "shortfall": ("", "what kept the flow from method.accuracy"),
+    "strong_coupling": (False, "whether the flow diverged so high that one loop is a hint only"),
 }
 
 # What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.

@@ -12,6 +12,9 @@ from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.solvers.cost import Cost
 from frgcore.solvers.registry import needs_of
+from frgcore.standard.form import standard_form
+from frgcore.standard.rewriting import Rewriting
+from frgcore.standard.scales import natural_unit
 
 
 def checked_method(model: Model, method: Method) -> Method:
@@ -21,6 +24,20 @@ def checked_method(model: Model, method: Method) -> Method:
     if isinstance(method, Tufrg) and method.accuracy:
         raise InputError("method.accuracy: a finite cluster runs once; leave it out, and raise bond_budget.")
     return method
+
+
+def runs_in_standard_form(model: Model, method: Method) -> bool:
+    """A given mesh or given bonds refer to the model as it is written."""
+    return bool(model.dimension) and method.is_automatic
+
+
+def rewriting_for(model: Model, method: Method) -> Rewriting:
+    return standard_form(model) if runs_in_standard_form(model, method) else Rewriting.none(model)
+
+
+def energy_unit(model: Model, method: Method) -> float:
+    """Of a flow's default scales."""
+    return natural_unit(model) if runs_in_standard_form(model, method) else model.energy_unit()
 
 
 def flowing_model(model: Model, method: Method) -> Model:
@@ -40,14 +57,12 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
     """The flow section with all its scales, once the three sections are known to fit together."""
     needs_of(model, method).check(flow)
     # A model's bands are diagonalised for its unit, which a section that gives all scales can spare.
-    unit = model.energy_unit() if None in (flow.start, flow.stop, flow.diverge_at) else nan
+    unit = energy_unit(model, method) if None in (flow.start, flow.stop, flow.diverge_at) else nan
     try:
         flow = flow.in_units(unit, method.mesh == "auto")
     except ValidationError:
-        raise InputError("flow: stop must lie below start, which follows the bandwidth; give both.") from None
-    bare = model.interaction.strength.sum(axis=0).max(initial=0.0)
-    if model.four_legs:
-        bare = max(bare, abs(model.four_legs.values).max())
+        raise InputError("flow: stop must lie below start, which follows the bands; give both.") from None
+    bare = model.bare_strength()
     if flow.integrator == "adaptive" and bare >= flow.diverge_at:
         raise InputError(
             f"flow.diverge_at: the bare interaction ({bare:g}) already reaches {flow.diverge_at:g}; raise it."
@@ -58,5 +73,5 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:
     """Raises InputError if the point cannot run."""
     method = checked_method(model, method)
-    model = flowing_model(model, method)
+    model = flowing_model(rewriting_for(model, method).model, method)
     return needs_of(model, method).cost(checked_flow(model, method, flow), ranks)

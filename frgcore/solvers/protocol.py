@@ -12,6 +12,7 @@ from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.resolution import LoopResolution
 
 Channel = Literal["P", "C", "D"]
+CHANNEL_NAMES: tuple[Channel, ...] = ("P", "C", "D")
 
 
 class Vertex(Protocol):
@@ -54,6 +55,10 @@ class Vertex(Protocol):
 
     def layout(self) -> dict[str, NDArray]:
         """The small arrays that, with the model and `rows`, rebuild this vertex."""
+
+
+class StoredVertex(Vertex, Protocol):
+    """One that a file holds as it is."""
 
     @classmethod
     def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self: ...

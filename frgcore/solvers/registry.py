@@ -7,7 +7,7 @@ from frgcore.config.method import Method
 from frgcore.model.model import Model
 from frgcore.solvers.needs import Needs
 from frgcore.solvers.propagators.bare import BarePropagator
-from frgcore.solvers.protocol import Solver, Vertex
+from frgcore.solvers.protocol import Solver, StoredVertex
 
 _SOLVERS = {
     "tufrg": "tufrg.solver.TufrgSolver",
@@ -38,7 +38,7 @@ def make_solver(model: Model, propagator: BarePropagator, method: Method, flow: 
     return _imported(_SOLVERS[method.solver_for(model.dimension)])(model, propagator, method, flow)
 
 
-def vertex_type(kind: str) -> type[Vertex]:
+def vertex_type(kind: str) -> type[StoredVertex]:
     return _imported(_VERTICES[kind])
 
 

@@ -8,11 +8,11 @@ from points import EULER, grid, sample, tufrg, whole
 from sections import built
 
 import frgcore
-from frgcore.analysis.symmetry.cell import primitive_cell
 from frgcore.errors import InputError, TruncationWarning
 from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.model.terms import TERMS
 from frgcore.publication.exact import exact_occupation
+from frgcore.standard.cell import primitive_cell
 
 CELLS = 3
 # A zigzag chain of A and B, whose A atom has a second orbital.

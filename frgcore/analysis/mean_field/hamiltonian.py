@@ -1,7 +1,7 @@
 """The quasiparticles of an ordered state: H(k) = H₀(k) − W(k) − W(k)†, with W the state's field.
 
 The matrix has a *slot* of orbitals for each momentum that the field couples to k: k + Q for a density wave,
-and the particle at k + q and the hole at −k for pairs. Spin is written out only where the state needs it:
+and the particle at k and the hole at q − k for pairs. Spin is written out only where the state needs it:
 
     SU(2) model                      blocks     spin in a slot
     pairs, charge                    one        none; pairs join ↑ and ↓, and the charge block counts twice
@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from frgcore.analysis.states import OrderPattern
-from frgcore.analysis.symmetry.cell import shortest_basis
-from frgcore.analysis.symmetry.fields import is_reciprocal
 from frgcore.basis.bonds import Bonds
+from frgcore.basis.mesh import is_reciprocal
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import PAULI
+from frgcore.standard.cell import shortest_basis
 
 _PARTICLE, _HOLE = range(2)  # the slots of a superconductor
 _CHUNK = 2**17  # matrix elements that are handled in one call
@@ -80,7 +80,7 @@ class Quasiparticles:
         self.slot_size = model.orbitals * self._spins.shape[-1]
         # The slots' momenta, counted from k: (slots, d).
         if self.pairing:
-            self.shifts = np.array([pattern.momenta[0], np.zeros(model.dimension)])
+            self.shifts = np.array([np.zeros(model.dimension), -pattern.momenta[0]])
         else:
             self.shifts = _generated(pattern.momenta)
         self.folds = 1 if self.pairing else len(self.shifts)  # of the state's zone into the model's
@@ -96,6 +96,13 @@ class Quasiparticles:
         """How often each block counts in the energy: spin may be left out, and pairs double the states."""
         blocks, _, spins, _ = self._spins.shape
         return self.model.spin.degeneracy / (blocks * spins * (2 if self.pairing else 1))
+
+    def normal_energies(self, k: NDArray) -> NDArray:
+        """Of the electrons that the slots stand for, (k, slots × bands)."""
+        momenta = [k + shift for shift in self.shifts]
+        if self.pairing:
+            momenta[_HOLE] = -momenta[_HOLE]
+        return np.hstack([self.model.energies(each) for each in momenta])
 
     def field(self, fields: NDArray) -> Hoppings:
         """−W − W†"""
@@ -129,7 +136,7 @@ class Quasiparticles:
         return shortest_basis((self.shifts[:, None] + box([-1] * d, [1] * d)).reshape(-1, d))
 
     def _normal(self) -> Hoppings:
-        """H₀: H(k + shift) − μ in each slot, and −conj (H(−k) − μ) in that of a hole."""
+        """H₀: H(k + shift) − μ in each slot, and −conj (H(−k − shift) − μ) in that of a hole."""
         model, slots = self.model, len(self.shifts)
         cells = np.concatenate([model.cells, np.zeros((1, model.dimension), int)])
         hoppings = np.concatenate([model.hoppings, -model.mu * np.eye(model.orbitals)[None]])

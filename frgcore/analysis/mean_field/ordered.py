@@ -146,7 +146,7 @@ def _candidates(
 def _compare(instability: Instability, candidates: list[Candidate]) -> MeanField:
     """Solve each candidate, and describe the one that gains the most energy."""
     solutions = [candidate.solve() for candidate in candidates]
-    copies = instability.cell.copies
+    copies = instability.written.copies
     tried = tuple((each.pattern.form, each.status, copies * each.energy) for each in solutions)
     # The state that failed might have been the lowest.
     if any(each.status == NOT_CONVERGED for each in solutions):
@@ -167,7 +167,8 @@ def _described(instability: Instability, best: Solution, form: str, tried: tuple
     gap = largest_gap(model, ordered)
     found = excitations(ordered, best.particles.zone, best.k, gap)
     has_chern = found.spectrum == GAPPED and model.dimension == 2
-    nodes = found.nodes @ instability.cell.repeat.T
+    written = instability.written
+    nodes = (found.nodes + written.shift) @ written.repeat.T
     return OrderedState(
         status=CONVERGED,
         kind=instability.kind,
@@ -176,7 +177,7 @@ def _described(instability: Instability, best: Solution, form: str, tried: tuple
         gap_minimum=found.minimum,
         spectrum=found.spectrum,
         nodes=tuple(map(tuple, (nodes - np.rint(nodes)).tolist())),
-        condensation_energy=instability.cell.copies * best.energy,
+        condensation_energy=written.copies * best.energy,
         chern=chern_number(best.particles, ordered, found.minimum) if has_chern else None,
         candidates=tried,
     )

@@ -20,7 +20,7 @@ from frgcore.analysis.mean_field.hamiltonian import Hoppings, Quasiparticles
 from frgcore.analysis.mean_field.ladder import SummedLadder
 from frgcore.analysis.mean_field.quadrature import TooManyPoints, adapted, sharpness
 from frgcore.analysis.states import OrderPattern
-from frgcore.analysis.symmetry.fields import is_reciprocal
+from frgcore.basis.mesh import is_reciprocal
 
 CONVERGED, NOT_CONVERGED, NORMAL = "converged", "not converged", "normal"
 
@@ -138,8 +138,7 @@ class Candidate:
 
         def probe(points: NDArray) -> NDArray:
             k = points @ particles.zone
-            normal = np.hstack([self._model.energies(k + shift) for shift in particles.shifts])
-            values = sharpness(normal, min(width, self._ladder.final))
+            values = sharpness(particles.normal_energies(k), min(width, self._ladder.final))
             return values if ordered is None else values + sharpness(ordered.energies(k), width)
 
         most = min(_MOST_POINTS, _MOST_ELEMENTS / particles.normal.size**2)

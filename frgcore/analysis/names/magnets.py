@@ -6,11 +6,12 @@ from numpy.typing import NDArray
 from frgcore.analysis.instability import Instability
 from frgcore.analysis.moments import atom_totals, carries_moment, connecting_bonds, reach_of
 from frgcore.analysis.states import OrderPattern, star_arms
-from frgcore.analysis.symmetry.fields import generic_momenta, matrices_at
+from frgcore.analysis.symmetry.fields import matrices_at
 from frgcore.basis.bonds import Bonds
 from frgcore.model.couplings import box
 from frgcore.model.hoppings import spin_averaged
 from frgcore.model.symmetry.isometries import lattice_rotations
+from frgcore.model.symmetry.phases import generic_momenta
 
 _COSINE_SLACK = 0.1  # by which the cosine between two moments may miss that of a named angle
 _COMPENSATED = 0.1  # |Σ m| / Σ |m|

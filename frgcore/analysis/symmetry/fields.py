@@ -10,20 +10,7 @@ from scipy import sparse
 from frgcore.analysis.bond_basis import BondBasis
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.little_group import LittleGroup
-from frgcore.model.model import Model
 from frgcore.model.symmetry.operation import Operation
-
-_SAME_MOMENTUM = 1e-9
-_NOISE = 1e-8  # of the largest hopping
-
-
-def is_reciprocal(q: NDArray) -> bool:
-    return bool((abs(q - np.rint(q)) < _SAME_MOMENTUM).all())
-
-
-def centred(q: NDArray) -> NDArray:
-    """Momenta within [0, 1), moved to (−½, ½]."""
-    return np.where(q > 0.5, q - 1, q)
 
 
 def actions(
@@ -52,40 +39,6 @@ def time_reversed(basis: BondBasis, reversal: NDArray, fields: NDArray, pairing:
     d = basis.model.dimension
     turn = Operation(np.eye(d, dtype=int), np.eye(3), np.zeros((len(reversal), d), dtype=int), reversal)
     return (actions(basis, [turn], np.zeros(d), pairing)[0] @ fields.conj().T).T
-
-
-def time_reversal(model: Model) -> NDArray | None:
-    """T with H(−k) = T H(k)* T†, if a spin flip with a phase φ on each site will do."""
-    flip = model.spin.flip
-    flips, k = np.kron(np.eye(model.sites), flip), generic_momenta(model)
-    phases = site_phases(model, model.hamiltonian(-k), flips @ model.hamiltonian(k).conj() @ flips.conj().T)
-    if phases is None:
-        return None
-    reversal = np.kron(np.diag(phases), flip)
-    return reversal if model.interaction_keeps(reversal) else None
-
-
-def generic_momenta(model: Model, count: int = 2) -> NDArray:
-    """Some that no symmetry singles out."""
-    return np.random.default_rng(0).random((count, model.dimension))
-
-
-def site_phases(model: Model, wanted: NDArray, given: NDArray) -> NDArray | None:
-    """A phase φ for each site with wanted = φ given φ†, if there is one. Both are (k, orbitals, orbitals)."""
-    noise = _NOISE * abs(model.hoppings).max()
-    if abs(wanted - given).max() <= noise:
-        return np.ones(model.sites)
-    # wanted_ij φ_j = φ_i given_ij: the phases minimise a quadratic form.
-    by_site = (len(given), *(model.sites, model.spins) * 2)
-    links = (given.conj() * wanted).reshape(by_site).sum(axis=(0, 2, 4))
-    weights = (abs(given) ** 2).reshape(by_site).sum(axis=(0, 2, 3, 4))
-    values, vectors = np.linalg.eigh(np.diag(2 * weights) - links - links.conj().T)
-    null = vectors[:, values <= max(values[0], _NOISE * values[-1])]
-    # Parts between which nothing hops each add a null vector, and a generic sum of them covers all sites.
-    generic = 1 + np.random.default_rng(0).random(model.sites)
-    phases = np.exp(1j * np.angle(null @ (null.conj().T @ generic)))
-    by_orbital = phases.repeat(model.spins)
-    return phases if abs(wanted - by_orbital[:, None] * given * by_orbital.conj()).max() <= noise else None
 
 
 def matrices_at(bonds: Bonds, field: NDArray, k: NDArray) -> NDArray:

@@ -20,6 +20,9 @@ from frgcore.basis.bonds import Bonds
 from frgcore.basis.columns import distinct_cells
 from frgcore.errors import FlowError
 from frgcore.jit import kernel, uint
+from frgcore.model.model import Model
+from frgcore.solvers.riders.sizes import AtomBlocks
+from frgcore.solvers.tufrg.blocks import Blocks
 from frgcore.solvers.tufrg.bond_choice import Shells
 from frgcore.solvers.tufrg.elements import Elements, elements_in_longer_bonds, shared_elements
 from frgcore.solvers.tufrg.mesh_projection import RealSpace
@@ -48,7 +51,7 @@ class Crosstalk:
         places, factors, conjugated = (
             each[part] for each in (source.places, source.factors, source.conjugated)
         )
-        self._tables = []
+        self._tables, self._atom_blocks = [], dict[Blocks, AtomBlocks]()
         for channel, blocks in enumerate(packing.blocks):
             (chosen,) = np.nonzero(elements.channel == channel)
             targets = blocks.columns.orbit[elements.left[chosen], elements.right[chosen]]
@@ -56,6 +59,13 @@ class Crosstalk:
                 each.astype(np.uint32) for each in (places[chosen], cell_of[chosen], targets)
             )
             self._tables.append(_Table(place, cell, target, factors[chosen], conjugated[chosen]))
+
+    def atom_blocks(self, model: Model, channel: int) -> AtomBlocks:
+        """Of its bonds. They are made once, for all riders."""
+        blocks = self.packing.blocks[channel]
+        if blocks not in self._atom_blocks:
+            self._atom_blocks[blocks] = AtomBlocks(model, self.bonds, blocks.columns)
+        return self._atom_blocks[blocks]
 
     def within(self, packing: Packing) -> "Crosstalk":
         """The part for some of its shells. They keep their order, and so their independent columns."""

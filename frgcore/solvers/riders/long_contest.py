@@ -141,7 +141,7 @@ class LongContest(Contest):
         if rider.crossing(goal.threshold, scale):
             return True
         elements = branch.elements(rider.elements(self._own(peak, scale)))
-        share, whole = world().broadcast(abs(elements).max() / goal.threshold), rider.whole(scale)
+        share, whole = world().broadcast(rider.sizes(elements)[0] / goal.threshold), rider.whole(scale)
         growth = branch.growth(
             branch.part_of(whole, rider.channels)[0], rider.loops(scale, 2 * scale, 4 * scale)[0]
         )

@@ -83,7 +83,7 @@ def _survey(track: Track, branch: Branch, kinds: SiteKinds, q: NDArray, scale: f
     scale = crossed or scale
     own = riders.own(scale)
     largest, elements = riders.largest(own).max(axis=1), branch.elements(riders.elements(own))
-    loudness = np.minimum(largest, abs(elements).max(axis=1))
+    loudness = np.minimum(largest, riders.sizes(elements))
     heights = world().broadcast((branch.strengths(own), largest, loudness, kinds.heights(elements)))
 
     @cache

@@ -103,7 +103,11 @@ class Riders:
 
     def largest(self, phi: NDArray) -> NDArray:
         """The largest element between the bonds, (riders, channel)."""
-        return abs(self.elements(phi)).max(axis=2).T
+        return np.transpose([self.sizes(each) for each in self.elements(phi)])
+
+    def sizes(self, elements: NDArray) -> NDArray:
+        """The largest of the independent elements (riders, elements) of a channel or a branch."""
+        return self.track.sizes(self.channels[0], elements, self._q)
 
     def elements(self, blocks: NDArray) -> NDArray:
         """The independent elements of Φ, X or a loop between the bonds: (channel, riders, elements)."""

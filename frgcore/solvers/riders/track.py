@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from frgcore.config.flow import DEFAULT_TOLERANCE, CompleteFlow
 from frgcore.model.model import Model
 from frgcore.solvers.channels import C, D, P
@@ -20,6 +23,7 @@ class Track:
     """All that riders depend on: W from the `tape`, as one of its `crosstalk`s reads it, and their `loops`.
 
     `step` is in `Depth`. `gains` are factors on the loops of pairs and on those of particles and holes.
+    With `any_basis`, the size of a channel does not depend on the basis within the atoms.
     """
 
     flow: CompleteFlow
@@ -28,6 +32,7 @@ class Track:
     loops: PointLoops
     step: float
     gains: tuple[float, float] = (1.0, 1.0)
+    any_basis: bool = False
 
     @property
     def model(self) -> Model:
@@ -51,6 +56,12 @@ class Track:
         if pairing:
             return [P]
         return [C] if self.tape.solver.equations.mirrored else [C, D]
+
+    def sizes(self, channel: int, elements: NDArray, q: NDArray) -> NDArray:
+        """What is compared with the threshold, from a channel's independent elements (riders, elements)."""
+        if not self.any_basis:
+            return np.asarray(abs(elements).max(axis=1))
+        return self.crosstalk.atom_blocks(self.model, channel).sizes(elements, q)
 
     def with_crosstalk(self, crosstalk: Crosstalk) -> "Track":
         """Another of the tape's. If that has other bonds, so have the loops."""

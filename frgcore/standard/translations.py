@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from frgcore.analysis.symmetry.fields import generic_momenta, site_phases
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import Invariance
 from frgcore.model.symmetry.isometries import site_maps
 from frgcore.model.symmetry.operation import Operation
+from frgcore.model.symmetry.phases import generic_momenta, site_phases
 
 _TOLERANCE = 1e-9  # of the largest hopping, and of the interaction
 _SAME_FINGERPRINT = 1e-6  # of the largest

@@ -1,0 +1,82 @@
+"""The size of a channel, which decides its divergence: its largest element, in the best basis of each atom.
+
+The grown part of a channel is definite, so that element is on the diagonal. Between the bonds (a, b) from one
+atom to another, with B that block of the channel, it is
+
+    max |Σ ū_a v̄_b B[a b, a' b'] u_a' v_b'|,        over unit vectors u and v
+
+No turn of the spins or orbitals changes this. For atoms with one orbital and no spin it is the plain element.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.bonds import Bonds
+from frgcore.basis.columns import ColumnOrbits, Expansion
+from frgcore.jit import inlined, kernel
+from frgcore.model.model import Model
+from frgcore.model.shells import atoms_at
+
+_STARTS, _ROUNDS = 3, 40  # of the power iteration, which then misses the maximum by less than 0.5%
+_SETTLED = 1e-9  # relative
+
+
+class AtomBlocks:
+    """Those blocks, for the pairing channel or the other two, whose independent elements are `columns`."""
+
+    def __init__(self, model: Model, bonds: Bonds, columns: ColumnOrbits) -> None:
+        atom = atoms_at(model.positions).repeat(model.spins)
+        place = np.tril(atom[:, None] == atom, -1).sum(axis=1)
+        ends = np.column_stack([atom[bonds.start], atom[bonds.end], bonds.cells])
+        block, side = np.unique(ends, axis=0, return_inverse=True)[1].ravel(), int(place.max()) + 1
+        left, right = np.nonzero(block[:, None] == block)
+        self._shape = (int(block.max()) + 1, *(side,) * 4)
+        orbitals = [place[each[bond]] for bond in (left, right) for each in (bonds.start, bonds.end)]
+        self._places = np.ravel_multi_index([block[left], *orbitals], self._shape)
+        self._relation, self._operations = columns.relation(left, right), len(columns.symmetries)
+        random = np.random.default_rng(0).normal(size=(2, _STARTS, 2, side))
+        self._starts = random[0] + 1j * random[1]
+
+    @staticmethod
+    def are_needed(model: Model) -> bool:
+        return bool(atoms_at(model.positions).max() + 1 < model.orbitals)
+
+    def sizes(self, elements: NDArray, q: NDArray) -> NDArray:
+        """From the independent elements (riders, elements) at the reduced momenta q (riders, d)."""
+        blocks = np.zeros((len(q), np.prod(self._shape)), complex)
+        rows = np.arange(len(q))[:, None].repeat(self._operations, axis=1)
+        Expansion(self._relation, q, rows).write(elements, blocks, self._places)
+        sizes = abs(elements).max(axis=1)
+        _raise_to_best_basis(blocks.reshape(len(q), *self._shape), self._starts, sizes)
+        return sizes
+
+
+# sizes[rider] = the maximum above over all blocks[rider], where that is larger
+@kernel
+def _raise_to_best_basis(blocks: NDArray, starts: NDArray, sizes: NDArray) -> None:
+    for rider in range(len(blocks)):
+        for block in blocks[rider]:
+            if (block.real**2 + block.imag**2).sum() <= sizes[rider] ** 2:  # no element exceeds the norm
+                continue
+            for start in starts:
+                u, v = start[0] / np.linalg.norm(start[0]), start[1] / np.linalg.norm(start[1])
+                before = 0.0
+                for _ in range(_ROUNDS):
+                    _improve(block, u, v)
+                    value = _improve(block.transpose(1, 0, 3, 2), v, u)
+                    if abs(value - before) <= _SETTLED * value:
+                        break
+                    before = value
+                sizes[rider] = max(sizes[rider], value)
+
+
+@inlined
+def _improve(block: NDArray, u: NDArray, v: NDArray) -> float:
+    """One step of the power iteration for u, in place. Returns the size of the element before it."""
+    image = np.zeros_like(u)
+    for a, b, c, d in np.ndindex(block.shape):
+        image[a] += np.conj(v[b]) * block[a, b, c, d] * u[c] * v[d]
+    value, norm = abs(np.vdot(u, image)), np.linalg.norm(image)
+    if norm > 0:
+        u[:] = image / norm
+    return value

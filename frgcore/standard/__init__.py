@@ -1,0 +1,1 @@
+"""The standard form of a model: one for all ways of writing the same physics. See form.py."""

@@ -1,0 +1,26 @@
+"""The form in which the automatic settings run a model, and in which its order is named.
+
+Each step removes one freedom of the writer. Only the basis within each atom is left, and on that the flow
+does not depend: see `solvers/riders/sizes.py`. A model that is in this form already is not touched.
+"""
+
+from dataclasses import replace
+
+from frgcore.model.model import Model
+from frgcore.standard.bystanders import without_bystanders
+from frgcore.standard.cell import compact_cell, primitive_cell
+from frgcore.standard.gauge import symmetric_gauge
+from frgcore.standard.geometry import with_natural_geometry
+from frgcore.standard.rewriting import Rewriting
+
+
+def standard_form(model: Model) -> Rewriting:
+    """Of a model on a lattice. Translations are found by the geometry, so that comes before them."""
+    rewriting = Rewriting.none(model)
+    for step in (without_bystanders, compact_cell, _reshaped, primitive_cell, compact_cell, symmetric_gauge):
+        rewriting = rewriting.then(step(rewriting.model))
+    return rewriting
+
+
+def _reshaped(model: Model) -> Rewriting:
+    return replace(Rewriting.none(model), model=with_natural_geometry(model))

@@ -1,0 +1,110 @@
+"""The shape that the Hamiltonian gives its lattice, whatever shape it was written in.
+
+The strongest links that hold the crystal together become springs. Atoms lie where these come to rest, and the
+metric makes them equally stiff in all directions: Σ w d dᵀ ∝ 1, over links d with weights w. This is the
+standard realisation of Kotani and Sunada, Trans. Amer. Math. Soc. 353, 1 (2001). Every symmetry of the graph
+is an isometry of it, and the usual lattices keep their usual shape.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import polar
+from scipy.sparse.csgraph import connected_components
+
+from frgcore.model.model import Model
+from frgcore.model.shells import atoms_at
+from frgcore.model.symmetry.point_group import find_symmetry
+from frgcore.standard.links import Links
+
+# Conventions. No simple ratio of hoppings lies on them, where rounding would decide.
+_ALIKE = 0.73  # of a link that is needed: one that could stand in for it is taken too
+_FULL_WEIGHT = 0.29  # of the bottleneck. Weaker links get less weight, which moves chains and layers apart
+_LEAST_WEIGHT = 1 / 16  # so that they are at most four bonds apart
+
+# In units of the mean distance between atoms.
+_SAME_SHAPE, _APART = 1e-3, 0.05
+_FLAT = 1e-9  # the ratio of the least and the largest stiffness
+
+
+def with_natural_geometry(model: Model) -> Model:
+    """The same model object, if it has that shape already or its links give it none."""
+    written, by_interaction = atoms_at(model.positions), _atoms_by_interaction(model)
+    ways = [written] if (written == by_interaction).all() else [written, by_interaction]
+    shapes = [shape for atom in ways for shape in _shapes(model, atom)]
+    if not shapes or (shapes[0] is model and len(shapes) == 1):
+        return model
+    # The first is taken unless another is more symmetric. That happens only where atoms would coincide.
+    return max([*shapes, model], key=lambda shape: len(find_symmetry(shape)))
+
+
+def _atoms_by_interaction(model: Model) -> NDArray:
+    """Sites that were written at one place need not be one atom, unless a term joins them."""
+    written, terms = atoms_at(model.positions), model.interaction
+    joined = terms.strength[~terms.cells.any(axis=1)].sum(axis=0) > 0
+    if model.four_legs:
+        sites = model.four_legs.orbitals // model.spins
+        joined[sites[:, :1], sites] = True
+    return connected_components(joined & (written[:, None] == written), directed=False)[1]
+
+
+def _shapes(model: Model, atom: NDArray) -> Iterator[Model]:
+    """The natural one, if there is one: flat if that keeps the atoms apart, else with their heights."""
+    first, dual = np.unique(atom, return_index=True)[1], np.linalg.pinv(model.lattice)
+    written = model.positions[first] @ dual
+    springs = _springs(model, atom)
+    places = springs.relaxed(written)
+    vectors = springs.vectors(places)
+    stiffness, axes = np.linalg.eigh(vectors.T @ (springs.sizes[:, None] * vectors))
+    if not stiffness[0] > _FLAT * stiffness[-1]:  # chains or layers that nothing joins
+        return
+    lattice = _turned_like(axes / np.sqrt(stiffness), model.lattice)
+    heights = model.positions[first] - written @ model.lattice
+    if rise := np.linalg.norm(heights[springs.end] - heights[springs.start], axis=1).max():
+        heights = heights * np.linalg.norm(vectors @ lattice, axis=1).max() / rise
+    spacing = (_volume(lattice) / len(first)) ** (1 / model.dimension)
+    # Atoms that coincide even so, such as one that dangles from another, keep their offsets.
+    together = _coincide(places @ lattice + heights, lattice, _APART * spacing)
+    offsets = written - places
+    offsets -= together @ offsets / together.sum(axis=1, keepdims=True)
+    for positions in (places @ lattice, (places + offsets) @ lattice + heights):
+        if _coincide(positions, lattice, _APART * spacing).sum() == len(first):
+            moved = np.vstack([lattice - model.lattice, _centred(positions[atom] - model.positions)])
+            is_same = abs(moved).max() < _SAME_SHAPE * spacing
+            yield model if is_same else replace(model, lattice=lattice, positions=positions[atom])
+            return
+
+
+def _springs(model: Model, atom: NDArray) -> Links:
+    """The strongest hoppings that reach as far as all do, and interactions where those do not reach."""
+    atoms, hoppings = atom.max() + 1, Links.of_hoppings(model, atom)
+    springs, full = hoppings.where(np.zeros(len(hoppings), bool)), _FULL_WEIGHT * hoppings.bottleneck(atoms)
+    for links in (hoppings, Links.of_interaction(model, atom)):
+        while len(links := links.where(springs.extended_by(links, atoms))):
+            taken = links.where(links.sizes >= _ALIKE * links.sizes.max())
+            weights = np.clip(taken.sizes / full, _LEAST_WEIGHT, 1) if full else np.ones(len(taken))
+            springs += replace(taken, sizes=weights)
+    return springs
+
+
+def _turned_like(shape: NDArray, written: NDArray) -> NDArray:
+    """Lattice vectors (d, d) in the space of the written ones (d, 3), as near to them and as large."""
+    lattice = shape @ polar(shape.T @ written)[0]
+    return np.asarray(lattice * (_volume(written) / _volume(lattice)) ** (1 / len(lattice)))
+
+
+def _volume(lattice: NDArray) -> float:
+    return float(np.sqrt(np.linalg.det(lattice @ lattice.T)))
+
+
+def _coincide(positions: NDArray, lattice: NDArray, distance: float) -> NDArray:
+    """Whether two atoms, or their copies, are closer than this: (atoms, atoms)."""
+    apart = positions[:, None] - positions
+    apart -= np.rint(apart @ np.linalg.pinv(lattice)) @ lattice
+    return np.asarray(np.linalg.norm(apart, axis=-1) < distance)
+
+
+def _centred(vectors: NDArray) -> NDArray:
+    return vectors - vectors.mean(axis=0)
