@@ -48,8 +48,15 @@ class BondBasis:
         return self.rewriting.given_bonds(self.site_bonds)
 
     def written_field(self, kind: str, q: NDArray, field: NDArray) -> NDArray:
-        """A field (..., site bonds, μ) with this momentum, on the `written_bonds`."""
-        return self.rewriting.given_field(self.site_bonds, field, q, pairing=kind == "SC")
+        """A field (..., site bonds, μ) with this momentum and all four μ, on the `written_bonds`."""
+        rewriting, bonds, pairing = self.rewriting, self.written_bonds(), kind == "SC"
+        if rewriting.moves_nothing:
+            return field
+        field = rewriting.folding(self.site_bonds, bonds, q, pairing).toarray() @ field
+        if not rewriting.turns_spins:
+            return field
+        turns = spin_basis(kind).conj() @ rewriting.spin_turns(bonds.start, bonds.end, pairing)
+        return np.einsum("bmn,...bn->...bm", turns @ spin_basis(kind).T, field)
 
     def written_momentum(self, kind: str, q: NDArray) -> NDArray:
         return self.rewriting.given_momentum(q, pairing=kind == "SC")

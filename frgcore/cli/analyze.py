@@ -56,6 +56,7 @@ def _describe(result: "Result", order: "Order") -> str:
     import numpy as np
 
     from frgcore.flow.trust import error_text
+    from frgcore.flow.validity import STRONG_COUPLING
 
     data = order._variables
     if not result.diverged:

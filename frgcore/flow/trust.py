@@ -132,8 +132,8 @@ class NothingJoinsCells(Doubt):
 
     def __str__(self) -> str:
         return (
-            "model: no hopping or interaction leads through the lattice, so it cannot order. Add the hoppings "
-            "that are missing, or run one cell as a finite cluster."
+            "model: no hopping or interaction leads through the lattice, so it cannot order. Add the "
+            "hoppings that are missing, or run one cell as a finite cluster."
         )
 
 

@@ -12,12 +12,14 @@ from frgcore.standard.cell import compact_cell, primitive_cell
 from frgcore.standard.gauge import symmetric_gauge
 from frgcore.standard.geometry import with_natural_geometry
 from frgcore.standard.rewriting import Rewriting
+from frgcore.standard.spin_axes import common_spin_axes
 
 
 def standard_form(model: Model) -> Rewriting:
     """Of a model on a lattice. Translations are found by the geometry, so that comes before them."""
     rewriting = Rewriting.none(model)
-    for step in (without_bystanders, compact_cell, _reshaped, primitive_cell, compact_cell, symmetric_gauge):
+    on_given_cell = (without_bystanders, common_spin_axes, compact_cell, _reshaped)
+    for step in (*on_given_cell, primitive_cell, compact_cell, symmetric_gauge):
         rewriting = rewriting.then(step(rewriting.model))
     return rewriting
 

@@ -62,9 +62,10 @@ def _shapes(model: Model, atom: NDArray) -> Iterator[Model]:
         return
     lattice = _turned_like(axes / np.sqrt(stiffness), model.lattice)
     heights = model.positions[first] - written @ model.lattice
-    if rise := np.linalg.norm(heights[springs.end] - heights[springs.start], axis=1).max():
-        heights = heights * np.linalg.norm(vectors @ lattice, axis=1).max() / rise
     spacing = (_volume(lattice) / len(first)) ** (1 / model.dimension)
+    heights *= _stretch(
+        vectors @ lattice / spacing, (heights[springs.end] - heights[springs.start]) / spacing
+    )
     # Atoms that coincide even so, such as one that dangles from another, keep their offsets.
     together = _coincide(places @ lattice + heights, lattice, _APART * spacing)
     offsets = written - places
@@ -87,6 +88,14 @@ def _springs(model: Model, atom: NDArray) -> Links:
             weights = np.clip(taken.sizes / full, _LEAST_WEIGHT, 1) if full else np.ones(len(taken))
             springs += replace(taken, sizes=weights)
     return springs
+
+
+def _stretch(along: NDArray, across: NDArray) -> float:
+    """Springs do not fix the distances across a slab or ribbon. This factor makes the links most alike."""
+    flat, steep = (along**2).sum(axis=1), (across**2).sum(axis=1)
+    if steep.std() < _SAME_SHAPE**2 or (covariance := np.cov(flat, steep, bias=True)[0, 1]) > -_FLAT:
+        return 1.0
+    return float(np.sqrt(-covariance / steep.var()))
 
 
 def _turned_like(shape: NDArray, written: NDArray) -> NDArray:

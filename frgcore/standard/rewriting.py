@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from frgcore.basis.bonds import Bonds, bonds_within
 from frgcore.basis.mesh import centred
@@ -22,7 +23,7 @@ class Rewriting:
 
     Given site i in the given cell R is `site[i]` in the cell X = R·repeat + home[i], or is LEFT_OUT:
 
-        c†(X, site[i]) = gauge[i] exp(2πi shift·X) c†_given(R, i)
+        c†(X, site[i], s) = exp(2πi shift·X) gauge[i] Σ_t c†_given(R, i, t) axes[i, t, s]
 
     So the model's momentum k is (k + shift)·repeatᵀ in the given cell. Its geometry may be another one.
     """
@@ -33,13 +34,15 @@ class Rewriting:
     site: NDArray  # (given sites,)
     home: NDArray  # (given sites, d) integers
     gauge: NDArray  # (given sites,)
+    axes: NDArray  # (given sites, spins, spins), of determinant 1
     shift: NDArray  # (d,), reduced
 
     @classmethod
     def none(cls, model: Model) -> Self:
         d, sites = model.dimension, np.arange(model.sites)
         home = np.zeros((model.sites, d), dtype=int)
-        return cls(model, model, np.eye(d, dtype=int), sites, home, np.ones(model.sites), np.zeros(d))
+        axes = np.tile(np.eye(model.spins), (model.sites, 1, 1))
+        return cls(model, model, np.eye(d, dtype=int), sites, home, np.ones(model.sites), axes, np.zeros(d))
 
     @classmethod
     def of(cls, given: Model, **changes: NDArray) -> Self:
@@ -51,8 +54,8 @@ class Rewriting:
         """This one, which has no shift, followed by one of its model."""
         site = np.where(self.site == LEFT_OUT, LEFT_OUT, second.site[self.site])
         home, gauge = self.home @ second.repeat + second.home[self.site], self.gauge * second.gauge[self.site]
-        repeat = self.repeat @ second.repeat
-        return Rewriting(self.given, second.model, repeat, site, home, gauge, second.shift)
+        repeat, axes = self.repeat @ second.repeat, self.axes @ second.axes[self.site]
+        return Rewriting(self.given, second.model, repeat, site, home, gauge, axes, second.shift)
 
     @property
     def copies(self) -> int:
@@ -60,10 +63,14 @@ class Rewriting:
         return int((self.site != LEFT_OUT).sum()) // self.model.sites
 
     @property
+    def turns_spins(self) -> bool:
+        return bool((self.axes != np.eye(self.given.spins)).any())
+
+    @property
     def moves_nothing(self) -> bool:
         """Whether sites, cells and phases are the given ones. Their places in space may differ."""
         same_cell = (self.repeat == np.eye(len(self.repeat))).all() and not self.home.any()
-        same_gauge = (self.gauge == 1).all() and not self.shift.any()
+        same_gauge = (self.gauge == 1).all() and not self.shift.any() and not self.turns_spins
         return bool(same_cell and same_gauge and (self.site == np.arange(len(self.site))).all())
 
     def given_momentum(self, q: NDArray, pairing: bool) -> NDArray:
@@ -113,20 +120,32 @@ class Rewriting:
         return bonds.where(bonds.lengths <= start_of_shell(bonds.lengths[lacking].min()))
 
     def folding(self, bonds: Bonds, given: Bonds, q: NDArray, pairing: bool) -> sparse.csr_array:
-        """The isometry (given, bonds) that writes the model's field with momentum q in the given cell."""
+        """The isometry (given, bonds) that writes the model's field with momentum q in the given cell.
+
+        Between bonds without spin it leaves the `axes` out.
+        """
         found, spins = self._find(bonds, given), self._spins(bonds)
         (rows,) = np.nonzero(found >= 0)
         start, end = given.start[rows] // spins, given.end[rows] // spins
         at_end = self.gauge[end] * np.exp(2j * np.pi * (bonds.cells[found[rows]] @ self.shift))
         at_start = self.gauge[start] * np.exp(2j * np.pi * (self.home[start] @ (q + self._offset(pairing))))
         values = at_start * (at_end if pairing else at_end.conj()) / np.sqrt(self.copies)
-        return sparse.csr_array((values, (rows, found[rows])), (len(given), len(bonds)))
+        folding = sparse.csr_array((values, (rows, found[rows])), (len(given), len(bonds)))
+        return self._turning(given, pairing) @ folding if spins > 1 and self.turns_spins else folding
 
-    def given_field(self, bonds: Bonds, field: NDArray, q: NDArray, pairing: bool) -> NDArray:
-        """A field (..., bonds, μ) with momentum q as one on the `given_bonds`, with the same norm."""
-        if self.model is self.given:
-            return field
-        return self.folding(bonds, self.given_bonds(bonds), q, pairing).toarray() @ field
+    def spin_turns(self, start: NDArray, end: NDArray, pairing: bool) -> NDArray:
+        """What the `axes` do to a field between these given sites: (bonds, given spins t t', spins s s')."""
+        at_end = self.axes[end] if pairing else self.axes[end].conj()
+        return np.einsum("nts,nuv->ntusv", self.axes[start], at_end).reshape(len(start), 4, 4)
+
+    def _turning(self, given: Bonds, pairing: bool) -> sparse.csr_array:
+        """The same as a matrix between bonds with spin."""
+        (start, t), (end, u) = np.divmod(given.start, 2), np.divmod(given.end, 2)
+        rows = np.arange(len(given))
+        values = self.spin_turns(start, end, pairing)[rows, 2 * t + u]
+        columns = [given.find(2 * start + s, 2 * end + v, given.cells) for s, v in np.ndindex(2, 2)]
+        places = (rows.repeat(4), np.transpose(columns).ravel())
+        return sparse.csr_array((values.ravel(), places), (len(given),) * 2)
 
     def _offset(self, pairing: bool) -> NDArray:
         """Both partners of a pair are shifted. The shifts of a particle and a hole cancel."""
@@ -145,11 +164,14 @@ class Rewriting:
 
 
 def _rewritten(rewriting: Rewriting) -> Model:
-    """The pair hoppings are real, so the gauge must leave them alone."""
+    """The gauge must leave the pair hoppings real, and the axes the whole interaction alone."""
     given, kept = rewriting.given, _first_copies(rewriting)
     lattice = np.linalg.solve(rewriting.repeat, given.lattice)
     by_orbital = rewriting.gauge.repeat(given.spins)
     rephased = by_orbital.conj()[:, None] * given.hoppings * by_orbital
+    if rewriting.turns_spins:
+        axes = block_diag(*rewriting.axes)
+        rephased = axes.conj().T @ rephased @ axes
     cells, hoppings = _terms(rewriting, given.cells, rephased)
     terms = given.interaction
     stacked = np.stack([terms.density, terms.exchange, terms.pair], axis=-1)

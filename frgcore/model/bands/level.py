@@ -36,9 +36,8 @@ def with_level(model: Model, bulk: Model, spec: ModelSpec, same_bands: bool, sol
         return replace(model, mu=0.0)
     if filling is None:
         return replace(model, mu=_rounded(van_hove_level(bulk), bulk))
-    return replace(
-        model, mu=_rounded(level_at(bulk if same_bands else model, filling), bulk), filling=filling
-    )
+    level = level_at(bulk if same_bands else model, filling)
+    return replace(model, mu=_rounded(level, bulk), filling=filling)
 
 
 def _rounded(mu: float, bulk: Model) -> float:

@@ -67,9 +67,8 @@ class RewrittenVertex:
     @cached_property
     def given(self) -> BondVertex | SpinfulVertex:
         """The same vertex as an ordinary one of the given model, whole on every rank. Collective."""
-        if isinstance(self.standard, SpinfulVertex):
+        if isinstance(self.standard, SpinfulVertex) and not self.rewriting.turns_spins:
             return SpinfulVertex(self._in_given_cell(self.standard.su2, spin_averaged(self.rewriting.given)))
-        assert isinstance(self.standard, BondVertex)
         return self._in_given_cell(self.standard, self.rewriting.given)
 
     def __call__(self, k1: NDArray, k2: NDArray, k3: NDArray) -> NDArray:
@@ -84,10 +83,10 @@ class RewrittenVertex:
     def layout(self) -> dict[str, NDArray]:
         return self.standard.layout()
 
-    def _in_given_cell(self, vertex: BondVertex, model: Model) -> BondVertex:
+    def _in_given_cell(self, vertex: Vertex, model: Model) -> BondVertex:
         """`model` is the given one, in the spin structure of this vertex."""
         rewriting, bonds = self.rewriting, self.rewriting.given_bonds(vertex.bonds)
-        if rewriting.moves_nothing:
+        if rewriting.moves_nothing and isinstance(vertex, BondVertex):
             return replace(vertex, bonds=bonds)
         group = Group.of(model, self.mesh).keeping(bonds)
         momenta = self.mesh.momenta[group.irreducible]
