@@ -5,7 +5,6 @@ Each panel's function returns its title.
 
 import os
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -117,7 +116,9 @@ def draw_leading_gap(axes: Axes, model: Model, data: xr.Dataset) -> str:
     gap = field.values @ [1, 1j]  # the dataset holds real and imaginary parts
     if model.dimension:
         start, end, cells = (data[f"{bonds}_{name}"].values for name in ("start", "end", "cell"))
-        draw_gap(axes, model, partial(in_momentum_space, start, end, cells, gap))
+        # The gap at k pairs k + q with −k, and a uniform phase on the hoppings gives all pairs a momentum q.
+        q = data.peak_pair_q.values[0] if "peak_pair_q" in data else 0
+        draw_gap(axes, model, lambda k: in_momentum_space(start, end, cells, gap, k - q))
     else:
         draw_pairs(LatticeView.of(axes, model, data), np.zeros(0), gap)
     return title

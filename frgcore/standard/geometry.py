@@ -6,7 +6,6 @@ standard realisation of Kotani and Sunada, Trans. Amer. Math. Soc. 353, 1 (2001)
 is an isometry of it, and the usual lattices keep their usual shape.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,18 +25,16 @@ _LEAST_WEIGHT = 1 / 16  # so that they are at most four bonds apart
 
 # In units of the mean distance between atoms.
 _SAME_SHAPE, _APART = 1e-3, 0.05
-_FLAT = 1e-9  # the ratio of the least and the largest stiffness
+_NOISE = 1e-9
 
 
 def with_natural_geometry(model: Model) -> Model:
-    """The same model object, if it has that shape already or its links give it none."""
+    """The same model object if it has that shape already."""
     written, by_interaction = atoms_at(model.positions), _atoms_by_interaction(model)
     ways = [written] if (written == by_interaction).all() else [written, by_interaction]
-    shapes = [shape for atom in ways for shape in _shapes(model, atom)]
-    if not shapes or (shapes[0] is model and len(shapes) == 1):
-        return model
+    shapes = list(dict.fromkeys([*filter(None, (_shape(model, atom) for atom in ways)), model]))
     # The first is taken unless another is more symmetric. That happens only where atoms would coincide.
-    return max([*shapes, model], key=lambda shape: len(find_symmetry(shape)))
+    return max(shapes, key=lambda shape: len(find_symmetry(shape))) if len(shapes) > 1 else model
 
 
 def _atoms_by_interaction(model: Model) -> NDArray:
@@ -50,39 +47,49 @@ def _atoms_by_interaction(model: Model) -> NDArray:
     return connected_components(joined & (written[:, None] == written), directed=False)[1]
 
 
-def _shapes(model: Model, atom: NDArray) -> Iterator[Model]:
-    """The natural one, if there is one: flat if that keeps the atoms apart, else with their heights."""
-    first, dual = np.unique(atom, return_index=True)[1], np.linalg.pinv(model.lattice)
-    written = model.positions[first] @ dual
+def _shape(model: Model, atom: NDArray) -> Model | None:
+    """None if no arrangement keeps the interacting atoms apart. Others have no bonds, and may coincide."""
+    first = np.unique(atom, return_index=True)[1]
+    written = model.positions[first] @ np.linalg.pinv(model.lattice)
     springs = _springs(model, atom)
     places = springs.relaxed(written)
     vectors = springs.vectors(places)
     stiffness, axes = np.linalg.eigh(vectors.T @ (springs.sizes[:, None] * vectors))
-    if not stiffness[0] > _FLAT * stiffness[-1]:  # chains or layers that nothing joins
-        return
     lattice = _turned_like(axes / np.sqrt(stiffness), model.lattice)
-    heights = model.positions[first] - written @ model.lattice
     spacing = (_volume(lattice) / len(first)) ** (1 / model.dimension)
-    heights *= _stretch(
-        vectors @ lattice / spacing, (heights[springs.end] - heights[springs.start]) / spacing
-    )
-    # Atoms that coincide even so, such as one that dangles from another, keep their offsets.
-    together = _coincide(places @ lattice + heights, lattice, _APART * spacing)
-    offsets = written - places
+
+    def stretched(heights: NDArray) -> NDArray:
+        rises = heights[springs.end] - heights[springs.start]
+        return heights * _stretch(vectors @ lattice / spacing, rises / spacing)
+
+    # Atoms may come to rest at one place: the layers of a slab, or one that dangles from another. They are
+    # set apart by their heights; else by their offsets, turned out of the lattice or left as they are.
+    flat, heights = places @ lattice, model.positions[first] - written @ model.lattice
+    together = _coincide(flat, lattice, _APART * spacing)
+    offsets = (written - places) @ lattice
     offsets -= together @ offsets / together.sum(axis=1, keepdims=True)
-    for positions in (places @ lattice, (places + offsets) @ lattice + heights):
-        if _coincide(positions, lattice, _APART * spacing).sum() == len(first):
+    normal = np.linalg.svd(lattice)[2][-1] * (model.dimension < 3)
+    lifted = np.outer(offsets @ np.linalg.svd(offsets)[2][0], normal)
+    legs = np.unique(atom[model.interacting_sites()])
+    for positions in (flat, flat + stretched(heights), flat + stretched(lifted), flat + offsets + heights):
+        if _coincide(positions[legs], lattice, _APART * spacing).sum() == len(legs):
             moved = np.vstack([lattice - model.lattice, _centred(positions[atom] - model.positions)])
             is_same = abs(moved).max() < _SAME_SHAPE * spacing
-            yield model if is_same else replace(model, lattice=lattice, positions=positions[atom])
-            return
+            return model if is_same else replace(model, lattice=lattice, positions=positions[atom])
+    return None
 
 
 def _springs(model: Model, atom: NDArray) -> Links:
-    """The strongest hoppings that reach as far as all do, and interactions where those do not reach."""
+    """The strongest hoppings that reach as far as all do, and interactions where those do not reach.
+
+    Between layers or chains that nothing joins, the weakest springs follow the lattice vectors.
+    """
     atoms, hoppings = atom.max() + 1, Links.of_hoppings(model, atom)
+    steps = np.vstack([np.eye(model.dimension, dtype=int), -np.eye(model.dimension, dtype=int)])
+    each = np.arange(atoms).repeat(len(steps))
+    weakest = Links(each, each, np.tile(steps, (atoms, 1)), np.zeros(len(each)))
     springs, full = hoppings.where(np.zeros(len(hoppings), bool)), _FULL_WEIGHT * hoppings.bottleneck(atoms)
-    for links in (hoppings, Links.of_interaction(model, atom)):
+    for links in (hoppings, Links.of_interaction(model, atom), weakest):
         while len(links := links.where(springs.extended_by(links, atoms))):
             taken = links.where(links.sizes >= _ALIKE * links.sizes.max())
             weights = np.clip(taken.sizes / full, _LEAST_WEIGHT, 1) if full else np.ones(len(taken))
@@ -93,7 +100,7 @@ def _springs(model: Model, atom: NDArray) -> Links:
 def _stretch(along: NDArray, across: NDArray) -> float:
     """Springs do not fix the distances across a slab or ribbon. This factor makes the links most alike."""
     flat, steep = (along**2).sum(axis=1), (across**2).sum(axis=1)
-    if steep.std() < _SAME_SHAPE**2 or (covariance := np.cov(flat, steep, bias=True)[0, 1]) > -_FLAT:
+    if steep.std() < _SAME_SHAPE**2 or (covariance := np.cov(flat, steep, bias=True)[0, 1]) > -_NOISE:
         return 1.0
     return float(np.sqrt(-covariance / steep.var()))
 

@@ -60,7 +60,7 @@ class Rewriting:
     @property
     def copies(self) -> int:
         """How many of the model's cells the given one holds."""
-        return int((self.site != LEFT_OUT).sum()) // self.model.sites
+        return int((self.site == 0).sum())
 
     @property
     def turns_spins(self) -> bool:

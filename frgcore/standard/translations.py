@@ -16,7 +16,7 @@ from frgcore.model.symmetry.phases import generic_momenta, site_phases
 _TOLERANCE = 1e-9  # of the largest hopping, and of the interaction
 _SAME_FINGERPRINT = 1e-6  # of the largest
 _AHEAD = 0.01  # of the shortest lattice vector: a bond that reaches less far along a direction lies across it
-_UNRELATED = (1, np.e, np.pi)  # no two sums of these agree
+_DIRECTIONS = 12  # enough to tell the short bonds apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,8 @@ def _fingerprints(model: Model) -> NDArray:
     """A number for each site that a translation keeps: its energy, and its |t|² weighted by direction."""
     vectors = (model.cells @ model.lattice)[:, None, None] + model.positions - model.positions[:, None]
     # Signs of the components, unlike the components, survive positions that were typed to three digits.
-    along = vectors @ np.random.default_rng(0).normal(size=(3, 3))
-    sides = (along > _AHEAD * np.linalg.norm(model.lattice, axis=1).min()) @ _UNRELATED
+    random = np.random.default_rng(0)
+    along = vectors @ random.normal(size=(3, _DIRECTIONS))
+    sides = (along > _AHEAD * np.linalg.norm(model.lattice, axis=1).min()) @ random.random(_DIRECTIONS)
     energies = model.hoppings[~model.cells.any(axis=1)].sum(axis=0).diagonal()[:: model.spins].real
-    return energies + (model.site_weights() * (1 + sides)).sum(axis=(0, 2))
+    return energies + (model.site_weights() * (1 + sides**2)).sum(axis=(0, 2))

@@ -19,13 +19,14 @@ from frgcore.model.shells import atoms_at
 
 _STARTS, _ROUNDS = 3, 40  # of the power iteration, which then misses the maximum by less than 0.5%
 _SETTLED = 1e-9  # relative
+_THIN = 8  # orbitals on top of each other. The time grows as their fourth power
 
 
 class AtomBlocks:
     """Those blocks, for the pairing channel or the other two, whose independent elements are `columns`."""
 
     def __init__(self, model: Model, bonds: Bonds, columns: ColumnOrbits) -> None:
-        atom = atoms_at(model.positions).repeat(model.spins)
+        atom = _atoms(model)
         place = np.tril(atom[:, None] == atom, -1).sum(axis=1)
         ends = np.column_stack([atom[bonds.start], atom[bonds.end], bonds.cells])
         block, side = np.unique(ends, axis=0, return_inverse=True)[1].ravel(), int(place.max()) + 1
@@ -39,7 +40,7 @@ class AtomBlocks:
 
     @staticmethod
     def are_needed(model: Model) -> bool:
-        return bool(atoms_at(model.positions).max() + 1 < model.orbitals)
+        return bool(_atoms(model).max() + 1 < model.orbitals)
 
     def sizes(self, elements: NDArray, q: NDArray) -> NDArray:
         """From the independent elements (riders, elements) at the reduced momenta q (riders, d)."""
@@ -49,6 +50,12 @@ class AtomBlocks:
         sizes = abs(elements).max(axis=1)
         _raise_to_best_basis(blocks.reshape(len(q), *self._shape), self._starts, sizes)
         return sizes
+
+
+def _atoms(model: Model) -> NDArray:
+    """That of each orbital. Those of a thin slab count as one, as they are in its bonding orbitals."""
+    stacked = atoms_at(model.reduced_positions())
+    return stacked if np.bincount(stacked).max() <= _THIN else atoms_at(model.positions).repeat(model.spins)
 
 
 # sizes[rider] = the maximum above over all blocks[rider], where that is larger
