@@ -33,6 +33,7 @@ nav:
   - What is computed:
       - Equations: equations.md
       - The automatic settings: automatic.md
+      - However a model is written: standard.md
       - N-patch FRG: npatch.md
       - The self-energy flow: scaling.md
       - The reference paper: paper.md

@@ -16,6 +16,7 @@ import frgcore
 
 TEST_SEEDS = (100, 159)
 TIGHT = 0.01
+STOP = 1e-6  # the default, since all these models have t = 1
 FOLDER = Path("results/error_bars")
 
 
@@ -118,9 +119,12 @@ def summarise(points: list[dict]) -> None:
         pairs = [(point["default"], point["tight"]) for point in group]
         distances = np.array([abs(log(ours["scale"] / tight["scale"])) for ours, tight in pairs])
         bars = np.array([log1p(ours["error"]) for ours, _ in pairs])
+        # Where the tight flow has no order, the bar must reach below its end.
+        inside = [log(ours["scale"] / STOP) for ours, _ in pairs] <= bars
+        inside = np.where(np.isnan(distances), inside, distances <= bars)
         flags = [ours["flagged"] for ours, tight in pairs if ours["name"] != tight["name"]]
         medians = f"{np.expm1(np.median(bars)):.1%} | {np.expm1(np.nanmedian(distances)):.1%}"
-        counts = f"{len(pairs)} | {(distances <= bars).sum()}"
+        counts = f"{len(pairs)} | {inside.sum()}"
         print(f"| {name} | {counts} | {medians} | {len(flags)} | {flags.count(False)} |")
 
 

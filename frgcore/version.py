@@ -10,3 +10,6 @@ CORRECTED_MODELS = {"wannier90": 1}
 
 # The same for flows with `bond_length: auto`, where a release changes only those.
 AUTOMATIC_BONDS = 1
+
+# Part of the name of every analysis file, beside the release. Raise it when an analysis gains or changes.
+ANALYSES = 1

@@ -89,6 +89,8 @@ class LongBonds(Refinement[LongContest]):
         trust.errors = self._errors(outcomes)
         if coarse.tape.drifts_at(last.scale) and last.with_shorter_bonds:
             trust.errors["crosstalk"] = error_of_drift(contest.on_medium_bonds(), last.with_shorter_bonds)
+        # If the error bar reaches below `stop`, further tiers may find no order at all.
+        trust.contested |= last.scale < (1 + trust.scale_error) * self.problem.flow.stop
         trust.shortfall = self.shortfall(trust)
         return trust
 

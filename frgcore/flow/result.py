@@ -1,7 +1,7 @@
 """A finished flow."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from frgcore.flow import storage
 from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
-from frgcore.flow.validity import STRONG_COUPLING, is_strongly_coupled
+from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model, is_strongly_coupled
 from frgcore.model.model import Model
 from frgcore.notebook import html_table
 from frgcore.references import references_of
@@ -145,20 +145,23 @@ def load(path: str | os.PathLike) -> Result:
         InputError: The file is missing, damaged, or of a newer release.
     """
     summary, model, columns, vertex, one_particle = storage.read_flow(path)
+    is_current = summary["format_version"] > 3
     return Result(
         model=model,
         vertex=vertex,
         columns=columns,
         one_particle=one_particle,
-        trust=Trust.from_json(summary["trust"]) if summary["format_version"] > 3 else _earlier_trust(summary),
+        trust=Trust.from_json(summary["trust"]) if is_current else _earlier_trust(summary, model),
         **{name: summary[name] for name in _STORED},
     )
 
 
-def _earlier_trust(summary: dict[str, Any]) -> Trust:
+def _earlier_trust(summary: dict[str, Any], model: Model) -> Trust:
     """Format versions 2 and 3 hold some doubts as words, and leave the others implied. Version 1 has none."""
     stored, scales = summary.get("trust", {}), (summary[name] for name in _SCALES)
     doubts = doubts_of_depth(summary["point"]["method"], summary["status"], *scales)
     doubts += map(Sentence, stored.get("q_doubts", []))
+    filling = summary["point"]["model"].get("filling")
+    doubts += doubts_of_model(replace(model, filling=filling), summary["critical_scale"])
     errors = {"integration": _EARLIER_INTEGRATION} | stored["errors"] if stored.get("errors") else {}
     return Trust(stored.get("q_checked", False), doubts, stored.get("contested", False), errors)

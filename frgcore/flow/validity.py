@@ -12,8 +12,8 @@ from frgcore.standard.links import Links
 from frgcore.standard.scales import active_bandwidth
 
 # One loop resums a weak interaction near the Fermi surface. At higher scales electrons form local moments or
-# pairs, whose order comes far later: the Néel temperature of the cubic lattice peaks at a 36th of its
-# bandwidth (Kozik, Burovski, Scarola and Troyer, Phys. Rev. B 87, 205102), while Λc goes on rising with U.
+# pairs, whose order comes far later: the Néel temperature of the cubic lattice stays near a 36th of its
+# bandwidth, while Λc goes on rising with U.
 _BANDWIDTH_OVER_SCALE = 20
 STRONG_COUPLING = (
     f"strong coupling: Λc is above 1/{_BANDWIDTH_OVER_SCALE} of the bandwidth. The order is a hint only, and "

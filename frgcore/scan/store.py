@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from frgcore.config.digest import digest
 from frgcore.errors import InputError
 from frgcore.files import atomic, is_whole_hdf5
-from frgcore.version import __version__
+from frgcore.version import ANALYSES, __version__
 
 if TYPE_CHECKING:  # slow to import, and each cluster job reads the Snakefile twice
     from frgcore.config.analysis import Analysis
@@ -95,7 +95,7 @@ class Store:
 
 @cache
 def _analysis_name(settings: "Analysis") -> str:
-    return f"analysis-{digest([__version__, settings.model_dump(mode='json')], 8)}.nc"
+    return f"analysis-{digest([__version__, ANALYSES, settings.model_dump(mode='json')], 8)}.nc"
 
 
 def write_record(path: Path, data: dict[str, Any]) -> None:

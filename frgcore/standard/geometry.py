@@ -2,8 +2,8 @@
 
 The strongest links that hold the crystal together become springs. Atoms lie where these come to rest, and the
 metric makes them equally stiff in all directions: Σ w d dᵀ ∝ 1, over links d with weights w. This is the
-standard realisation of Kotani and Sunada, Trans. Amer. Math. Soc. 353, 1 (2001). Every symmetry of the graph
-is an isometry of it, and the usual lattices keep their usual shape.
+standard realisation of a periodic graph. Every symmetry of the graph is an isometry of it, and the usual
+lattices keep their usual shape.
 """
 
 from dataclasses import replace
