@@ -15,9 +15,22 @@ if TYPE_CHECKING:  # for editors and the API reference
     from frgcore.flow.driver import run
     from frgcore.flow.result import load
     from frgcore.model.build import bands
-    from frgcore.plot.public import sheet
+    from frgcore.model.libraries import model_from
+    from frgcore.plot.public import diagram, sheet
 
-__all__ = ["SNAKEFILE", "FlowError", "InputError", "__version__", "analyze", "bands", "load", "run", "sheet"]
+__all__ = [
+    "SNAKEFILE",
+    "FlowError",
+    "InputError",
+    "__version__",
+    "analyze",
+    "bands",
+    "diagram",
+    "load",
+    "model_from",
+    "run",
+    "sheet",
+]
 
 # Loaded on first use: every cluster job parses the Snakefile, which imports this package.
 _HOMES = {
@@ -25,7 +38,9 @@ _HOMES = {
     "load": "flow.result",
     "analyze": "analysis",
     "bands": "model.build",
+    "model_from": "model.libraries",
     "sheet": "plot.public",
+    "diagram": "plot.public",
 }
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.model import Model
-from frgcore.model.symmetry.isometries import PAULI
+from frgcore.model.symmetry.isometries import spin_basis
 from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.standard.rewriting import Rewriting
 
@@ -75,11 +75,6 @@ class BondBasis:
         charge = (abs(self.components(kind, fields)[..., 0]) ** 2).sum(axis=-1)
         is_charge = charge > MOSTLY
         return is_charge if kind == "CDW" else ~is_charge
-
-
-def spin_basis(kind: str) -> NDArray:
-    """[μ, ss']: σ_μ/√2, or for pairs σ_μ iσ_y/√2."""
-    return (PAULI @ (1j * PAULI[2]) if kind == "SC" else PAULI).reshape(4, 4) / np.sqrt(2)
 
 
 def without_spin(bonds: Bonds) -> tuple[Bonds, NDArray]:

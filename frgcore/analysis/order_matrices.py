@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.analysis.bond_basis import OWN_COMPONENTS, BondBasis, spin_basis, without_spin
+from frgcore.analysis.bond_basis import OWN_COMPONENTS, BondBasis, without_spin
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh, centred
 from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
+from frgcore.model.symmetry.isometries import spin_basis
 from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator

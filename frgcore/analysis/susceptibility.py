@@ -6,9 +6,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.analysis.bond_basis import spin_basis
 from frgcore.analysis.order_matrices import OrderMatrices
 from frgcore.analysis.spectrum import leading_values
+from frgcore.model.symmetry.isometries import spin_basis
 
 
 def leading_corrections(matrices: OrderMatrices, loops: dict[str, NDArray]) -> dict[str, NDArray]:

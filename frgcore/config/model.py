@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from frgcore.config.base import Section
-from frgcore.config.expression import evaluate, evaluate_complex
+from frgcore.config.expression import Real, evaluate, evaluate_complex
 from frgcore.config.model_base import Coordinates, ModelSection, Vector
 from frgcore.config.terms import (
     MAX_SITES,
@@ -38,6 +38,7 @@ class Atoms(Section):
     )
     orbitals: tuple[Character, ...] = Field(min_length=1, description="Their characters, in Cartesian axes.")
     names: tuple[str, ...] | None = Field(default=None, description="One for each orbital; the characters.")
+    spin_orbit: Real = Field(default=0.0, description="λ of λ L·S among each atom's orbitals.")
 
     @model_validator(mode="after")
     def _one_name_each(self) -> Self:
@@ -151,6 +152,9 @@ class Custom(Written):
     name: Literal["custom"]
     hoppings: tuple[ListedHopping, ...] = Field(description="All matrix elements; equal entries add up.")
     density: tuple[ListedDensity, ...] = Field(default=(), description="All ordered pairs.")
+    fit_error: float | None = Field(
+        default=None, ge=0, description="From model_from: how far these hoppings are from its H(k). A label."
+    )
 
     @model_validator(mode="after")
     def _hermitian(self) -> Self:
@@ -215,8 +219,10 @@ class TightBinding(Written):
 
     @model_validator(mode="after")
     def _spin_terms_need_spin(self) -> Self:
-        if not self.spinful and any(term.spin for term in self.hoppings + self.symmetric_hoppings):
+        if not self.spinful and any(term.needs_spin for term in self.hoppings + self.symmetric_hoppings):
             raise ValueError("a hopping with spin needs spinful: true")
+        if not self.spinful and any(entry.spin_orbit for entry in self.atoms):
+            raise ValueError("atoms: spin_orbit needs spinful: true")
         return self
 
 
@@ -249,13 +255,17 @@ class Graph(ModelSection):
 
 
 class Python(ModelSection):
-    """A function in your own file, called with the parameters, that returns another model section."""
+    """A function in your own file, called with the parameters, that returns another model."""
 
     _default_mu: ClassVar[bool] = False
 
     name: Literal["python"]
-    file: Path = Field(description="The Python file. Its contents enter the hash.")
+    file: Path = Field(description="The Python file. What the function returns enters the hash.")
     function: str = Field(default="model", description="The function's name.")
+    lattice: tuple[Vector, ...] = Field(default=(), max_length=3, description="If the function returns H(k).")
+    positions: tuple[Vector, ...] = Field(
+        default=(), max_length=MAX_SITES, description="Likewise: one for each site, Cartesian."
+    )
 
     def is_periodic(self) -> bool:
         return False  # only the function knows

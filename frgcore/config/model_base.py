@@ -9,12 +9,13 @@ from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_v
 
 from frgcore.config.base import Section
 from frgcore.config.expression import Real, evaluate, names_in
-from frgcore.config.terms import INTEGRALS, MAX_SITES, InteractionTerm
+from frgcore.config.terms import INTEGRALS, MAX_SITES, Coulomb, InteractionTerm
 
 Vector = Annotated[tuple[Real, ...], Field(min_length=1, max_length=3)]
 Boundary = Literal["infinite", "open", "periodic"]
 Coordinates = Literal["cartesian", "reduced"]
 Repeat = Annotated[int, Field(ge=-MAX_SITES, le=MAX_SITES)]
+Stretch = Annotated[float, Field(gt=-0.25, lt=0.25)]
 
 _LEVELS = ("mu", "filling", "electrons")
 _RESERVED = ("name", "mu", "filling", "seed", "disorder", "pi")
@@ -28,6 +29,28 @@ class Flake(Section):
     min_neighbours: int = Field(
         default=2, ge=0, description="Atoms with fewer nearest neighbours are removed."
     )
+
+
+class Strain(Section):
+    """Each hopping is multiplied by (d / d′)^exponent, where the strain takes its length from d to d′."""
+
+    xx: Stretch = Field(default=0.0, description="Of the Cartesian strain tensor; −0.01 compresses by 1%.")
+    yy: Stretch = Field(default=0.0, description="Likewise.")
+    zz: Stretch = Field(default=0.0, description="Likewise.")
+    xy: Stretch = Field(default=0.0, description="Likewise; it is yx too.")
+    xz: Stretch = Field(default=0.0, description="Likewise.")
+    yz: Stretch = Field(default=0.0, description="Likewise.")
+    poisson: float = Field(
+        default=0.0,
+        ge=-1,
+        le=1,
+        description="Each of xx, yy and zz adds −poisson times itself to the others.",
+    )
+    exponent: float = Field(default=2.0, ge=0, le=50, description="Of the law; Harrison's is 5 from d to d.")
+
+    @property
+    def is_zero(self) -> bool:
+        return not any((self.xx, self.yy, self.zz, self.xy, self.xz, self.yz))
 
 
 class ModelSection(Section):
@@ -53,6 +76,12 @@ class ModelSection(Section):
     )
     layer_normal: Literal["auto"] | tuple[float, float, float] | None = Field(
         default=None, description="Keep one layer of a crystal: its Cartesian normal, or auto."
+    )
+    strain: Strain | None = Field(default=None, description="Scales the hoppings by their bonds' lengths.")
+    unit: str | None = Field(
+        default=None,
+        pattern=r"^[^\s$\\{}]{1,12}$",
+        description="Of all energies, such as meV. A label: it changes no number.",
     )
     supercell: tuple[Repeat, ...] | tuple[tuple[Repeat, ...], ...] | None = Field(
         default=None, description="Cells along each lattice vector, or new vectors as rows of integers."
@@ -95,6 +124,13 @@ class ModelSection(Section):
             return "auto" if value else None
         return value
 
+    @field_validator("strain", mode="before")
+    @classmethod
+    def _a_tensor(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError(f"name the component, as in strain: {{xx: {value}}}, or the axis strain.xx")
+        return value
+
     @field_validator("layer_normal")
     @classmethod
     def _a_direction(cls, value: Any) -> Any:
@@ -131,6 +167,17 @@ class ModelSection(Section):
     def _one_spin_structure(self) -> Self:
         if self.spinful and self.spinless:
             raise ValueError("a model that is spinful cannot be spinless; remove one, or take another model")
+        return self
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        for n, term in enumerate(self.interactions):
+            if not isinstance(term, Coulomb) or term.dielectric is None:
+                continue
+            if self.unit not in (None, own := term.energy_unit or "eV"):
+                raise ValueError(
+                    f"interactions.{n} is in {own}, but the model's unit is {self.unit}; set its energy_unit"
+                )
         return self
 
     @model_validator(mode="after")
@@ -179,4 +226,5 @@ _WITH_EXPRESSIONS = {
     *("lattice", "positions", "hoppings", "density", "interactions", "flake", "centre"),
     *("atoms", "symmetric_hoppings", "slater_koster", *INTEGRALS),
     *("t", "U", "V", "J", "U_prime", "J_pair", "screening_length", "D", "along", "across"),
+    *("matrix", "spin_orbit", "gate_distance", "dielectric"),
 }

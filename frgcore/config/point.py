@@ -136,7 +136,9 @@ def _without_default_accuracy(method: Method) -> Method:
 
 
 def _without_implied(model: ModelSpec) -> ModelSpec:
-    """Kanamori's U′ and pair hopping, if spelled out at their defaults, are the same point as if left out."""
+    """No strain, and Kanamori's U′ and pair hopping at their defaults, are the same point as if left out."""
+    if model.strain and model.strain.is_zero:
+        model = model.model_copy(update={"strain": None})
     if isinstance(model, Wannier90) and (model.ur_file or model.jr_file):
         return model  # beside these files U′ has another default
     implied = {"U_prime": model.U - 2 * model.J, "J_pair": model.J}

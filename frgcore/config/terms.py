@@ -63,8 +63,52 @@ class OnBonds(Section):
 class Hopping(OnBonds):
     """t c†(0,i) σ c(R,j) and its conjugate; on a site itself, t c† σ c once."""
 
-    t: Complex = Field(description="The matrix element, with its sign: a number, or [real, imaginary].")
+    t: Complex = Field(
+        default=(1.0, 0.0),
+        description="With its sign: a number, or [real, imaginary]. Beside a matrix, a factor on that.",
+    )
     spin: Literal["x", "y", "z"] | None = Field(default=None, description="The Pauli matrix σ, if any.")
+    matrix: tuple[tuple[Complex, ...], ...] | None = Field(
+        default=None,
+        min_length=1,
+        description="Rows for the sites from i on, and columns for those from j on.",
+    )
+    with_spin: bool = Field(
+        default=False, description="Whether the matrix has ↑ and ↓ for each site in turn."
+    )
+
+    @property
+    def needs_spin(self) -> bool:
+        return bool(self.spin or self.with_spin)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_value(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "t" not in data and data.get("matrix") is None:
+            raise ValueError("give t, or a matrix")
+        return data
+
+    @field_validator("t", "spin", mode="before")
+    @classmethod
+    def _no_rows(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple):
+            raise ValueError("give a matrix as matrix, and add with_spin: true if it acts on the spin")
+        return value
+
+    @model_validator(mode="after")
+    def _matrix_fits(self) -> Self:
+        if self.matrix is None:
+            if self.with_spin:
+                raise ValueError("with_spin describes a matrix; give one, or use spin")
+            return self
+        sides = len(self.matrix), len(self.matrix[0])
+        if not sides[1] or any(len(row) != sides[1] for row in self.matrix):
+            raise ValueError("the rows of matrix must be equally long; a complex entry is [real, imaginary]")
+        if self.with_spin and (self.spin or sides[0] % 2 or sides[1] % 2):
+            raise ValueError("a matrix with_spin has two rows and columns for each site, and takes no spin")
+        if self.shell is not None and sides != (1 + self.with_spin,) * 2:
+            raise ValueError("a matrix between orbitals needs a direction; give a bond R, i, j for the shell")
+        return self
 
 
 class SymmetricHopping(Hopping):
@@ -245,12 +289,35 @@ class Kanamori(Term):
 
 
 class Coulomb(Term):
-    """V exp(−r / screening_length) / r between different atoms, up to r = range."""
+    """V / r between different atoms, up to r = range. It is screened exponentially, or by gates."""
 
     type: Literal["coulomb"]
-    V: Real = Field(description="The prefactor, an energy times a length.")
-    screening_length: Real = Field(description="The decay length.")
+    V: Real | None = Field(default=None, description="The prefactor, an energy times a length.")
+    screening_length: Real | None = Field(
+        default=None, description="Of the factor exp(−r / screening_length)."
+    )
     range: float = Field(gt=0, description="The longest distance at which it acts.")
+    gate_distance: Real | None = Field(default=None, description="From the layer to each metallic gate.")
+    gates: Literal[1, 2] | None = Field(default=None, description="One gate, or one on each side; 2.")
+    dielectric: Real | None = Field(default=None, description="ε, for V = e² / 4πε₀ε.")
+    length_unit: Literal["angstrom", "nm", "bohr"] | None = Field(
+        default=None, description="With dielectric, that of the lattice and of all lengths here; angstrom."
+    )
+    energy_unit: Literal["eV", "meV", "Ry", "Ha", "K"] | None = Field(
+        default=None, description="With dielectric, that of the model's energies; eV."
+    )
+
+    @model_validator(mode="after")
+    def _one_strength_and_screening(self) -> Self:
+        if (self.V is None) == (self.dielectric is None):
+            raise ValueError("give either V or dielectric")
+        if self.dielectric is None and (self.length_unit or self.energy_unit):
+            raise ValueError("V is in the model's own units; leave length_unit and energy_unit out")
+        if (self.screening_length is None) == (self.gate_distance is None):
+            raise ValueError("give either screening_length or gate_distance")
+        if self.gates and self.gate_distance is None:
+            raise ValueError("gates needs gate_distance")
+        return self
 
 
 InteractionTerm = Annotated[

@@ -29,6 +29,7 @@ class Wannier90(ModelSection):
     mu: float | Literal["van_hove", "fermi_energy"] | None = Field(  # type: ignore[assignment]
         default=None, description="The Fermi level; fermi_energy takes that of the .win file."
     )
+    unit: Literal["eV"] | None = Field(default=None, description="Always eV.")
     seedname: Path | None = Field(default=None, description="Reads the files of this name that exist.")
     hr_file: Path | None = Field(default=None, description="seedname_hr.dat.")
     tb_file: Path | None = Field(default=None, description="seedname_tb.dat: hoppings, lattice and centres.")

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from frgcore.flow import storage
+from frgcore.flow.observables import checked_request, response_of
 from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
 from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model, is_strongly_coupled
 from frgcore.model.model import Model
@@ -18,6 +19,8 @@ from frgcore.solvers.protocol import Vertex
 
 if TYPE_CHECKING:
     import xarray
+
+    from frgcore.solvers.response.susceptibility import Response
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +103,33 @@ class Result:
         import xarray
 
         return xarray.Dataset({name: ("step", column) for name, column in self.columns.items()})
+
+    def susceptibility(
+        self, kind: str, q: ArrayLike, frequency: int = 0, direction: str | ArrayLike = "z"
+    ) -> NDArray:
+        """χ between the sites at the temperature `final_scale`, as a complex array (points, sites, sites).
+
+        It is ∫ dτ ⟨A_i(τ) A†_j⟩, summed over the cells with exp(i q·R), and an inverse energy. A is
+        (n↑ − n↓)/√2, (n↑ + n↓)/√2 or c↓ c↑, so that each is the bubble of one spin without interaction.
+        It is NaN at a momentum that has diverged before the flow's end, as on a mesh that misses a peak.
+
+        Args:
+            kind: `"spin"`, `"charge"` or `"pairing"`; or `"bare"` for the charge without interaction.
+            q: Any momenta, in units of the reciprocal vectors, as an array (points, dimension).
+                A finite cluster takes `[[]]`.
+            frequency: Counts bosonic frequencies. These flows have only 0.
+            direction: Of the spin: `"x"`, `"y"`, `"z"` or a vector.
+
+        Raises:
+            InputError: An argument is wrong, or the model has no such susceptibility.
+        """
+        order, momenta, axis = checked_request(self.model, self.final_scale, kind, q, frequency, direction)
+        chi = self._response(order, momenta, dressed=kind != "bare")
+        return np.asarray(np.einsum("m,qmnij,n->qij", axis, chi, axis))
+
+    @cached_property
+    def _response(self) -> "Response":
+        return response_of(self.point, self.model, self.vertex, self.final_scale)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the flow file, which `load` and the commands read. It appears only once it is whole."""

@@ -22,6 +22,7 @@ from frgcore.model.python_file import section_from
 from frgcore.model.slips import likely_slips
 from frgcore.model.spin import SPINLESS
 from frgcore.model.spinless import as_spinless
+from frgcore.model.strain import strained
 from frgcore.model.symmetry.approximate import with_crystal_symmetry
 from frgcore.model.symmetry.symmetrize import (
     with_interaction_averaged,
@@ -122,7 +123,7 @@ def _reduced(model: Model, spec: sections.ModelSpec) -> Model:
 
 
 def _interacting(model: Model, spec: sections.ModelSpec) -> Model:
-    """With the section's interactions, its spin structure, and the symmetry within its tolerance."""
+    """With the section's interactions, its spin structure, the symmetry within its tolerance, and strain."""
     if spec.spinless:
         model = as_spinless(model)
     tolerance = spec.symmetrize if isinstance(spec.symmetrize, float) else None
@@ -132,6 +133,8 @@ def _interacting(model: Model, spec: sections.ModelSpec) -> Model:
     model = _with_own_terms(model, spec)
     if tolerance:
         model = with_symmetric_hoppings(model, tolerance)
+    if spec.strain:  # last, since it breaks the symmetry on purpose
+        model = strained(model, spec.strain)
     if spec.spinful:
         return hoppings.with_spin(model)
     return as_spinless(model) if model.spin == SPINLESS else model  # again, for the terms just added

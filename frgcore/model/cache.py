@@ -25,7 +25,7 @@ FOLDER_VARIABLE = "FRGCORE_MODELS"
 _IN_MEMORY = 16
 _APPLIED_LATER = {
     *("mu", "filling", "electrons", "U", "V", "J", "U_prime", "J_pair", "interactions", "interaction_scale"),
-    *("supercell", "boundary", "flake", "disorder", "seed", "spinless"),
+    *("supercell", "boundary", "flake", "disorder", "seed", "spinless", "strain", "unit"),
 }
 _ARRAYS = ("lattice", "positions", "cells", "hoppings")
 

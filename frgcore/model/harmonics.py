@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.model.symmetry.isometries import PAULI
+
 LETTERS = "spd"
 
 _X, _Y, _Z = np.eye(3)
@@ -37,6 +39,24 @@ def turned(characters: Sequence[str], rotation: NDArray) -> NDArray:
     overlaps = np.array([[_overlap(_TENSORS[b], images[a]) for a in names] for b in names])
     index = [names.index(character) for character in characters]
     return overlaps[np.ix_(index, index)]
+
+
+def spin_orbit_matrix(characters: Sequence[str]) -> NDArray:
+    """L·S among these orbitals of one atom, with ↑ and ↓ for each in turn."""
+
+    def rate(tensor: NDArray, generator: NDArray) -> NDArray:
+        """At which a rotation changes the tensor."""
+        if tensor.ndim == 2:
+            return generator @ tensor - tensor @ generator
+        return generator @ tensor if tensor.ndim == 1 else 0 * tensor
+
+    tensors, total = [_TENSORS[name] for name in characters], np.zeros((2 * len(characters),) * 2, complex)
+    for axis, sigma in zip(np.eye(3), PAULI[1:]):
+        generator = np.cross(axis, np.eye(3)).T
+        # A rotation by θ is exp(−iθL).
+        momentum = 1j * np.array([[_overlap(b, rate(a, generator)) for a in tensors] for b in tensors])
+        total += np.kron(momentum, sigma / 2)
+    return total
 
 
 def _turned(tensor: NDArray, rotation: NDArray) -> NDArray:

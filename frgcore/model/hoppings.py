@@ -14,6 +14,7 @@ from frgcore.config.terms import MAX_SITES, Hopping
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, adjoint
 from frgcore.model.frame import Frame, Pairs, cartesian, vectors
+from frgcore.model.matrix_hoppings import single_hoppings
 from frgcore.model.model import Interaction, Model
 from frgcore.model.spin import SPINFUL, SPINLESS, SU2
 from frgcore.model.symmetry.isometries import PAULI
@@ -87,7 +88,7 @@ def listed_couplings(
     spins = 2 if spinful else 1
     couplings = Couplings(frame.dimension, frame.sites * spins)
     written: set[tuple[Any, ...]] = set()
-    for n, term in enumerate(terms):
+    for n, term in numbered_hoppings("hoppings", frame, terms, parameters):
         with at_key(f"hoppings.{n}"):
             pairs = frame.select(term)
             values = _amplitudes(frame, term, pairs, evaluate_complex(term.t, parameters))
@@ -102,6 +103,17 @@ def listed_couplings(
                 pairs.cells, spins * pairs.i + row, spins * pairs.j + column, values * matrix[row, column]
             )
     return couplings
+
+
+def numbered_hoppings(
+    key: str, frame: Frame, terms: Sequence[Hopping], parameters: Mapping[str, float]
+) -> list[tuple[int, Hopping]]:
+    """The single hoppings of the list under this key, each with the number of its entry."""
+    found = []
+    for n, term in enumerate(terms):
+        with at_key(f"{key}.{n}"):
+            found += [(n, each) for each in single_hoppings(frame, term, parameters)]
+    return found
 
 
 def _enter_bond(written: set[tuple[Any, ...]], pairs: Pairs, spin: str | None) -> None:
@@ -136,7 +148,10 @@ def custom(spec: Custom) -> Model:
         [term.b for term in spec.hoppings],
         [evaluate_complex(term.t, spec.parameters) for term in spec.hoppings],
     )
-    return free_model(frame, spec.spinful, couplings)
+    model = free_model(frame, spec.spinful, couplings)
+    if spec.fit_error is None:
+        return model
+    return model.noted(f"the hoppings reproduce the H(k) that they came from to {spec.fit_error:.1e}")
 
 
 def written_frame(spec: Written, places: Sequence[Sequence[Any]]) -> Frame:

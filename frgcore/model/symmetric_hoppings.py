@@ -19,7 +19,7 @@ from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings
 from frgcore.model.frame import Frame
 from frgcore.model.harmonics import turned
-from frgcore.model.hoppings import SPIN_MATRICES, at_key, free_model
+from frgcore.model.hoppings import SPIN_MATRICES, at_key, free_model, numbered_hoppings
 from frgcore.model.symmetry.isometries import embeddings, lattice_rotations, nearest_unitary, site_maps
 
 _SPINS = list(SPIN_MATRICES)  # by μ
@@ -72,17 +72,18 @@ def add_symmetric_hoppings(
     with at_key("symmetric_hoppings"):
         group = list(_symmetries(frame, orbitals))
     listed, spins = [], couplings.size // frame.sites
-    for n, term in enumerate(terms):
+    numbered = numbered_hoppings("symmetric_hoppings", frame, terms, parameters)
+    for n, term in numbered:
         with at_key(f"symmetric_hoppings.{n}"):
             bond = frame.select(term)
         listed.append(
             _Element(tuple(bond.cells[0].tolist()), int(bond.i[0]), int(bond.j[0]), _SPINS.index(term.spin))
         )
-    values = np.array([evaluate_complex(term.t, parameters) for term in terms])
+    values = np.array([evaluate_complex(term.t, parameters) for _, term in numbered])
     # T is Hermitian: its real part is even under reversing a bond, and its imaginary part odd.
     for unit, parity, wanted in ((1, 1, values.real), (1j, -1, values.imag)):
         stars = [_star(element, group, parity) for element in listed]
-        for star, weight in zip(stars, _weights(stars, listed, wanted)):
+        for star, weight in zip(stars, _weights(stars, listed, wanted, [n for n, _ in numbered])):
             for (cell, i, j, spin), share in star.items():
                 matrix = SPIN_MATRICES[_SPINS[spin]][:spins, :spins]
                 rows, columns = np.nonzero(matrix)
@@ -120,25 +121,32 @@ def _star(element: _Element, group: list[_Symmetry], parity: int) -> dict[_Eleme
     return star if abs(star[element]) > _ZERO * largest_possible else {}
 
 
-def _weights(stars: list[dict[_Element, float]], listed: list[_Element], wanted: NDArray) -> NDArray:
-    """The multiples of the stars whose sum has the `wanted` values at the listed elements."""
+def _weights(
+    stars: list[dict[_Element, float]], listed: list[_Element], wanted: NDArray, entries: list[int]
+) -> NDArray:
+    """The multiples of the stars whose sum has the `wanted` values at the listed elements.
+
+    `entries` are their numbers in the config.
+    """
+    weights = np.zeros(0)
     overlaps = np.array([[star.get(element, 0.0) for star in stars] for element in listed])
     # The entries are taken in one by one, so that the first which cannot be met is named.
     for count in range(1, len(listed) + 1):
         matrix, values = overlaps[:count, :count], wanted[:count]
         weights = np.linalg.lstsq(matrix, values, rcond=_ZERO**2)[0]
         if abs(matrix @ weights - values).max() > _SAME_VALUE * abs(values).max():
-            raise _contradiction(count - 1, overlaps)
+            raise _contradiction(count - 1, overlaps, entries)
     return weights
 
 
-def _contradiction(entry: int, overlaps: NDArray) -> InputError:
-    related = np.flatnonzero(abs(overlaps[entry, :entry]) > _ZERO**2)
+def _contradiction(element: int, overlaps: NDArray, entries: list[int]) -> InputError:
+    related = np.flatnonzero(abs(overlaps[element, :element]) > _ZERO**2)
     if len(related):
-        cause = f"the point group relates it to entry {related[0]}, whose value it contradicts. Remove one"
+        other = entries[related[0]]
+        cause = f"the point group relates it to entry {other}, whose value it contradicts. Remove one"
     else:
         cause = "the point group forbids this hopping. Check R, i and j"
     return InputError(
-        f"symmetric_hoppings.{entry}: {cause}, give unlike atoms different elements, or list it "
+        f"symmetric_hoppings.{entries[element]}: {cause}, give unlike atoms different elements, or list it "
         "under hoppings"
     )

@@ -11,7 +11,7 @@ from frgcore.config.terms import SlaterKoster
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings
 from frgcore.model.frame import Frame
-from frgcore.model.harmonics import angular_momentum, two_centre_factors
+from frgcore.model.harmonics import angular_momentum, spin_orbit_matrix, two_centre_factors
 from frgcore.model.hoppings import at_key, free_model, listed_couplings, written_frame
 from frgcore.model.model import Model
 from frgcore.model.symmetric_hoppings import Orbitals, add_symmetric_hoppings
@@ -25,7 +25,24 @@ def tight_binding(spec: TightBinding) -> Model:
     for n, term in enumerate(spec.slater_koster):
         with at_key(f"slater_koster.{n}"):
             _add_slater_koster(couplings, frame, orbitals, term, spec.parameters)
+    if any(entry.spin_orbit for entry in spec.atoms):
+        _add_spin_orbit(couplings, spec)
     return free_model(frame, spec.spinful, couplings)
+
+
+def _add_spin_orbit(couplings: Couplings, spec: TightBinding) -> None:
+    first = 0  # of each atom's orbitals, with spin
+    for n, entry in enumerate(spec.atoms):
+        strength, matrix = evaluate(entry.spin_orbit, spec.parameters), spin_orbit_matrix(entry.orbitals)
+        if strength and not matrix.any():
+            raise InputError(
+                f"atoms.{n}.spin_orbit: L·S joins none of these orbitals; add some, or remove it"
+            )
+        rows, columns = np.nonzero(strength * matrix)
+        for _ in entry.positions:
+            at_home = np.zeros((len(rows), couplings.dimension))
+            couplings.add(at_home, first + rows, first + columns, strength * matrix[rows, columns])
+            first += len(matrix)
 
 
 def _sites(spec: TightBinding) -> tuple[Frame, Orbitals]:

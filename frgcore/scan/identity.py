@@ -9,23 +9,34 @@ from frgcore import version
 from frgcore.config.axis import denoise
 from frgcore.config.base import Section
 from frgcore.config.digest import digest, file_digest
+from frgcore.config.model import ModelSpec, Python
 from frgcore.config.point import Point
+from frgcore.model.python_file import section_from
 
 __all__ = ["digest", "file_digest", "point_hash"]
 
+_LABELS = ("unit", "fit_error")  # keys of a model that change no number
 _PLAIN = (str, int, bool, type(None))  # most values; asking whether they are a Section is slow
 
 
-def point_hash(point: Point) -> str:
-    # Beside the model's largest number, a value such as 1e-17 is a range's rounding of 0.
-    scale = max(_magnitudes(point.model), default=0.0)
-    sections = [_canonical(point.model, scale), _canonical(point.method, 0.0), _canonical(point.flow, 0.0)]
+def point_hash(point: Point, returned: ModelSpec | None = None) -> str:
+    """A Python model counts by what its function has `returned`, and not by its text."""
+    model = _canonical_model(point.model)
+    if isinstance(point.model, Python):
+        model |= {"file": None, "function": _canonical_model(returned or section_from(point.model))}
+    sections = [model, _canonical(point.method, 0.0), _canonical(point.flow, 0.0)]
     contents = [version.NUMERICS, sections]
     if correction := version.CORRECTED_MODELS.get(point.model.name):
         contents.append(correction)
     if point.method.has_automatic_bonds:
         contents.append({"automatic_bonds": version.AUTOMATIC_BONDS})
     return digest(contents)
+
+
+def _canonical_model(model: ModelSpec) -> dict[str, Any]:
+    # Beside the model's largest number, a value such as 1e-17 is a range's rounding of 0.
+    keys = _canonical(model, scale=max(_magnitudes(model), default=0.0))
+    return {key: value for key, value in keys.items() if key not in _LABELS}
 
 
 def _magnitudes(data: Any) -> Iterator[float]:

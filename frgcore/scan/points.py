@@ -9,10 +9,13 @@ from typing import Any
 
 from frgcore import version
 from frgcore.config.axis import MAX_POINTS, denoise
+from frgcore.config.model import ModelSpec, Python
 from frgcore.config.point import ANY_MODEL_KEY, Point, parse_point, set_key
 from frgcore.config.scan import Scan
 from frgcore.config.table import read_table
+from frgcore.config.units import unit_of
 from frgcore.errors import InputError
+from frgcore.model.python_file import section_from
 from frgcore.scan.identity import file_digest, point_hash
 from frgcore.scan.refine import FinestGrid, Index
 from frgcore.scan.store import read_record
@@ -29,6 +32,7 @@ class Entry:
     point: Point
     hash: str
     input_files: dict[str, str]  # name → digest of the contents that were hashed
+    unit: str  # of its energies; empty if that is not known
 
 
 class Points:
@@ -46,6 +50,7 @@ class Points:
         self.start = self.grid.wanted({})
         self._entries: dict[tuple[Index, int], Entry] = {}
         self._indices: dict[str, Index] = {}
+        self._returned: dict[str, ModelSpec] = {}
 
     @classmethod
     def expand(cls, name: str, scan: Scan, source: str, bases: list[Path]) -> "Points":
@@ -69,17 +74,24 @@ class Points:
     def record(self) -> dict[str, Any]:
         """All that the dataset depends on. Jobs read this, so the config may change while they wait."""
         files = {item for entry in self.entries(self.start) for item in entry.input_files.items()}
+        returned = [entry.hash for entry in self.entries(self.start) if isinstance(entry.point.model, Python)]
         return {
             "name": self.name,
             "scan": self.settings(),
             "rows": self.rows,
             "base": os.path.relpath(self.base),
-            "input_files": sorted(contents for _, contents in files),
-            "release": [version.__version__, version.NUMERICS, version.AUTOMATIC_BONDS],
+            "input_files": sorted(contents for _, contents in files) + returned,
+            "release": [version.__version__, version.NUMERICS, version.AUTOMATIC_BONDS, version.ANALYSES],
         }
 
     def settings(self) -> dict[str, Any]:
         return self.scan.model_dump(mode="json", exclude=_NOT_IN_THE_DATASET)
+
+    @property
+    def unit(self) -> str:
+        """Of the energies of all points; empty if they have none in common."""
+        units = {entry.unit for entry in self.entries(self.start)}
+        return units.pop() if len(units) == 1 else ""
 
     def values(self, index: Index) -> dict[str, Any]:
         if not self.axes:
@@ -94,12 +106,32 @@ class Points:
     def entry(self, index: Index, check: int = 0) -> Entry:
         if (index, check) not in self._entries:
             point = self._point(index, check)
+            returned = (
+                self._returned_by(point.model, index, check) if isinstance(point.model, Python) else None
+            )
             files = {str(path): file_digest(path) for path in point.model.input_files().values()}
-            hash_ = point_hash(point)
-            self._entries[index, check] = Entry(index, check, point, hash_, files)
+            hash_, unit = point_hash(point, returned), unit_of(vars(point.model))
+            if returned and not unit:
+                unit = unit_of(vars(returned))
+            self._entries[index, check] = Entry(index, check, point, hash_, files, unit)
             if not check or hash_ not in self._indices:  # one point's check may be another point itself
                 self._indices[hash_] = index
         return self._entries[index, check]
+
+    def _returned_by(self, model: Python, index: Index, check: int) -> ModelSpec:
+        """The function runs once for all points that give it the same parameters."""
+        key = repr([model.file, model.function, model.parameters, model.lattice, model.positions])
+        try:
+            if key not in self._returned:
+                section = section_from(model)
+                if not self._returned and section != section_from(model):
+                    raise InputError(
+                        f"{model.file}: {model.function}() returns another model each time; seed it"
+                    )
+                self._returned[key] = section
+        except InputError as error:
+            raise self.located(error, index, check) from None
+        return self._returned[key]
 
     def _point(self, index: Index, check: int) -> Point:
         data = {"model": self.scan.model, "method": self.scan.method, "flow": self.scan.flow}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from frgcore.model.model import Model
-from frgcore.standard.rewriting import LEFT_OUT, Rewriting
+from frgcore.standard.rewriting import Rewriting
 
 _REMOTE = 4  # times its interaction: so far from μ, a band is taken to have no order of its own
 
@@ -26,14 +26,12 @@ def without_bystanders(model: Model) -> Rewriting:
     if count == 1:
         return Rewriting.none(model)
     is_kept = [interacting[part == n].any() and not _is_remote(model, part == n) for n in range(count)]
-    return _only(model, np.array(is_kept)[part]) if 0 < sum(is_kept) < count else Rewriting.none(model)
+    return (
+        Rewriting.only(model, np.array(is_kept)[part]) if 0 < sum(is_kept) < count else Rewriting.none(model)
+    )
 
 
 def _is_remote(model: Model, chosen: NDArray) -> bool:
-    part = _only(model, chosen).model
+    part = Rewriting.only(model, chosen).model
     low, high = part.band_edges()
     return max(low, -high) > _REMOTE * part.bare_strength()
-
-
-def _only(model: Model, chosen: NDArray) -> Rewriting:
-    return Rewriting.of(model, site=np.where(chosen, np.cumsum(chosen) - 1, LEFT_OUT))

@@ -50,6 +50,11 @@ class Rewriting:
         rewriting = replace(cls.none(given), **changes)  # type: ignore[arg-type]
         return replace(rewriting, model=_rewritten(rewriting))
 
+    @classmethod
+    def only(cls, given: Model, chosen: NDArray) -> Self:
+        """With all sites left out but the chosen ones."""
+        return cls.of(given, site=np.where(chosen, np.cumsum(chosen) - 1, LEFT_OUT))
+
     def then(self, second: "Rewriting") -> "Rewriting":
         """This one, which has no shift, followed by one of its model."""
         site = np.where(self.site == LEFT_OUT, LEFT_OUT, second.site[self.site])
@@ -132,6 +137,14 @@ class Rewriting:
         values = at_start * (at_end if pairing else at_end.conj()) / np.sqrt(self.copies)
         folding = sparse.csr_array((values, (rows, found[rows])), (len(given), len(bonds)))
         return self._turning(given, pairing) @ folding if spins > 1 and self.turns_spins else folding
+
+    def site_folding(self, q: NDArray, pairing: bool) -> NDArray:
+        """The same for densities or pairs on single sites: (given sites, sites)."""
+        own = [np.arange(each.sites) for each in (self.model, self.given)]
+        bonds, given = (
+            Bonds(sites, sites, np.zeros((len(sites), len(q)), int), 0.0 * sites) for sites in own
+        )
+        return np.asarray(self.folding(bonds, given, q, pairing).toarray())
 
     def spin_turns(self, start: NDArray, end: NDArray, pairing: bool) -> NDArray:
         """What the `axes` do to a field between these given sites: (bonds, given spins t t', spins s s')."""

@@ -11,7 +11,7 @@ from frgcore.standard.links import Links
 
 _LEAST_WEIGHT = 0.03  # in the active bands, of the largest: a state of an atom with less takes no part
 _UNITS_IN_BAND = 16  # the most: twice as many as on the square lattice
-_UNITS_IN_INTERACTION = 16  # likewise, so that the default threshold is at least three times the bare vertex
+_UNITS_IN_INTERACTION = 25  # the most, so that the default threshold is at least twice the bare vertex
 _TOUCHING = 0.01  # of the bands' span, which a small mesh may miss
 _ROUNDING = 1e-9  # of the largest energy
 

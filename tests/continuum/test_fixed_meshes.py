@@ -9,6 +9,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.method import Tufrg
 from frgcore.config.point import parse_model, parse_point
 from frgcore.model.build import build_model
+from frgcore.solvers.checks import checked_flow
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
 
 DOPED = {"name": "hubbard", "t_prime": -0.0625, "U": 3.0, "filling": 0.45}  # SDW at (½, 0.464)
@@ -119,7 +120,8 @@ def test_a_cluster_has_an_error_from_its_bonds_alone():
 
 def test_a_point_without_a_method_is_automatic_and_goes_deeper():
     point = parse_point({"model": HUBBARD})
-    assert (point.method.mesh, point.method.bond_length, point.flow.stop) == ("auto", "auto", 1e-6)
+    flow = checked_flow(build_model(point.model), point.method, point.flow)
+    assert (point.method.mesh, point.method.bond_length, flow.stop) == ("auto", "auto", 1e-6)
     assert parse_point(tufrg(HUBBARD, [8, 8], 1, 1.0, {})).flow.stop == 1e-4
 
 

@@ -71,6 +71,8 @@ def test_ranks_give_the_serial_result(ranks, tmp_path):
     text = f"""
 import frgcore, numpy
 from unittest.mock import patch
+import warnings
+warnings.filterwarnings("ignore", "strong coupling")
 for i, point in enumerate({points!r}):
     result = frgcore.run(point)
     # No row passes through rank 0, unless the others cannot see its disk.

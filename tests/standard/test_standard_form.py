@@ -122,7 +122,7 @@ def test_the_unit_ignores_a_remote_band_that_hybridises():
 
 def test_the_unit_follows_the_stronger_hopping_and_a_strong_interaction():
     assert default_scales({"name": "hubbard", "t": 0.1, "t_prime": 1, "U": 2})[2] == pytest.approx(50)
-    assert default_scales({"name": "hubbard", "t": 0.01, "U": 8})[2] == pytest.approx(25)
+    assert default_scales({"name": "hubbard", "t": 0.01, "U": 8})[2] == pytest.approx(16)
 
 
 def test_given_bonds_keep_the_unit_of_the_name():

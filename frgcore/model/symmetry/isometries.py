@@ -17,6 +17,11 @@ _SITES_TRIED_FIRST = 7  # about so many sites rule out most origins, before all 
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
+def spin_basis(kind: str) -> NDArray:
+    """[μ, ss']: σ_μ/√2, or for pairs σ_μ iσ_y/√2."""
+    return (PAULI @ (1j * PAULI[2]) if kind == "SC" else PAULI).reshape(4, 4) / np.sqrt(2)
+
+
 def short_basis(lattice: NDArray) -> NDArray:
     """Integer rows that combine the lattice vectors into a basis of short ones, (d, d).
 

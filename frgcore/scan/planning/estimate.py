@@ -24,7 +24,7 @@ _ANALYSIS_MB, _ANALYSIS_MB_PER_MB = 1000, 2
 _ANALYSIS_SECONDS, _ANALYSIS_SECONDS_PER_MB = 1.0, 1.0
 
 # Parameters whose size, unless zero, changes neither a point's validity nor the arrays of its flow.
-_SIZELESS = ("mu", "filling", "t_prime", "alpha")
+_SIZELESS = ("mu", "filling", "electrons", "t_prime", "alpha")
 
 
 class Estimator:

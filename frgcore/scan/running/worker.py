@@ -220,12 +220,24 @@ class Work:
 
     def _refuse_changed_inputs(self, discard: bool) -> None:
         """What was computed from other contents must not be stored under this hash."""
+        if changed := self._changed_input():
+            if discard:
+                self._folder.flow.unlink(missing_ok=True)
+                self._folder.checkpoint.unlink(missing_ok=True)
+            raise FlowError(f"{changed} changed after this job was planned; run snakemake again")
+
+    def _changed_input(self) -> str:
         for name, expected in self._task.input_files.items():
             if not Path(name).exists() or file_digest(Path(name)) != expected:
-                if discard:
-                    self._folder.flow.unlink(missing_ok=True)
-                    self._folder.checkpoint.unlink(missing_ok=True)
-                raise FlowError(f"{name} changed after this job was planned; run snakemake again")
+                return name
+        assert self._task.point
+        if (model := self._task.point["model"])["name"] != "python":
+            return ""
+        from frgcore.config.point import parse_point
+        from frgcore.scan.identity import point_hash
+
+        is_same = point_hash(parse_point(self._task.point)) == self._task.hash
+        return "" if is_same else f"what {model['file']} imports or reads"
 
 
 @contextmanager

@@ -1,0 +1,58 @@
+"""From what a user asks of `Result.susceptibility` to what the solvers compute."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from frgcore.config.flow import CompleteFlow
+from frgcore.config.validate import suggest
+from frgcore.errors import InputError
+from frgcore.model.model import Model
+from frgcore.model.spin import SPINLESS
+from frgcore.solvers.protocol import Vertex
+
+if TYPE_CHECKING:
+    from frgcore.solvers.response.susceptibility import Response
+
+_ORDERS = {"spin": "SDW", "charge": "CDW", "pairing": "SC", "bare": "CDW"}
+_DIRECTIONS = dict(zip("xyz", np.eye(3)))
+
+
+def response_of(point: dict[str, Any], model: Model, vertex: Vertex, scale: float) -> "Response":
+    from frgcore.solvers.response.susceptibility import Response  # opening a stored flow needs no loops
+
+    return Response(
+        model, vertex, CompleteFlow.model_validate(point["flow"]), point["method"]["channels"], scale
+    )
+
+
+def checked_request(
+    model: Model, scale: float, kind: str, q: ArrayLike, frequency: int, direction: str | ArrayLike
+) -> tuple[str, NDArray, NDArray]:
+    """The kind of order, the momenta, and the weights of the charge or singlet and of the three spins."""
+    if kind not in _ORDERS:
+        raise InputError(f"susceptibility: there is no kind {kind!r}; {suggest(kind, _ORDERS)}")
+    if model.spin == SPINLESS and _ORDERS[kind] != "CDW":
+        raise InputError(f"susceptibility: spinless fermions have none of {kind} on a site; take charge")
+    if frequency != 0:
+        raise InputError("susceptibility: this flow is static; give frequency=0")
+    if not scale > 0:
+        raise InputError("susceptibility: the flow has ended at Λ = 0; it needs a scale for its temperature")
+    momenta = _numbers(q)
+    if momenta.ndim != 2 or momenta.shape[1] != model.dimension or not len(momenta):
+        raise InputError(f"susceptibility: q must be a list of momenta, each of {model.dimension} numbers")
+    axis = _DIRECTIONS.get(direction, np.zeros(0)) if isinstance(direction, str) else _numbers(direction)
+    if axis.shape != (3,) or not axis.any():
+        raise InputError("susceptibility: direction is 'x', 'y', 'z', or a vector of three numbers")
+    weights = np.append(0, axis / np.linalg.norm(axis)) if kind == "spin" else np.eye(4)[0]
+    return _ORDERS[kind], momenta, weights
+
+
+def _numbers(values: ArrayLike) -> NDArray:
+    """Empty unless all are finite and real."""
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.zeros(0)
+    return numbers if np.isfinite(numbers).all() else np.zeros(0)

@@ -1,0 +1,1 @@
+"""Susceptibilities of a finished flow at any momentum. Start at susceptibility.py."""
