@@ -38,9 +38,8 @@ def ridden(track: Track, scale: float, q: np.ndarray) -> float:
 
 
 if __name__ == "__main__":
-    print(
-        "| Flow | Anywhere: median | largest | Near the highest peak: median | largest |\n|---|---|---|---|---|"
-    )
+    print("| Flow | Anywhere: median | largest | Near the highest peak: median | largest |")
+    print("|---|---|---|---|---|")
     random = np.random.default_rng(0)
     for name, model in MODELS.items():
         with patch.object(automatic, "_ending", wraps=automatic._ending) as ending:

@@ -14,9 +14,12 @@ _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{size:10
 
 
 def write_netcdf(
-    path: str | os.PathLike, variables: Mapping[str, Any], attributes: Mapping[str, Any]
+    path: str | os.PathLike,
+    variables: Mapping[str, Any],
+    attributes: Mapping[str, Any],
+    units: Mapping[str, str] | None = None,
 ) -> None:
-    """Store what xarray reads back as `Dataset(variables, attrs=attributes)`.
+    """Store what xarray reads back as `Dataset(variables, attrs=attributes)`, with `units` on some variables.
 
     A variable is a scalar, the values of a coordinate, or a pair of dimensions and values.
     """
@@ -27,6 +30,8 @@ def write_netcdf(
             dimensions[name], values = _dimensions_and_values(name, entry)
             _put(file, name, np.asarray(values))
         _attach_dimensions(file, dimensions)
+        for name, unit in (units or {}).items():
+            file[name].attrs["units"] = unit
 
 
 def _dimensions_and_values(name: str, entry: Any) -> tuple[tuple[str, ...], Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.analysis import evidence, state_evidence
+from frgcore.analysis import evidence, fermi_gap, state_evidence
 from frgcore.analysis.fermi_loops import fermi_loops
 from frgcore.analysis.growth import growth_rates
 from frgcore.analysis.instability import Instability
@@ -23,11 +23,15 @@ from frgcore.analysis.mean_field.ordered import (
 from frgcore.analysis.names import name_of
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
 from frgcore.analysis.pairings import PairingSpectrum
+from frgcore.analysis.runner_up import runner_up
 from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
-from frgcore.analysis.symmetry.mode import Classifier
+from frgcore.analysis.states import OrderPattern
+from frgcore.analysis.symmetry.mode import Classifier, member
 from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
-from frgcore.analysis.verdict import FORMAT_VERSION
+from frgcore.analysis.verdict import FORMAT_VERSION, MIXED, is_mixed, units_of
 from frgcore.config.analysis import Analysis
+from frgcore.config.units import unit_of
+from frgcore.errors import InputError
 from frgcore.flow.result import Result
 from frgcore.flow.trust import NothingJoinsCells, error_text
 from frgcore.notebook import html_table
@@ -71,6 +75,9 @@ class Order:
             `irrep`, `eigenvalue` and `scale`. Else None.
         pairings: The leading pairing eigenvalue of each irrep at the final scale, the largest first, on the
             scale of `tendency.eigenvalue`. It is 0 where nothing attracts. Empty for a finite cluster.
+        singlet_share: Of the leading pairing at rest, from 0 for a triplet to 1. NaN if nothing attracts, and
+            for a finite cluster.
+        accidental_nodes: Whether an s-wave gap passes through zero on a sheet of the Fermi surface.
         state: The mean-field state at T = 0, if the `methods` include `"mean_field"`. Else None.
     """
 
@@ -84,6 +91,8 @@ class Order:
     disagreement: bool
     tendency: Tendency | None
     pairings: dict[str, float]
+    singlet_share: float
+    accidental_nodes: bool
     state: OrderedState | None
     _variables: evidence.Variables = field(repr=False)
     _attributes: dict[str, Any] = field(repr=False)
@@ -103,7 +112,27 @@ class Order:
         """The verdict and its evidence."""
         import xarray
 
-        return xarray.Dataset(self._variables, attrs=self._attributes)
+        dataset = xarray.Dataset(self._variables, attrs=self._attributes)
+        for name, units in units_of(self._variables, self._attributes["unit"]).items():
+            dataset[name].attrs["units"] = units
+        return dataset
+
+    def gap_on_fermi_surface(self) -> "xarray.Dataset":
+        """The superconductor's gap, or else that of the leading pairing, along the dimension `point`.
+
+        Points are sorted by their `sheet`, and by their `angle` around its centre. Each has its reduced
+        momentum `k`, the `gap` relative to the largest, the Cartesian `velocity`, its share of the
+        `density_of_states`, and the `orbital_weight` of each site. The gap is complex for a chiral state.
+        Unless it `has_sign`, as for a triplet within Kramers' pairs, it is a magnitude.
+
+        Raises:
+            InputError: There is no Fermi surface or no attraction, or the `methods` lack `"gap"`.
+        """
+        if "fermi_gap" not in self._variables:
+            raise InputError(
+                "gap_on_fermi_surface: it needs a Fermi surface, some attraction, and the analysis 'gap'"
+            )
+        return fermi_gap.as_dataset(self.dataset)
 
     @property
     def references(self) -> list[str]:
@@ -121,6 +150,7 @@ class Order:
         if self.label == "none":
             return f"no instability above Λ = {self._variables['final_scale']:.3g}"
         state = self.name if self.label in self.name else f"{self.name} ({self.label})"
+        state += " with nodes" if self.accidental_nodes and "nodal" not in self.name else ""
         error = error_text(self._variables["scale_error"])
         return f"{state} at Λc = {self._variables['critical_scale']:.3g}{error}"
 
@@ -133,6 +163,7 @@ class Order:
             ("q", f"({momentum})" if self.q and self.kind != "none" else ""),
             ("irrep", self.irrep + partners),
             ("tendency", f"{tendency.label}, λ = {tendency.eigenvalue:.2g}" if tendency else ""),
+            ("singlet share", f"{self.singlet_share:.2f}" if is_mixed(self.singlet_share) else ""),
             ("mean field", str(self.state or "")),
             ("competing", "another order is close" if self.competing else ""),
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
@@ -153,13 +184,16 @@ class _Finding:
     degeneracy: int = 0
     competing: bool = False
     disagreement: bool = False
+    accidental_nodes: bool = False
     q: NDArray | None = None
     variables: evidence.Variables = field(default_factory=dict)
     solved: MeanField | None = None
+    row: int = 0  # of the deciding matrices
+    pairs_at_rest: tuple[Instability, OrderPattern] | None = None
 
     def verdict(self) -> dict[str, Any]:
         names = ("kind", "label", "name", "irrep", "degeneracy", "competing", "disagreement")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "accidental_nodes")}
 
 
 def find_order(result: Result, settings: Analysis) -> Order:
@@ -194,16 +228,24 @@ def find_order(result: Result, settings: Analysis) -> Order:
     variables |= finding.variables | state_evidence.scalars(state)
     if finding.solved:
         variables |= state_evidence.details(finding.solved)
+    variables |= runner_up(matrices, leading, None if finding.kind == "none" else (finding.kind, finding.row))
+    if spectrum and "gap" in settings.methods:
+        variables |= _gap_on_fermi_surface(finding, spectrum)
     tendency = pairing_tendency(result, spectrum) if spectrum else None
+    singlet_share = spectrum.singlet_share if spectrum else np.nan
+    if finding.pairs_at_rest and is_mixed(singlet_share):
+        finding = replace(finding, name=finding.name + MIXED)
+    variables |= tendency_variables(tendency, spectrum) | {"singlet_share": singlet_share}
     q = np.full(result.model.dimension, np.nan)
     if finding.q is not None:
         q = matrices.written_momentum(finding.kind, finding.q)
-    summary = finding.verdict() | {"q": ("component", q)} | _about_flow(result, matrices, tendency)
+    summary = finding.verdict() | {"q": ("component", q)} | _about_flow(result, matrices)
     return Order(
         **finding.verdict(),
         q=tuple(q.tolist()),
         tendency=tendency,
         pairings=spectrum.eigenvalues if spectrum else {},
+        singlet_share=singlet_share,
         state=state,
         _variables=summary | evidence.coordinates(on_mesh) | variables,
         _attributes=_provenance(result, settings),
@@ -235,9 +277,25 @@ def _ordered(result: Result, matrices: OrderMatrices, settings: Analysis, kind: 
     is_supercell = instability.cell.copies > 1
     label = label_of(instability.basis, instability.mode) if is_supercell else label_of(matrices, mode)
     solved = at_divergence(result, matrices, instability, row) if "mean_field" in settings.methods else None
-    name, pattern = name_of(instability, label, result.final_scale, solved.contenders if solved else [])
+    name, pattern, nodes = name_of(
+        instability, label, result.final_scale, solved.contenders if solved else []
+    )
     variables = evidence.order_parameter(matrices, mode) | state_evidence.waves(instability, pattern)
-    return _Finding(kind, label, name, mode.irrep, mode.degeneracy, q=q, variables=variables, solved=solved)
+    finding = _Finding(
+        kind, label, name, mode.irrep, mode.degeneracy, q=q, variables=variables, solved=solved
+    )
+    at_rest = (instability, pattern) if instability.pairing and not instability.q.any() else None
+    return replace(finding, accidental_nodes=nodes, row=row, pairs_at_rest=at_rest)
+
+
+def _gap_on_fermi_surface(finding: _Finding, spectrum: PairingSpectrum) -> evidence.Variables:
+    """That of the named state, if it is a superconductor; else that of the leading pairing."""
+    if finding.pairs_at_rest:
+        instability, pattern = finding.pairs_at_rest
+        return fermi_gap.on_fermi_surface(instability.basis, pattern.fields[0, 0], instability.written)
+    if not spectrum.leading:
+        return {}
+    return fermi_gap.on_fermi_surface(spectrum.basis, member(spectrum.leading_gaps), spectrum.basis.rewriting)
 
 
 def _undetermined(settings: Analysis) -> _Finding:
@@ -262,10 +320,10 @@ def _has_rival(leading: dict[str, NDArray], kind: str, row: int, settings: Analy
     return bool(rival >= settings.competing_ratio * leading[kind][row])
 
 
-def _about_flow(result: Result, matrices: OrderMatrices, tendency: Tendency | None) -> evidence.Variables:
+def _about_flow(result: Result, matrices: OrderMatrices) -> evidence.Variables:
     variables = {name: getattr(result, name) for name in _FROM_FLOW}
     variables["shortfall"] = result.trust.shortfall
-    variables |= {"mu": result.model.mu, "doubts": " ".join(result.doubts)} | tendency_variables(tendency)
+    variables |= {"mu": result.model.mu, "doubts": " ".join(result.doubts)}
     longest = matrices.peaks.longest_bond if matrices.peaks else matrices.bonds.lengths.max()
     variables["longest_bond"] = longest if matrices.apart else np.nan
     return variables
@@ -277,6 +335,7 @@ def _provenance(result: Result, settings: Analysis) -> dict[str, Any]:
         "frgcore_version": __version__,
         "point": json.dumps(result.point),
         "settings": settings.model_dump_json(),
+        "unit": unit_of(result.point["model"]),
     }
 
 

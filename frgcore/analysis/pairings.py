@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from frgcore.analysis.bond_basis import BondBasis, without_spin
+from frgcore.analysis.gap import singlet_and_triplet
 from frgcore.analysis.order_matrices import OrderMatrices, hermitian
 from frgcore.analysis.symmetry.mode import Classifier, Mode
 from frgcore.flow.result import Result
@@ -17,6 +18,7 @@ from frgcore.solvers.pairing.shell import FermiShell
 from frgcore.solvers.pairing.spectrum import bond_spectrum, cooper_spectrum, has_tail
 from frgcore.solvers.tufrg.loops import BondLoops
 
+_DIGITS = 12  # so that a pure singlet has exactly 1
 _INDEPENDENT = 1e-3  # the least singular value of a partner among others, relative to the largest
 
 
@@ -45,6 +47,14 @@ class PairingSpectrum:
         if not len(self.leading_gaps):
             return None
         return Classifier(self.basis, "SC", self._matrices.momentum(0))(self.leading_gaps)
+
+    @property
+    def singlet_share(self) -> float:
+        """Of the leading gap's weight on the bonds. NaN if nothing attracts."""
+        if not len(self.leading_gaps):
+            return np.nan
+        weights = (abs(singlet_and_triplet(self.basis, self.leading_gaps)) ** 2).sum(axis=(0, 1))
+        return float((weights[0] / weights.sum()).round(_DIGITS))
 
     def variables(self) -> dict[str, Any]:
         return {

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from frgcore.analysis.bond_basis import MOSTLY
 from frgcore.analysis.labels import label_of
 from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.flow.result import Result
 from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
+from frgcore.model.spin import SU2
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
 _FEWEST_STATES = 1e-4  # ρ × bandwidth; less is within the error of the loops
@@ -46,9 +48,15 @@ def pairing_tendency(result: Result, spectrum: PairingSpectrum) -> Tendency | No
     )
 
 
-def tendency_variables(tendency: Tendency | None) -> dict[str, Any]:
-    found = tendency or Tendency("", "", nan, nan)
+def tendency_variables(tendency: Tendency | None, spectrum: PairingSpectrum | None) -> dict[str, Any]:
+    """Two tendencies of the same `tendency_symmetry` turn into each other with no transition."""
+    found, symmetry = tendency or Tendency("", "", nan, nan), ""
+    if tendency and spectrum:
+        symmetry = tendency.irrep or tendency.label
+        if spectrum.basis.model.spin == SU2:  # whose irreps leave the spin out
+            symmetry += " singlet" if spectrum.singlet_share > MOSTLY else " triplet"
     return {
+        "tendency_symmetry": symmetry,
         "tendency": found.label,
         "tendency_irrep": found.irrep,
         "tendency_eigenvalue": found.eigenvalue,

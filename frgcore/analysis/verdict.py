@@ -1,7 +1,7 @@
 """The analysis file: NetCDF, written and read without xarray, which takes longer to load than an analysis."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import h5py
@@ -27,8 +27,50 @@ _ADDED: dict[int, dict[str, Any]] = {
     | dict.fromkeys(("doubts", "tendency", "tendency_irrep"), ""),
     3: dict.fromkeys(("name", "mean_field", "form", "spectrum"), "")
     | dict.fromkeys(("gap", "gap_minimum", "condensation_energy", "chern"), np.nan),
-    4: {"shortfall": "", "strong_coupling": False},
+    4: dict.fromkeys(("shortfall", "tendency_symmetry", "runner_up", "moment_direction"), "")
+    | dict.fromkeys(("strong_coupling", "accidental_nodes"), False)
+    | dict.fromkeys(("singlet_share", "runner_up_eigenvalue", "winner_eigenvalue"), np.nan),
 }
+
+MIXED = ", singlet + triplet"  # ends the name of such a state
+_LEAST_SHARE = 0.1  # of each, from which a pairing counts as mixed
+
+# The variables of an analysis or a scan that are energies, and their inverses.
+_ENERGIES = {
+    *("critical_scale", "final_scale", "resolved_scale", "tendency_scale", "mu", "chemical_potential"),
+    *("critical_scale_min", "critical_scale_max", "check_critical_scale"),
+    *(
+        "gap",
+        "gap_minimum",
+        "condensation_energy",
+        "candidate_energy",
+        "normal_energy",
+        "quasiparticle_energy",
+    ),
+    *(
+        "eigenvalue",
+        "peak_eigenvalue",
+        "element",
+        "peak_element",
+        "runner_up_eigenvalue",
+        "winner_eigenvalue",
+    ),
+    "growth_rate",
+}
+_INVERSE_ENERGIES = {
+    *("chi_bare", "chi_spin", "chi_charge", "chi_pairing", "chi_spin_by_direction"),
+    *("chi_leading", "peak_chi_leading"),
+}
+
+
+def is_mixed(singlet_share: float) -> bool:
+    return _LEAST_SHARE <= singlet_share <= 1 - _LEAST_SHARE
+
+
+def units_of(names: Iterable[str], unit: str) -> dict[str, str]:
+    """Of those among the variables that have one, if the unit of energy is known."""
+    units = dict.fromkeys(_ENERGIES, unit) | dict.fromkeys(_INVERSE_ENERGIES, f"1/{unit}")
+    return {name: units[name] for name in names if unit and name in units}
 
 
 class _Analysed(Protocol):
@@ -43,18 +85,21 @@ class _Analysed(Protocol):
 
 def write_order(order: _Analysed, path: str | os.PathLike) -> None:
     """Store what `xarray.load_dataset` reads back as `order.dataset`."""
-    write_netcdf(path, order._variables, order._attributes)
+    write_netcdf(
+        path, order._variables, order._attributes, units_of(order._variables, order._attributes["unit"])
+    )
 
 
 def read_verdict(path: str | os.PathLike) -> dict[str, Any]:
-    """The scalar variables of the file, q as a list, and the pairings by irrep."""
+    """The scalar variables of the file, momenta as lists, and the pairings by irrep."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs["format_version"]
             is_flow = "format" in file.attrs  # whose versions are its own; it fails below
             if version > FORMAT_VERSION and not is_flow:
                 raise InputError(f"{path}: written by a newer frgcore (format {version}); upgrade frgcore")
-            return _scalars(file, version) | {"q": file["q"][()].tolist(), "pairings": _pairings(file)}
+            momenta = {name: file[name][()].tolist() for name in ("q", "runner_up_q") if name in file}
+            return _scalars(file, version) | momenta | {"pairings": _pairings(file)}
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (OSError, KeyError, RuntimeError) as error:

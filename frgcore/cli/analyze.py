@@ -27,6 +27,7 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="SHEET.png", help=".png, .pdf or .svg"
     )
+    parser.add_argument("--unit", help="of the energies, in place of the model's")
     parser.set_defaults(run=_sheet)
 
 
@@ -55,6 +56,7 @@ def _analyze(options: argparse.Namespace) -> None:
 def _describe(result: "Result", order: "Order") -> str:
     import numpy as np
 
+    from frgcore.analysis.verdict import is_mixed
     from frgcore.flow.trust import error_text
     from frgcore.flow.validity import STRONG_COUPLING
 
@@ -76,6 +78,14 @@ def _describe(result: "Result", order: "Order") -> str:
         ]
     if order.name != order.label:
         lines.append(f"name: {order.name}")
+    if order.accidental_nodes:
+        lines.append("the gap has accidental nodes")
+    if is_mixed(order.singlet_share):
+        lines.append(f"singlet share of the leading pairing: {order.singlet_share:.2f}")
+    if data["runner_up"]:
+        lines.append(f"runner-up: {data['runner_up']}, eigenvalue {data['runner_up_eigenvalue']:.3g}")
+    if data["moment_direction"] not in ("", "any"):
+        lines.append(f"direction of the moments: {data['moment_direction']}")
     if order.state:
         lines.append(f"mean field: {order.state}")
     eigenvalues = data["peak_eigenvalue" if "peak_eigenvalue" in data else "eigenvalue"][1]
@@ -118,4 +128,6 @@ def _sheet(options: argparse.Namespace) -> None:
         dataset = xr.load_dataset(options.analysis, engine="h5netcdf")
         if dataset.final_scale != result.final_scale or dataset.sizes["site"] != result.model.sites:
             raise InputError(f"{options.analysis}: not the analysis of {options.flow}")
-    draw(result, dataset, [options.output])
+    draw(
+        result, dataset if options.unit is None else dataset.assign_attrs(unit=options.unit), [options.output]
+    )

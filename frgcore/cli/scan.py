@@ -1,4 +1,4 @@
-"""Commands for a working folder: init, plan, status, draw, try-cluster and clean."""
+"""Commands for a working folder: init, plan, status, draw, redraw, archive, try-cluster and clean."""
 
 import shutil
 from argparse import Namespace
@@ -31,6 +31,11 @@ def register(commands: Any) -> None:
     )
     draw = _with_config(commands, "draw", "draw what is finished, into results/scans/SCAN/partial/", _draw)
     draw.add_argument("scans", nargs="*", metavar="SCAN", help="default: all")
+
+    _with_config(commands, "redraw", "draw the diagrams again from the datasets, with no flow", _redraw)
+    archive = _with_config(commands, "archive", "pack all that redraws and recomputes the scans", _archive)
+    archive.add_argument("output", type=Path, metavar="ARCHIVE", help="ends in .tar.gz, .tar or .zip")
+    archive.add_argument("--flows", action="store_true", help="pack the flows too")
 
     trial = commands.add_parser("try-cluster", help="try a profile with a tiny job on two nodes")
     trial.add_argument("--profile", type=Path, default=Path("slurm"), help="default: slurm")
@@ -125,6 +130,35 @@ def _draw(options: Namespace) -> None:
         path = dataset.write(found, plan.store.scan(name) / "partial")
         diagram.draw(path, [path.with_suffix(".pdf"), path.with_suffix(".png")], points.scan.plot)
         print(f"{table.summary(found)}\n  {path.with_suffix('.png')}")
+
+
+def _redraw(options: Namespace) -> None:
+    from frgcore.config.validate import validate
+    from frgcore.config.workflow import Config, files_in_use, read_config
+    from frgcore.plot import diagram, overlay
+    from frgcore.scan.store import Store
+
+    # No plan, which would need the libraries that a Python model imports.
+    files = files_in_use(options.configfile, {})
+    config = validate(Config, read_config(files, {}), " + ".join(map(str, files)))
+    datasets = {name: Store().scan(name) / "phase_diagram.nc" for name in config.scans}
+    if missing := [path for path in datasets.values() if not path.is_file()]:
+        raise InputError(f"there is no {missing[0]}; run snakemake, or `frgcore draw` for an unfinished scan")
+    for name, path in datasets.items():
+        diagram.draw(path, [path.with_suffix(".pdf"), path.with_suffix(".png")], config.scans[name].plot)
+        print(path.with_suffix(".png"))
+    for name, settings in config.overlays.items():
+        outputs = [Store().root / "overlays" / f"{name}.{kind}" for kind in ("pdf", "png")]
+        overlay.draw([datasets[scan] for scan in settings.scans], outputs, settings)
+        print(outputs[-1])
+
+
+def _archive(options: Namespace) -> None:
+    from frgcore.scan.archive import pack
+    from frgcore.scan.clean import size_mb
+
+    count = pack(_load(options.configfile), options.output, options.flows)
+    print(f"{options.output}: {count} files, {size_mb(options.output):.1f} MB. Unpacked, see its README.txt.")
 
 
 def _clean(options: Namespace) -> None:

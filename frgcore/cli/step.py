@@ -127,7 +127,7 @@ def _sheet(options: Namespace) -> int:
     from frgcore.cli import main
     from frgcore.config.analysis import Analysis
     from frgcore.scan.status import status_of
-    from frgcore.scan.store import FlowFolder
+    from frgcore.scan.store import FlowFolder, read_record
     from frgcore.scan.verdicts import analyse
 
     folder, settings = FlowFolder(options.inputs[0].parent), Analysis.model_validate_json(options.settings)
@@ -135,6 +135,13 @@ def _sheet(options: Namespace) -> int:
         analyse(folder, settings)
     if cause := status_of(folder, settings).cause:
         raise FlowError(cause)
-    return main(
-        ["sheet", str(folder.flow), f"--analysis={folder.analysis(settings)}", f"-o{options.outputs[0]}"]
-    )
+    arguments = [
+        "sheet",
+        str(folder.flow),
+        f"--analysis={folder.analysis(settings)}",
+        f"-o{options.outputs[0]}",
+    ]
+    # Scans with different units share a flow, which holds the label of the first.
+    if (record := options.outputs[0].parent.with_name("analysis.json")).exists():
+        arguments.append(f"--unit={read_record(record).get('unit', '')}")
+    return main(arguments)

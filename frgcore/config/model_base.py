@@ -17,7 +17,7 @@ Coordinates = Literal["cartesian", "reduced"]
 Repeat = Annotated[int, Field(ge=-MAX_SITES, le=MAX_SITES)]
 Stretch = Annotated[float, Field(gt=-0.25, lt=0.25)]
 
-_LEVELS = ("mu", "filling", "electrons")
+LEVELS = ("mu", "filling", "electrons")
 _RESERVED = ("name", "mu", "filling", "seed", "disorder", "pi")
 
 
@@ -106,7 +106,7 @@ class ModelSection(Section):
         return self.U_prime
 
     def has_level(self) -> bool:
-        return any(getattr(self, key) is not None for key in _LEVELS)
+        return any(getattr(self, key) is not None for key in LEVELS)
 
     def is_periodic(self) -> bool:
         """Whether the model is known to be infinite in some direction, before it is built."""
@@ -147,13 +147,13 @@ class ModelSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _mu_defaults_to_zero(cls, data: Any) -> Any:
-        if cls._default_mu and isinstance(data, dict) and all(data.get(key) is None for key in _LEVELS):
+        if cls._default_mu and isinstance(data, dict) and all(data.get(key) is None for key in LEVELS):
             return data | {"mu": 0.0}
         return data
 
     @model_validator(mode="after")
     def _one_fermi_level(self) -> Self:
-        given = [key for key in _LEVELS if getattr(self, key) is not None]
+        given = [key for key in LEVELS if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"both {given[0]} and {given[1]} are given, as a key or as an axis; remove one")
         if self.filling is not None and not 0 <= self.filling <= 1:

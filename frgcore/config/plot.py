@@ -6,8 +6,21 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from frgcore.config.base import Section
+from frgcore.config.model_base import LEVELS
 
 Positive = Annotated[float, Field(gt=0)]
+
+
+def plain_axis(name: str) -> str:
+    """The model's key that an axis sets, however it is spelled."""
+    return name.lower().removeprefix("model.")
+
+
+class Line(Section):
+    """A line of your own on a map."""
+
+    points: tuple[tuple[float, float], ...] = Field(min_length=2, description="Pairs [x, y], joined in turn.")
+    label: str = Field(default="", description="Its name in the legend, as plain text.")
 
 
 class Plot(Section):
@@ -19,8 +32,9 @@ class Plot(Section):
     )
     x: str | None = Field(default=None, description="The axis drawn horizontally; the first one that varies.")
     y: str | None = Field(default=None, description="The axis drawn vertically in a map; the next one.")
-    style: Literal["auto", "curves", "map"] = Field(
-        default="auto", description="Λc against x, or a map of orders; auto takes a map if two axes vary."
+    style: Literal["auto", "curves", "map", "pairings"] = Field(
+        default="auto",
+        description="Λc against x, a map of orders, or each irrep's λ against x; a map if two axes vary.",
     )
     colour_by: Literal["label", "name"] = Field(
         default="label", description="Tell orders apart by their family, or by the name of the state."
@@ -31,6 +45,11 @@ class Plot(Section):
     scale_range: tuple[Positive, Positive] | None = Field(
         default=None, description="The lowest and highest Λc on the axis or in the shading."
     )
+    lines: tuple[Literal["van_hove"] | Line, ...] = Field(
+        default=(), max_length=4, description="Drawn on a map. The van Hove line is computed for you."
+    )
+    kelvin: bool = Field(default=False, description="Show the Λc of a temperature flow in kelvin.")
+    electrons: bool = Field(default=False, description="Show the axis filling as electrons in a cell.")
     published: str | None = Field(
         default=None, description="A CSV file of values to compare with, relative to the working folder."
     )
@@ -56,8 +75,11 @@ class Plot(Section):
             raise ValueError("scale_range is [lowest, highest]; swap or separate the two")
         if self.y is not None and self.y == self.x:
             raise ValueError(f"x and y are both {self.x!r}; name two different axes")
-        if self.y is not None and self.style == "curves":
-            raise ValueError("style: curves has Λc on the vertical axis; remove y")
+        if self.style in ("curves", "pairings") and (self.y is not None or self.lines):
+            shown, key = "Λc" if self.style == "curves" else "λ", "lines" if self.lines else "y"
+            raise ValueError(f"style: {self.style} has {shown} on the vertical axis; remove {key}")
+        if self.style == "pairings" and self.published:
+            raise ValueError("style: pairings shows no Λc to compare with; remove published")
         return self
 
     def input_files(self) -> list[Path]:
@@ -68,6 +90,12 @@ class Plot(Section):
         for key, name in [("x", self.x), ("y", self.y), *(("labels", name) for name in self.labels)]:
             if name is not None and name not in axes:
                 raise ValueError(f"{key}: {name!r} is not an axis; the axes are {', '.join(axes) or 'none'}")
+        if self.electrons and "filling" not in map(plain_axis, axes):
+            raise ValueError("electrons: there is no axis filling to convert; remove it")
+        if "van_hove" in self.lines and not set(LEVELS) & set(map(plain_axis, axes)):
+            raise ValueError("lines: van_hove needs one of the axes mu, filling and electrons")
+        if self.lines and len(axes) < 2:
+            raise ValueError("lines are drawn on a map, which needs two axes")
 
 
 class Overlay(Plot):

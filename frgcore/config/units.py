@@ -10,6 +10,7 @@ _BOLTZMANN = 8.617333262e-5  # eV / K
 IN_EV = {"eV": 1.0, "meV": 1e-3, "Ry": 13.605693123, "Ha": 27.211386246, "K": _BOLTZMANN}
 IN_ANGSTROM = {"angstrom": 1.0, "nm": 10.0, "bohr": 0.529177210}
 COULOMB = 14.39964548  # e² / 4πε₀, in eV Å
+NEEDS_FOR_KELVIN = f"kelvin needs flow.regulator: temperature, and one of {', '.join(IN_EV)} as model.unit"
 
 _ENERGIES = {
     *("mu", "U", "V", "J", "U_prime", "J_pair", "U_p", "D", "along", "across", "disorder"),

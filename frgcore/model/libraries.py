@@ -90,7 +90,7 @@ def _of_function(
     vectors = _in_space(lattice, "lattice")
     if np.linalg.matrix_rank(vectors) < len(vectors):
         raise InputError("the vectors of lattice are not linearly independent")
-    reciprocal = 2 * np.pi * np.linalg.pinv(vectors).T[:, : np.shape(lattice)[-1]]  # type: ignore[arg-type]
+    reciprocal = 2 * np.pi * np.linalg.pinv(vectors).T[:, : np.asarray(lattice).shape[-1]]
 
     def hamiltonian(k: NDArray) -> NDArray:
         matrix = np.atleast_2d(np.asarray(function(k @ reciprocal if momenta == "cartesian" else k), complex))

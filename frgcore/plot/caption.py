@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from frgcore.analysis.verdict import is_mixed
+from frgcore.config.units import unit_of
 from frgcore.flow.result import Result
 from frgcore.flow.trust import error_text
 from frgcore.model.bands.zone import band_path
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
 from frgcore.model.symmetry.isometries import lattice_rotations
-from frgcore.plot.coordinate import typeset, value_text
+from frgcore.plot.coordinate import irrep_text, number_text, typeset, unit_text, value_text
 from frgcore.plot.style import literal
 from frgcore.plot.zone_axes import point_name
 
@@ -27,29 +29,19 @@ _LINE = 135  # characters
 _SAME_MOMENTUM = 1e-6
 
 
-def energy_unit(result: Result) -> str:
-    """As mathematics: t for a built-in model with t = 1, and eV for Wannier90's. Else it is unknown."""
-    model = result.point["model"]
-    if model["name"] == "wannier90":
-        return r"\mathrm{eV}"
-    return "t" if model.get("t") == 1 else ""
-
-
-def with_unit(quantity: str, unit: str, inverse: bool = False) -> str:
-    """The label of an axis that shows an energy, or the `inverse` of one."""
-    if not unit:
-        return quantity
-    if unit == "t":
-        return rf"{quantity}$\,t$" if inverse else f"{quantity} / $t$"
-    return f"{quantity} ($1/{unit}$)" if inverse else f"{quantity} (${unit}$)"
+def energy_unit(result: Result, data: xr.Dataset) -> str:
+    """Empty if it is not known. `data` is the flow's analysis."""
+    return str(data.attrs.get("unit", unit_of(result.point["model"])))
 
 
 def headline(result: Result, data: xr.Dataset) -> str:
     """The verdict in one line. `data` is the flow's analysis."""
-    unit = energy_unit(result)
+    unit = energy_unit(result, data)
     if data.diverged:
         label, name = data.label.item(), data.get("name", data.label).item()
         order = name if label in name else f"{label}: {name}"
+        if data.get("accidental_nodes", False) and "nodal" not in name:
+            order += " with nodes"
         scale = _energy(data.critical_scale.item(), unit) + error_text(float(data.get("scale_error", np.nan)))
         parts = [rf"{order} at $\Lambda_\mathrm{{c}}$ = {scale}"]
     else:
@@ -57,24 +49,27 @@ def headline(result: Result, data: xr.Dataset) -> str:
         if "tendency" in data and data.tendency.item():
             parts.append(rf"tendency to {data.tendency.item()}, $\lambda$ = {data.tendency_eigenvalue:.2g}")
     if data.kind != "none" and data.q.size:
-        parts.append(f"$q$ = {_momentum(result.model, data.q.values)}")
+        parts.append(f"$q$ = {momentum_text(result.model, data.q.values)}")
         if data.irrep.item():
             parts.append(f"irrep {irrep_text(data.irrep.item())}")
     if data.degeneracy > 1:
         parts.append(f"{data.degeneracy.item()}-fold")
+    if data.kind.item() in ("SC", "none") and is_mixed(share := float(data.get("singlet_share", np.nan))):
+        parts.append(f"{share:.0%} singlet")
+    if data.kind == "SDW" and (direction := str(np.array(data.get("moment_direction", "any")))) != "any":
+        parts.append(f"moments: {direction}")
     return ",  ".join(parts)
 
 
 def details(result: Result, data: xr.Dataset) -> list[str]:
     """Lines on what casts doubt on the verdict, and on the model, the method and the ordered state."""
     model_lines = _broken_into_lines(_model_items(result))
-    return [*_warnings(data), *model_lines, _method(result, data), *_mean_field(data, energy_unit(result))]
-
-
-def irrep_text(irrep: str) -> str:
-    """B1g with its subscript."""
-    letter, index = irrep[:1], irrep[1:]
-    return f"{letter}$_\\mathrm{{{index}}}$" if index.isalnum() else irrep.replace("'", "′")
+    return [
+        *_warnings(data),
+        *model_lines,
+        _method(result, data),
+        *_mean_field(data, energy_unit(result, data)),
+    ]
 
 
 def _broken_into_lines(items: list[str]) -> list[str]:
@@ -101,12 +96,20 @@ def _warnings(data: xr.Dataset) -> list[str]:
 
 def _model_items(result: Result) -> list[str]:
     model = result.point["model"]
-    numbers = {key: value for key, value in model.items() if isinstance(value, float) and key != "mu"}
+    numbers = {
+        key: value
+        for key, value in model.items()
+        if isinstance(value, float) and key not in ("mu", "fit_error")
+    }
     shown = {key: value for key, value in numbers.items() if value} | model.get("parameters", {})
     items = [f"{literal(model['name'].replace('_', ' '))}:"]
     if result.model.spin == SPINLESS:
         items.append("spinless")
     items += [f"{typeset(key, {})} = {value_text(value)}" for key, value in shown.items()]
+    strain = model.get("strain") or {}
+    items += [
+        f"{typeset(f'strain.{ij}', {})} = {value_text(v)}" for ij, v in strain.items() if len(ij) == 2 and v
+    ]
     items += [literal(Path(model[key]).name) for key in _FILES if model.get(key)]
     if model.get("supercell"):
         items.append(f"supercell {value_text(str(model['supercell']))}")
@@ -174,16 +177,14 @@ def _mean_field(data: xr.Dataset, unit: str) -> list[str]:
 
 
 def _energy(value: float, unit: str) -> str:
-    digits, _, exponent = f"{value:.3g}".partition("e")
-    number = rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
-    return rf"${number}\,{unit}$" if unit else f"${number}$"
+    return (number_text(value) + unit_text(unit)).replace("$$", "")
 
 
-def _momentum(model: Model, q: NDArray) -> str:
+def momentum_text(model: Model, q: NDArray, within: float = _SAME_MOMENTUM) -> str:
     """The name of its point in the zone, or else its reduced components."""
     star = q @ np.array(lattice_rotations(model.lattice))
     for name, point in band_path(model.lattice):
         distances = abs((star - point + 0.5) % 1 - 0.5).max(axis=1)  # up to reciprocal vectors
-        if distances.min() < _SAME_MOMENTUM:
+        if distances.min() < within:
             return point_name(name)
     return f"({', '.join(value_text(round(each, 3) + 0) for each in q)}) r.l.u."

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from frgcore.plot.style import Options, literal
 
-CRITICAL_SCALE = r"critical scale $\Lambda_\mathrm{c}$"
-
+_PLAIN_POWERS = range(-3, 5)  # of ten, in numbers that are written out
 _LONGEST_TEXT, _SHORTEST_LINE, _CHARACTERS_PER_INCH = 32, 12, 15
 _FEW_VALUES = 3  # so few numbers each get their own tick
 _MOST_TICKS = 20  # about, of values that are named one by one
@@ -26,6 +25,10 @@ _TYPESET = {
     "alpha": r"$\alpha$",
     "delta": r"$\delta$",
     "filling": r"filling $\nu$",
+    "electrons": "electrons in a cell",
+    "phi": r"$\varphi$",
+    "spin_orbit": r"$\lambda_\mathrm{SO}$",
+    **{f"strain.{ij}": rf"strain $\varepsilon_{{{ij}}}$" for ij in ("xx", "yy", "zz", "xy", "xz", "yz")},
     "U_prime": r"$U\,$′",
     "t_perp": r"$t_\perp$",
     "t_delta": r"$t_\delta$",
@@ -47,6 +50,42 @@ def typeset(name: str, labels: Mapping[str, str]) -> str:
     return _TYPESET.get(name, literal(name))
 
 
+def with_unit(quantity: str, unit: str, inverse: bool = False) -> str:
+    """The label of an axis that shows an energy, or the `inverse` of one."""
+    if not unit:
+        return quantity
+    if unit == "t":
+        return rf"{quantity}$\,t$" if inverse else f"{quantity} / $t$"
+    return f"{quantity} (1/{unit})" if inverse else f"{quantity} ({unit})"
+
+
+def unit_text(unit: str) -> str:
+    """To follow a number."""
+    return r"$\,t$" if unit == "t" else f" {unit}".rstrip()
+
+
+def scale_label(unit: str, short: bool = False) -> str:
+    """Of Λc. In kelvin it is a temperature."""
+    name, symbol = ("temperature", "T") if unit == "K" else ("scale", r"\Lambda")
+    return with_unit(("" if short else f"critical {name} ") + rf"${symbol}_\mathrm{{c}}$", unit)
+
+
+def number_text(value: float, digits: int = 3) -> str:
+    """As mathematics, with a power of ten where that is shorter."""
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if not exponent or int(exponent) in _PLAIN_POWERS:
+        return f"${float(f'{value:.{digits}g}'):g}$"
+    mantissa = f"{float(mantissa):g}"
+    factor = "" if mantissa == "1" else rf"{mantissa}{{\times}}"
+    return f"${factor}10^{{{int(exponent)}}}$"
+
+
+def irrep_text(irrep: str) -> str:
+    """B1g with its subscript."""
+    letter, index = irrep[:1], irrep[1:]
+    return f"{letter}$_\\mathrm{{{index}}}$" if index.isalnum() else irrep.replace("'", "′")
+
+
 def value_text(value: Any) -> str:
     """A value as it is printed: a number with a true minus, a mesh as 12×12, a long text by its end."""
     if not isinstance(value, str):
@@ -56,9 +95,12 @@ def value_text(value: Any) -> str:
     return literal(value if len(value) <= _LONGEST_TEXT else "…" + value[1 - _LONGEST_TEXT :])
 
 
-def fixed_text(values: Mapping[str, Any], labels: Mapping[str, str]) -> str:
+def fixed_text(values: Mapping[str, Any], labels: Mapping[str, str], units: Mapping[str, str]) -> str:
     """As in "U = 3, μ = −1", three to a line."""
-    parts = [f"{typeset(name, labels)} = {value_text(value)}" for name, value in values.items()]
+    parts = [
+        f"{typeset(name, labels)} = {value_text(value)}{unit_text(units.get(name, ''))}"
+        for name, value in values.items()
+    ]
     return ",\n".join(", ".join(parts[i : i + 3]) for i in range(0, len(parts), 3))
 
 
@@ -72,18 +114,23 @@ class Coordinate:
     name: str
     values: list[Any]  # distinct: numbers ascending, or texts in their given order
     log: bool
+    unit: str = ""
 
     @classmethod
-    def of(cls, name: str, columns: list[NDArray], log: bool) -> "Coordinate":
+    def of(cls, name: str, columns: list[NDArray], log: bool, unit: str = "") -> "Coordinate":
         """The axis that holds every value of these columns."""
         values = list(dict.fromkeys(value for column in columns for value in column.tolist()))
         if any(isinstance(value, str) for value in values):
             return cls(name, list(dict.fromkeys(map(_category, values))), False)
-        return cls(name, sorted(values), log and min(values) > 0)
+        return cls(name, sorted(values), log and min(values) > 0, unit)
 
     @property
     def numeric(self) -> bool:
         return not isinstance(self.values[0], str)
+
+    def label(self, labels: Mapping[str, str]) -> str:
+        """The user's own is taken as it is."""
+        return with_unit(typeset(self.name, labels), "" if self.name in labels else self.unit)
 
     def place(self, values: NDArray | list) -> NDArray:
         """Positions along the axis; NaN for a text that it does not hold."""

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from frgcore.plot.coordinate import Coordinate
+from frgcore.plot.coordinate import Coordinate, number_text, unit_text
 from frgcore.plot.marks import SIZE, Key, order_mark, state_mark, tendency_mark
 from frgcore.plot.points import DrawnPoints
 from frgcore.plot.style import GREY, INK, POINTS_PER_INCH, Options
@@ -43,7 +43,7 @@ def draw_curves(
         draw_markers(axes, at, height, points, size, key)
         _tendencies(axes, at, height, points, size, key)
         if not several and len(points) == 1 and points.ordered[0]:
-            text = rf"$\Lambda_\mathrm{{c}}$ = {points.critical_scale[0]:.3g}"
+            text = number_text(points.critical_scale[0]) + unit_text(points.unit)
             axes.annotate(text, (at[0], height[0]), (8, 0), textcoords="offset points", va="center")
         _without_result(axes, at, _FIRST_STRIP + _STRIP * number, points, size, key)
     # Points without a result are placed in axes coordinates, which do not widen the view by themselves.
@@ -101,10 +101,11 @@ def draw_markers(axes: Axes, x: NDArray, y: NDArray, points: DrawnPoints, size: 
 def _tendencies(axes: Axes, x: NDArray, y: NDArray, points: DrawnPoints, size: float, key: Key) -> None:
     """Just under the mark for no instability. Their own scales can lie hundreds of decades lower."""
     under = axes.transData + ScaledTranslation(0, -1.3 * size / POINTS_PER_INCH, axes.figure.dpi_scale_trans)
-    for label in np.unique(points.tendency[points.tendency != ""]):
-        chosen = (points.state == "computed") & (points.tendency == label)
+    for symmetry in np.unique(points.tendency_symmetry[points.tendency != ""]):
+        chosen = (points.state == "computed") & (points.tendency_symmetry == symmetry)
+        label, name = points.tendency_of(symmetry)
         axes.plot(x[chosen], y[chosen], transform=under, **tendency_mark(label, size))
-        key.tendency(label, Line2D([], [], **tendency_mark(label)))
+        key.tendency(name, Line2D([], [], **tendency_mark(label)))
 
 
 def _error_bars(axes: Axes, at: NDArray, points: DrawnPoints, key: Key) -> None:

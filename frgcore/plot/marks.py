@@ -4,6 +4,7 @@ from math import ceil
 from typing import Any
 
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -89,8 +90,8 @@ class Key:
         entry = marker if fill is None else (Patch(facecolor=fill, linewidth=0), marker)
         self.entries[_named(label)] = entry
 
-    def tendency(self, label: str, entry: Artist) -> None:
-        self.entries[f"tendency to {literal(label)}"] = entry
+    def tendency(self, name: str, entry: Artist) -> None:
+        self.entries[f"tendency to {name}"] = entry
 
     def lists(self, label: str) -> bool:
         return _named(label) in self.entries
@@ -108,11 +109,7 @@ class Key:
 
     def draw(self, figure: Figure) -> None:
         """Add the legend below the panels, in as few rows as fit, and make the figure taller by as much."""
-        names = sorted(self.entries, key=self._rank)
-        handles: list[Any] = [*(self.entries[name] for name in names), *self.series.values()]
-        names += self.series
-        if isinstance(self.entries.get(STABLE), Line2D):  # on a curve the marker is an upper bound on Λc
-            names[names.index(STABLE)] = f"{STABLE} above"
+        names, handles = self._listed()
         for rows in range(1, len(names) + 1):
             legend = figure.legend(
                 handles, [""] * len(names), loc="outside lower center", ncols=ceil(len(names) / rows)
@@ -124,6 +121,24 @@ class Key:
                 figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
                 return
             legend.remove()
+
+    def draw_beside(self, axes: Axes, is_map: bool) -> None:
+        """In a user's own figure: within a panel of curves, and to the right of a map."""
+        names, handles = self._listed()
+        place: Options = (
+            {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0} if is_map else {}
+        )
+        legend = axes.legend(handles, [""] * len(names), fontsize="small", frameon=False, **place)
+        for text, name in zip(legend.get_texts(), names):
+            text.set_text(name)
+
+    def _listed(self) -> tuple[list[str], list[Any]]:
+        names = sorted(self.entries, key=self._rank)
+        handles: list[Any] = [*(self.entries[name] for name in names), *self.series.values()]
+        names += self.series
+        if isinstance(self.entries.get(STABLE), Line2D):  # on a curve the marker is an upper bound on Λc
+            names[names.index(STABLE)] = f"{STABLE} above"
+        return names, handles
 
     def _rank(self, name: str) -> int:
         if name in _RANK:

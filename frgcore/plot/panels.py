@@ -9,7 +9,7 @@ from frgcore.config.plot import Plot
 from frgcore.errors import InputError
 from frgcore.plot.coordinate import Coordinate, fixed_text, wrapped
 from frgcore.plot.curves import MAX_SERIES, NAME_INCHES
-from frgcore.plot.points import ROW, DrawnPoints
+from frgcore.plot.points import ROW, DrawnPoints, common_unit
 
 _MOST_CURVES = MAX_SERIES // 2  # that share a panel, where each could have its own
 
@@ -36,7 +36,9 @@ def together(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
     """Panels that each hold every scan: one for each combination of the axes that are not drawn."""
     varying = list(dict.fromkeys(name for points in scans.values() for name in points.varying()))
     drawn = _drawn_axes(scans, varying, settings)
-    if len(drawn) == 2 and len(scans) > 1:  # maps cannot lie over each other
+    if (len(drawn) == 2 or settings.style == "pairings") and len(
+        scans
+    ) > 1:  # these cannot lie over each other
         return side_by_side(scans, settings)
     others = [name for name in varying if name not in drawn]
     combinations = _combinations(scans, others)
@@ -54,7 +56,8 @@ def together(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
     x = _coordinate(scans, drawn[0])
     y = _coordinate(scans, drawn[1]) if len(drawn) == 2 else None
     constant = _constants(scans, drawn)
-    if y is None and others and 1 < len(combinations) * len(scans) <= _MOST_CURVES:
+    shares_a_panel = y is None and settings.style != "pairings"
+    if shares_a_panel and others and 1 < len(combinations) * len(scans) <= _MOST_CURVES:
         return [Panel(_all_curves(scans, combinations, settings), x, None, constant)]
     panels = []
     for values in combinations:
@@ -70,7 +73,7 @@ def _all_curves(
     series = {}
     for name, points in scans.items():
         for values in combinations:
-            text = fixed_text(values, settings.labels)
+            text = fixed_text(values, settings.labels, points.axis_units)
             if len(scans) > 1:
                 text = f"{wrapped(name, NAME_INCHES)}, {text}"
             series[text] = points.where(values)
@@ -88,7 +91,7 @@ def _drawn_axes(scans: dict[str, DrawnPoints], varying: list[str], settings: Plo
     x, y = settings.x, settings.y
     if not x and free:
         x = free.pop(0)
-    if not y and free and settings.style != "curves":
+    if not y and free and settings.style not in ("curves", "pairings"):
         y = free.pop(0)
     return [name for name in (x, y) if name]
 
@@ -123,7 +126,9 @@ def _constants(scans: dict[str, DrawnPoints], drawn: list[str]) -> dict[str, Any
 
 def _coordinate(scans: dict[str, DrawnPoints], name: str) -> Coordinate:
     log = any(name in points.log_axes for points in scans.values())
-    return Coordinate.of(name, [points.coordinates[name] for points in scans.values()], log)
+    return Coordinate.of(
+        name, [points.coordinates[name] for points in scans.values()], log, common_unit(scans.values(), name)
+    )
 
 
 def _numbered(name: str, points: DrawnPoints) -> DrawnPoints:

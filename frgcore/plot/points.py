@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from frgcore.errors import InputError
+from frgcore.plot.coordinate import irrep_text
+
+Source = xr.Dataset | str | os.PathLike
 
 READABLE_FORMAT = 4
 ROW = "point"  # the one dimension of a point table, or of a scan without axes
@@ -25,11 +29,17 @@ class DrawnPoints:
     provenance: dict[str, Any]
     log_axes: frozenset[str]
     coordinates: dict[str, NDArray]
+    unit: str  # of the scales; empty if it is not known
+    axis_units: dict[str, str]
+    base: str  # the folder from which the names of the model's files count
     state: NDArray  # "computed", "failed", "missing", or "filled" with the label of its neighbours
     label: NDArray  # the order's; "none" without an instability
     critical_scale: NDArray
     scale_error: NDArray  # relative; NaN without an estimate
     tendency: NDArray  # the pairing that a flow with no instability tends to, or ""
+    tendency_symmetry: NDArray  # equal where two tendencies are one phase
+    irreps: tuple[str, ...]
+    pairings: NDArray  # λ, (points, irreps); NaN where a point's group has no such irrep
     floor: NDArray  # a flow that did not diverge vouches for the scales above this
     resolved: NDArray
     competing: NDArray
@@ -58,6 +68,19 @@ class DrawnPoints:
         """Its ends, a factor 1 + `scale_error` to either side."""
         return self.critical_scale / (1 + self.scale_error), self.critical_scale * (1 + self.scale_error)
 
+    def tendency_of(self, symmetry: str, ending: str = "-wave SC") -> tuple[str, str]:
+        """The commonest label of the tendencies with this symmetry, and a name for all: "p/f-wave SC (E)"."""
+        counts = Counter(self.tendency[self.tendency_symmetry == symmetry].tolist())
+        labels = [label for label, _ in counts.most_common()]
+        name = "/".join(label.removesuffix("-wave SC") for label in labels) + ending
+        return labels[0], name if "-wave" in symmetry else f"{name} ({irrep_text(symmetry.split()[0])})"
+
+    def in_kelvin(self, kelvin: float) -> "DrawnPoints":
+        scales = {
+            name: kelvin * getattr(self, name) for name in ("critical_scale", "floor", "lowest", "highest")
+        }
+        return replace(self, unit="K", **scales)
+
     def varying(self) -> list[str]:
         return [name for name, values in self.coordinates.items() if len(set(values.tolist())) > 1]
 
@@ -80,9 +103,18 @@ class DrawnPoints:
         return self.take(kept)
 
 
-def read_points(path: str | os.PathLike, colour_by: str = "label") -> DrawnPoints:
+def common_unit(series: Iterable[DrawnPoints], axis: str | None = None) -> str:
+    """Of their scales, or of an axis. Empty unless all have the same."""
+    units = {points.axis_units.get(axis, "") if axis else points.unit for points in series}
+    return units.pop() if len(units) == 1 else ""
+
+
+def read_points(source: Source, colour_by: str = "label") -> DrawnPoints:
     """Their `label` is the variable `colour_by`. A dataset from before states had names gives its labels."""
-    dataset = xr.load_dataset(path, engine="h5netcdf")
+    if isinstance(source, xr.Dataset):
+        dataset, path = source, "dataset"
+    else:
+        dataset, path = xr.load_dataset(source, engine="h5netcdf"), os.fspath(source)
     if not {"critical_scale", "label", "resolved"} <= set(dataset.data_vars):
         raise InputError(f"{path}: not a phase diagram; it lacks critical_scale, label or resolved")
     if int(dataset.attrs.get("format_version", 1)) > READABLE_FORMAT:
@@ -97,7 +129,17 @@ def read_points(path: str | os.PathLike, colour_by: str = "label") -> DrawnPoint
     def flag(name: str, default: bool) -> NDArray:
         return np.nan_to_num(column(name, default).astype(float), nan=default) > 0
 
-    axes = json.loads(dataset.attrs.get("columns", "[]")) or [d for d in template.dims if d != ROW]
+    # An axis of which one value was selected is no dimension any more.
+    axes = json.loads(dataset.attrs.get("columns", "[]")) or [
+        name for name in json.loads(dataset.attrs.get("axes", "[]")) or template.dims if name != ROW
+    ]
+    axes = [name for name in axes if name in dataset.coords]
+    irreps = dataset.pairing_irrep.values.reshape(-1).tolist() if "pairing_irrep" in dataset.coords else []
+    pairings = np.empty((template.size, 0))
+    if irreps:
+        pairings = dataset.pairing_eigenvalue.transpose(*template.dims, ...).values.reshape(template.size, -1)
+    tendency = column("tendency", "").astype(str)
+    symmetry = column("tendency_symmetry", "").astype(str)
     order = next(each for each in (f"order_{colour_by}", colour_by, "label") if each in dataset.data_vars)
     # An axis of that name pushes the variable aside, or comes from a release that had no such variable.
     strong_coupling = "order_strong_coupling" if "strong_coupling" in dataset.coords else "strong_coupling"
@@ -115,7 +157,13 @@ def read_points(path: str | os.PathLike, colour_by: str = "label") -> DrawnPoint
         label=column(order).astype(str),
         critical_scale=column("critical_scale"),
         scale_error=column("scale_error"),
-        tendency=column("tendency", "").astype(str),
+        unit=str(template.attrs.get("units", "")),
+        axis_units={axis: dataset[axis].attrs["units"] for axis in axes if "units" in dataset[axis].attrs},
+        base=str(dataset.attrs.get("base", ".")),
+        tendency=tendency,
+        tendency_symmetry=np.where(symmetry != "", symmetry, tendency),
+        irreps=tuple(irreps),
+        pairings=pairings,
         floor=np.fmax(column("final_scale"), column("resolved_scale")),
         resolved=flag("resolved", True),
         competing=flag("competing", False),

@@ -5,6 +5,7 @@ Each panel's function returns its title.
 
 import os
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -19,14 +20,23 @@ from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
 from frgcore.model.symmetry.point_group import find_symmetry
 from frgcore.plot import style
-from frgcore.plot.caption import details, energy_unit, headline, irrep_text, with_unit
+from frgcore.plot.caption import details, energy_unit, headline
+from frgcore.plot.coordinate import irrep_text, with_unit
 from frgcore.plot.lattice_view import LatticeView
 from frgcore.plot.model_sheet import draw_bands
-from frgcore.plot.sheet_curves import KIND_COLOURS, KIND_NAMES, draw_flow, draw_quasiparticles
+from frgcore.plot.sheet_curves import (
+    KIND_COLOURS,
+    KIND_NAMES,
+    draw_flow,
+    draw_gap_against_angle,
+    draw_quasiparticles,
+    draw_susceptibilities,
+)
 from frgcore.plot.sheet_sites import draw_local, draw_pairs, draw_state
 from frgcore.plot.sheet_zone import draw_gap, draw_orbital_weights, draw_over_zone
 
-_PANELS_HEIGHT, _HEADLINE_HEIGHT, _LINE_HEIGHT = 6.3, 0.28, 0.15  # inches
+_ROW_HEIGHT, _HEADLINE_HEIGHT, _LINE_HEIGHT = 2.15, 0.28, 0.15  # inches
+_COLUMNS = 3
 _NOISE = 1e-12  # of the largest χ⁰ V χ⁰
 _LEAST_RANGE = 30  # of the axis of singular values, as a factor
 _MOST_MODES, _MOST_IRREPS = 12, 7  # of the gap equation, that fit into their panel
@@ -35,38 +45,72 @@ _MOST_MODES, _MOST_IRREPS = 12, 7  # of the gap equation, that fit into their pa
 @style.journal()
 def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike]) -> None:
     """`data` is the flow's analysis."""
-    figure = _page(headline(result, data), details(result, data))
-    axes, model, unit = figure.subplots(3, 3).ravel(), result.model, energy_unit(result)
-    titles = [
-        draw_flow(axes[0], result, data),
-        _normal_state(axes[1], model, unit),
-        _order(axes[2], model, data),
-    ]
-    titles += [_susceptibility(each, result, data, kind) for each, kind in zip(axes[3:6], KIND_NAMES)]
-    titles += [draw_leading_gap(axes[6], model, data), _gap_values(axes[7], model, data)]
-    last = draw_quasiparticles if "quasiparticle_energy" in data else _eigenvalues
-    titles.append(last(axes[8], data, unit))
-    for index, title in enumerate(titles):
-        style.letter(axes[index], index, title)
+    panels = _panels(result, data)
+    # Rows are filled evenly, and χ along the path takes a place that would be left over.
+    rows = -(-len(panels) // _COLUMNS)
+    is_wide = np.array([panel.func is draw_susceptibilities for panel in panels]) & (
+        len(panels) % _COLUMNS > 0
+    )
+    figure = _page(headline(result, data), details(result, data), rows)
+    grid, spare = figure.add_gridspec(rows, 2 * _COLUMNS), rows * _COLUMNS - len(panels) - is_wide.sum()
+    waiting, place = list(zip(panels, 2 * (1 + is_wide))), 0
+    for index in range(len(panels)):
+        row, column = divmod(place, 2 * _COLUMNS)
+        panel, width = next((each for each in waiting if column + each[1] <= 2 * _COLUMNS), waiting[0])
+        waiting.remove((panel, width))
+        column += spare * (row == rows - 1)  # a short last row is centred
+        axes = figure.add_subplot(grid[row, column : column + width])
+        style.letter(axes, index, panel(axes))
+        place += width
     style.save(figure, outputs, {"point": result.point}, dpi=200)
 
 
-def _page(heading: str, lines: list[str]) -> Figure:
+def _panels(result: Result, data: xr.Dataset) -> list[partial[str]]:
+    """Only those that have something to show. Each draws into the axes that it is given."""
+    model, unit = result.model, energy_unit(result, data)
+    panels = [partial(draw_flow, result=result, data=data), partial(_normal_state, model=model, unit=unit)]
+    if "order_on_bonds" in data or "state_on_bonds" in data:
+        panels.append(partial(draw_state, model=model, data=data))
+    panels += [partial(_susceptibility, result=result, data=data, kind=kind) for kind in _mapped(model, data)]
+    if "chi_leading" in data and model.dimension and result.final_scale > 0:
+        panels.append(partial(draw_susceptibilities, result=result, data=data))
+    attracts = "gap_on_bonds" in data and (data.get("pairing_eigenvalue", data.gap_eigenvalue) > 0).any()
+    if _is_paired_at_rest(data) or attracts:
+        panels.append(partial(draw_leading_gap, model=model, data=data))
+    if "fermi_gap" in data and model.dimension > 1:
+        panels.append(partial(draw_gap_against_angle, model=model, data=data))
+    if "pairing_eigenvalue" in data:
+        panels += [partial(_pairings, data=data)] * bool((data.pairing_eigenvalue > 0).any())
+    elif "gap_singular_value" in data:
+        panels.append(partial(_gap_values, model=model, data=data))
+    last = draw_quasiparticles if "quasiparticle_energy" in data else _eigenvalues
+    return [*panels, partial(last, data=data, unit=unit)]
+
+
+def _mapped(model: Model, data: xr.Dataset) -> list[str]:
+    """The kinds of order whose susceptibility has been computed, and attracts somewhere."""
+    if "chi_leading" not in data:
+        return []
+    if not model.dimension:
+        return [kind for kind, name in KIND_NAMES.items() if f"chi_{name}" in data]
+    noise = _NOISE * abs(data.chi_leading).max()
+    return [kind for kind in KIND_NAMES if (abs(data.chi_leading.sel(order=kind)) > noise).any()]
+
+
+def _is_paired_at_rest(data: xr.Dataset) -> bool:
+    return bool(data.get("state_kind") == "SC" and not data.state_q.any())
+
+
+def _page(heading: str, lines: list[str], rows: int) -> Figure:
     """A figure with this text on top, and room for the panels below it."""
-    height = _PANELS_HEIGHT + _HEADLINE_HEIGHT + _LINE_HEIGHT * len(lines)
+    height = rows * _ROW_HEIGHT + _HEADLINE_HEIGHT + _LINE_HEIGHT * len(lines)
     figure = style.new_figure(style.DOUBLE, height)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, _PANELS_HEIGHT / height))
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, rows * _ROW_HEIGHT / height))
     figure.text(0.5, 1 - 0.05 / height, heading, ha="center", va="top", fontsize=10)
     for row, line in enumerate(lines, start=1):
         place = 1 - (_HEADLINE_HEIGHT + _LINE_HEIGHT * (row - 0.4)) / height
         figure.text(0.5, place, line, ha="center", fontsize=8)
     return figure
-
-
-def _order(axes: Axes, model: Model, data: xr.Dataset) -> str:
-    if "order_on_bonds" in data or "state_on_bonds" in data:
-        return draw_state(axes, model, data)
-    return _blank(axes, "order", "none")
 
 
 def _normal_state(axes: Axes, model: Model, unit: str) -> str:
@@ -78,19 +122,11 @@ def _normal_state(axes: Axes, model: Model, unit: str) -> str:
 
 
 def _susceptibility(axes: Axes, result: Result, data: xr.Dataset, kind: str) -> str:
-    name, model, unit = KIND_NAMES[kind], result.model, energy_unit(result)
-    if kind not in model.spin.orders:
-        return _blank(axes, name, "spinless")
-    if "chi_leading" not in data:
-        return _blank(axes, f"{name} susceptibility")
+    name, model, unit = KIND_NAMES[kind], result.model, energy_unit(result, data)
     if not model.dimension:
-        if f"chi_{name}" not in data:
-            return _blank(axes, name, "no on-site pairs")
         draw_local(axes, model, data, data[f"chi_{name}"].sel(part="real").values.diagonal())
         return with_unit(rf"{name}, $\chi_{{ii}}$", unit, inverse=True)
     values = data.chi_leading.sel(order=kind).values
-    if np.nanmax(abs(values)) < _NOISE * abs(data.chi_leading).max():
-        return _blank(axes, name, "no attraction")
     draw_over_zone(axes, model, values, KIND_COLOURS[kind], _star(result, data, kind))
     return with_unit(rf"{name}, $\chi^0 V \chi^0$", unit, inverse=True)
 
@@ -104,12 +140,8 @@ def _star(result: Result, data: xr.Dataset, kind: str) -> NDArray | None:
 
 def draw_leading_gap(axes: Axes, model: Model, data: xr.Dataset) -> str:
     """That of the superconducting state; else the leading solution of the linear gap equation."""
-    if data.get("state_kind") == "SC" and not data.state_q.any():
+    if _is_paired_at_rest(data):
         field, bonds, title = data.state_on_bonds[0], "bond", "gap"
-    elif "gap_on_bonds" not in data:
-        return _blank(axes, "gap")
-    elif not (data.get("pairing_eigenvalue", data.gap_eigenvalue) > 0).any():
-        return _blank(axes, "leading pairing", "no attraction")
     else:
         field, bonds = data.gap_on_bonds, "gap_bond"
         title = f"leading pairing, {irrep_text(data.gap_irrep.item())}".rstrip(", ")
@@ -127,8 +159,6 @@ def draw_leading_gap(axes: Axes, model: Model, data: xr.Dataset) -> str:
 def _pairings(axes: Axes, data: xr.Dataset) -> str:
     """The eigenvalues of the most attractive irreps."""
     values = data.pairing_eigenvalue[data.pairing_eigenvalue > 0][:_MOST_IRREPS]
-    if not len(values):
-        return _blank(axes, "gap equation", "no attraction")
     places = np.arange(len(values))
     axes.bar(places, values.values, 0.7, color=KIND_COLOURS["SC"])
     axes.set_xticks(places, [irrep_text(irrep) for irrep in values.pairing_irrep.values])
@@ -144,10 +174,6 @@ def _pairings(axes: Axes, data: xr.Dataset) -> str:
 
 def _gap_values(axes: Axes, model: Model, data: xr.Dataset) -> str:
     """A cluster has no irreps to rank, and shows the singular values instead."""
-    if "pairing_eigenvalue" in data:
-        return _pairings(axes, data)
-    if "gap_singular_value" not in data:
-        return _blank(axes, "gap equation")
     modes, attractive = np.arange(data.sizes["mode"]), data.gap_eigenvalue.values > 0
     for chosen, colour, label in (
         (attractive, KIND_COLOURS["SC"], "attractive"),
@@ -194,9 +220,3 @@ def _eigenvalues(axes: Axes, data: xr.Dataset, unit: str) -> str:
     axes.tick_params(top=False, bottom=False)
     axes.margins(y=0.15)
     return "final vertex"
-
-
-def _blank(axes: Axes, title: str, text: str = "not selected") -> str:
-    axes.text(0.5, 0.5, text, ha="center", va="center", color=style.GREY, transform=axes.transAxes)
-    axes.set(xticks=[], yticks=[])
-    return title

@@ -1,36 +1,33 @@
 """Functions of momentum on a point's sheet: maps over the zone, and what lies on the Fermi surface."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from frgcore.analysis.symmetry.mode import in_phase
+from frgcore.analysis.fermi_gap import Gap, in_bands, partners_of
 from frgcore.model.bands.zone import ZonePlane
 from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import PAULI, short_basis
-from frgcore.model.symmetry.phases import time_reversal
 from frgcore.plot import style
 from frgcore.plot.fermi_lines import FermiLines
 from frgcore.plot.field_colours import FieldColours, colour_bar
 from frgcore.plot.zone_axes import ZoneAxes
 
-Gap = Callable[[NDArray], NDArray]  # from reduced momenta to (k, μ, site, site)
-
 _ORBITAL_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
-_SAME_LEVEL = 1e-9
-_PIXELS = 240  # along each side of a map
-_OWN_PARTNER = 0.1  # of the largest gap: a gap has a sign if no more than this pairs with another level
+_PIXELS = 160  # along each side of a map
+_SMOOTHING = 0.5  # steps of the mesh
+_LONE_PEAK = 15  # over the median, from which a map is logarithmic
+_POLARISED = 0.8  # the spin along one axis, from which the sheets are named by it
+_TINY = 1e-300
 
 
 def draw_over_zone(
     axes: Axes, model: Model, values: NDArray, colour: str, star: NDArray | None = None
 ) -> None:
-    """Values on the mesh, not interpolated, and crosses at the reduced momenta `star` of the true peak.
+    """Values on the mesh, smoothed, and crosses at the reduced momenta `star` of the true peak.
 
     In 3D, the section of the zone that holds the peak.
     """
@@ -44,9 +41,12 @@ def draw_over_zone(
     view = ZoneAxes(axes, model, "q", _PIXELS, height)
     shown = _at_pixels(view, values)
     x, y = view.corner
-    # From zero, so that a nearly flat function looks flat.
-    lowest = np.nanmin(shown, initial=0)
-    image = axes.imshow(shown, origin="lower", extent=(-x, x, -y, y), cmap="viridis", vmin=lowest)
+    # From zero, so that a nearly flat function looks flat. A lone peak would leave all else dark.
+    lowest, typical = shown.min(initial=0), np.median(shown)
+    norm = Normalize(vmin=lowest)
+    if shown.max() > _LONE_PEAK * typical > 0:
+        norm = LogNorm(vmin=max(shown.min(), typical / 3), clip=True)
+    image = axes.imshow(shown, origin="lower", extent=(-x, x, -y, y), cmap="viridis", norm=norm)
     if star is not None:
         axes.plot(*view.images(star)[0].T, "x", color="#D55E00", markersize=4, markeredgewidth=0.9, zorder=4)
     if model.dimension == 3:  # not clipped: at the top of the zone its section may shrink to a point
@@ -55,7 +55,7 @@ def draw_over_zone(
     else:
         image.set_clip_path(view.zone)
     if not view.height:
-        view.name_points(dots=False)  # they would hide a peak
+        view.name_points(dots=False)
     colour_bar(axes, image)
 
 
@@ -69,24 +69,52 @@ def _draw_over_line(axes: Axes, values: NDArray, colour: str, star: NDArray | No
 
 
 def _at_pixels(view: ZoneAxes, values: NDArray) -> NDArray:
-    """The value at the mesh point that is nearest to each pixel, (pixels, pixels)."""
+    """A smooth function through the cells' values, (pixels, pixels). It keeps the lattice's symmetry.
+
+    It is their mean with Gaussian weights, and so has no extremes of its own.
+    """
     plane, shape = view.plane, np.array(values.shape)
-    # In a basis of short steps, the nearest mesh point is next to the rounded one.
     steps = short_basis(plane.reciprocal / shape[:, None]) / shape
+    width = _SMOOTHING * np.linalg.norm(steps @ plane.reciprocal, axis=1)[:2].max()
     wanted = plane.reduced(view.grid, view.height)[:, :, None]
-    candidates = (np.rint(wanted @ np.linalg.inv(steps)) + box([-1] * len(shape), [1] * len(shape))) @ steps
-    best = np.linalg.norm((candidates - wanted) @ plane.reciprocal, axis=-1).round(9).argmin(axis=-1)
-    nearest = np.take_along_axis(candidates, best[..., None, None], axis=2)[:, :, 0]
-    indices = np.rint(nearest * shape).astype(int) % shape
-    return values[tuple(np.moveaxis(indices, -1, 0))]
+    reach = 2 if len(shape) == 2 else 1
+    around = box([-reach] * len(shape), [reach] * len(shape))
+    candidates = (np.rint(wanted @ np.linalg.inv(steps)) + around) @ steps
+    near = values[tuple(np.moveaxis(np.rint(candidates * shape).astype(int) % shape, -1, 0))]
+    weights = np.exp(-(((candidates - wanted) @ plane.reciprocal) ** 2).sum(axis=-1) / (2 * width**2))
+    weights = np.where(np.isnan(near), 0, weights)
+    return np.asarray((weights * np.nan_to_num(near)).sum(axis=-1) / weights.sum(axis=-1).clip(min=_TINY))
+
+
+def _spin_split(model: Model, lines: FermiLines) -> tuple[NDArray, list[str]] | None:
+    """For each piece 0 or 1, and the names of the two; None unless spin splits the sheets."""
+    if not (model.spinful and len(lines)):
+        return None
+    energies, states = np.linalg.eigh(model.hamiltonian(lines.k))
+    if (partners_of(energies, lines.band).sum(axis=1) > 1).mean() > 0.5:
+        return None
+    own = states[np.arange(len(lines)), :, lines.band].reshape(len(lines), -1, 2)
+    spins = np.einsum("kas,mst,kat->km", own.conj(), PAULI[1:], own).real
+    axis = np.linalg.svd(spins, full_matrices=False)[2][0]
+    along = spins @ axis * np.sign(axis[abs(axis).argmax()])
+    if np.median(abs(along)) > _POLARISED:
+        return (along < 0).astype(int), ["↑", "↓"]
+    return lines.band % 2, ["lower band", "upper band"]
 
 
 def draw_orbital_weights(axes: Axes, model: Model) -> str:
-    """The Fermi surface, with the colours of a few orbitals mixed by their weights. Returns a title."""
+    """The Fermi surface, with the colours of a few orbitals mixed by their weights. Returns a title.
+
+    Sheets that the spin splits get two colours in place of those.
+    """
     lines = _fermi_lines(axes, model)
-    if len(lines) and 1 < model.sites <= len(_ORBITAL_COLOURS):
+    if split := _spin_split(model, lines):
+        lines.draw(colors=np.array(_ORBITAL_COLOURS)[split[0]], linewidths=1.2)
+        names = split[1]
+        style.legend_below(axes, [Line2D([], [], color=c, label=n) for c, n in zip(_ORBITAL_COLOURS, names)])
+    elif len(lines) and 1 < model.sites <= len(_ORBITAL_COLOURS):
         energies, states = np.linalg.eigh(model.hamiltonian(lines.k))
-        partners = _partners(energies, lines.band)
+        partners = partners_of(energies, lines.band)
         weights = np.einsum("kan,kn->ka", abs(states) ** 2, partners / partners.sum(axis=1, keepdims=True))
         by_site = weights.reshape(len(lines), model.sites, -1).sum(axis=2)
         # Sites with equal weights everywhere, such as the two layers of a bilayer, share a colour.
@@ -110,7 +138,7 @@ def draw_gap(axes: Axes, model: Model, gap: Gap) -> None:
         return
     lines = _fermi_lines(axes, model)
     if len(lines):
-        gaps, has_sign = _in_bands(model, gap, lines.k, lines.band)
+        gaps, has_sign = in_bands(model, gap, lines.k, lines.band)
         colours = FieldColours.of(gaps)
         widths = np.full(len(gaps), 2.2) if colours.signed else 0.4 + 2.4 * abs(gaps)
         lines.draw(colors=style.GREY, linewidths=widths + 0.6)
@@ -121,7 +149,7 @@ def draw_gap(axes: Axes, model: Model, gap: Gap) -> None:
 def _fermi_lines(axes: Axes, model: Model) -> FermiLines:
     lines = FermiLines.of(ZoneAxes(axes, model, "k", 160 if model.orbitals < 20 else 40), model)
     if len(lines):
-        lines.view.name_points()
+        lines.view.name_points(avoiding=lines.segments.mean(axis=1))
     else:
         where = "in this plane" if model.dimension == 3 else ""
         axes.text(0, 0, f"no states at $\\mu$\n{where}".strip(), ha="center", va="center", color=style.GREY)
@@ -132,43 +160,10 @@ def _draw_gap_of_chain(axes: Axes, model: Model, gap: Gap) -> None:
     k = np.linspace(-0.5, 0.5, 201)[:, None]
     energies = model.energies(k)
     bands = np.argsort(abs(energies).min(axis=0))[:2]
-    gaps, has_sign = _in_bands(model, gap, np.tile(k, (len(bands), 1)), bands.repeat(len(k)))
+    gaps, has_sign = in_bands(model, gap, np.tile(k, (len(bands), 1)), bands.repeat(len(k)))
     for band, along in zip(bands, gaps.real.reshape(len(bands), -1)):
         (curve,) = axes.plot(2 * k, along)
         crossings = np.flatnonzero(np.diff(energies[:, band] > 0))
         axes.plot(2 * k[crossings], along[crossings], "o", color=curve.get_color())
     axes.set(xlabel=r"$k a / \pi$ (dots: Fermi points)", xlim=(-1, 1), ylim=(-1.1, 1.1))
     axes.set_ylabel(r"$\Delta / \Delta_\mathrm{max}$" if has_sign else r"$|\Delta| / \Delta_\mathrm{max}$")
-
-
-def _in_bands(model: Model, gap: Gap, k: NDArray, band: NDArray) -> tuple[NDArray, bool]:
-    """⟨u|Δ T†|u⟩, which pairs u(k) with its time-reversed partner, relative to the largest.
-
-    And whether it has a sign: without time reversal, or for a triplet within a Kramers doublet, it is |Δ|.
-    """
-    parts = gap(k)
-    points = np.arange(len(k))
-    if model.spinful:  # Δ = (ψ + d·σ) iσ_y
-        by_spin = np.einsum("kmij,mst->kisjt", parts, PAULI @ (1j * PAULI[2]))
-        delta = by_spin.reshape(len(k), model.orbitals, model.orbitals)
-    else:
-        delta = parts.sum(axis=1)
-    energies, states = np.linalg.eigh(model.hamiltonian(k))
-    row = states[points, :, band].conj()[:, None] @ delta
-    reversal = time_reversal(model)
-    if reversal is None:
-        gaps, has_sign = np.linalg.norm(row[:, 0], axis=1), False
-    else:
-        elements = (row @ reversal.conj().T @ states)[:, 0] * _partners(energies, band)
-        sizes, own = np.linalg.norm(elements, axis=1), elements[points, band]
-        has_sign = np.allclose(sizes, abs(own), atol=_OWN_PARTNER * sizes.max())
-        gaps = own if has_sign else sizes
-    if gaps.any():
-        gaps = in_phase(gaps)
-        gaps = gaps / abs(gaps).max()
-    return gaps, has_sign
-
-
-def _partners(energies: NDArray, band: NDArray) -> NDArray:
-    """Which levels (k, n) are degenerate with each momentum's own band."""
-    return abs(energies - energies[np.arange(len(band)), band, None]) < _SAME_LEVEL

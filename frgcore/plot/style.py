@@ -22,6 +22,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from frgcore.errors import InputError
 from frgcore.files import atomic
+from frgcore.plot.fonts import add_fallbacks, without_glyph_warnings
 from frgcore.version import __version__
 
 MILLIMETRE = 1 / 25.4  # in inches, like every size here
@@ -128,13 +129,14 @@ _SETTINGS = {
 
 def look(label: str) -> Look:
     """The colour and marker of an order. A label not listed gets a spare one, the same in every figure."""
-    return LOOKS.get(label) or _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
+    state = label.partition(",")[0]  # without a remark on its spin
+    return LOOKS.get(state) or _SPARE[zlib.crc32(label.encode()) % len(_SPARE)]
 
 
 @contextmanager
 def journal() -> Iterator[None]:
     """Our settings in place of the user's matplotlibrc, for the duration of the block."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS]), without_glyph_warnings():
         yield
 
 
@@ -157,7 +159,7 @@ def letter(axes: Axes, index: int, title: str = "") -> None:
     axes.set_title(title, loc="left")
 
 
-def legend_below(axes: Axes, handles: list[Any]) -> None:
+def legend_below(axes: Axes, handles: list[Any], columns: int = 3) -> None:
     """Under the horizontal axis and its label, where it hides no data."""
     drop = ScaledTranslation(0, -0.34 if axes.get_xlabel() else -0.16, axes.figure.dpi_scale_trans)
     place: Options = {
@@ -165,7 +167,7 @@ def legend_below(axes: Axes, handles: list[Any]) -> None:
         "bbox_to_anchor": (0.5, 0),
         "bbox_transform": axes.transAxes + drop,
     }
-    axes.legend(handles=handles, ncols=3, handlelength=0.9, columnspacing=0.7, borderaxespad=0, **place)
+    axes.legend(handles=handles, ncols=columns, handlelength=0.9, columnspacing=0.7, borderaxespad=0, **place)
 
 
 def save(
@@ -179,6 +181,8 @@ def save(
         "png": {"Software": creator, "Description": record},
         "svg": {"Creator": creator, "Description": record, "Date": None},
     }
+    with journal():
+        add_fallbacks(figure)
     for path in map(Path, paths):
         kind = path.suffix.lower().lstrip(".")
         if kind not in metadata:

@@ -22,6 +22,7 @@ _EDGE_ROOM = 1.001  # so that a point on the zone's edge is inside
 _NAMES_APART = 0.2  # of the zone's half width
 _IN_PLANE = 1e-6
 _LABEL_OFFSET = 6  # points, away from Γ
+_POINTS_ACROSS, _CLEARANCE = 95, 5.5  # a panel's side, about; and the room that a name needs
 
 
 class ZoneAxes:
@@ -56,8 +57,12 @@ class ZoneAxes:
         inside = self.holds(points)
         return points[inside], source[inside]
 
-    def name_points(self, dots: bool = True) -> None:
-        """Those of the band path, in the section through Γ. A point too near an earlier one is left out."""
+    def name_points(self, dots: bool = True, avoiding: NDArray | None = None) -> None:
+        """Those of the band path, in the section through Γ. A point too near an earlier one is left out.
+
+        A name keeps clear of the points (n, 2) that it is `avoiding`, and gets a tie if it moves far.
+        Without `dots`, as over a map whose peaks they would hide, Γ has no name either.
+        """
         reach = _ROOM_FOR_NAMES * self.corner.max()
         self.axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         placed: list = []
@@ -65,18 +70,35 @@ class ZoneAxes:
             if any(np.linalg.norm(point - other) < _NAMES_APART * self.corner.min() for other in placed):
                 continue
             placed.append(point)
+            if not (dots or point.any()):
+                continue
             outwards = point / np.linalg.norm(point) if point.any() else np.array([-0.7, -0.7])
+            offset = _LABEL_OFFSET * outwards
+            if avoiding is not None:
+                offset = _clear_of(avoiding, point, outwards, _POINTS_ACROSS / (2 * reach))
+            tie = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 1}
             if dots:
                 self.axes.plot(*point, ".", color=style.INK, markersize=2.5, zorder=4)
             label = self.axes.annotate(
                 point_name(name),
                 tuple(point),
-                _LABEL_OFFSET * outwards,
+                tuple(offset),
+                arrowprops=tie if np.linalg.norm(offset) > 1.5 * _LABEL_OFFSET else None,
                 textcoords="offset points",
                 ha="center",
                 va="center",
             )
             label.set(fontsize=8, zorder=4, path_effects=[withStroke(linewidth=1.5, foreground="white")])
+
+
+def _clear_of(obstacles: NDArray, point: NDArray, outwards: NDArray, scale: float) -> NDArray:
+    """The least offset from a point, in points, that leaves room for a name. `scale` is those in one unit."""
+    turns = np.exp(1j * np.pi / 6 * np.array(sorted(range(-5, 7), key=abs))) * complex(*outwards)
+    offsets = np.outer(_LABEL_OFFSET * np.array([1, 1.4, 2, 2.6, 3.3, 4]), turns).ravel()
+    relative = scale * (obstacles - point) @ [1, 1j]
+    clearances = abs(offsets[:, None] - relative).min(axis=1)
+    best = offsets[np.minimum(clearances, _CLEARANCE).argmax()]
+    return np.array([best.real, best.imag])
 
 
 def _set_ticks(axis: Axis, reach: float, unit: float) -> None:

@@ -1,6 +1,7 @@
 """A scan's verdicts as one dataset, phase_diagram.nc."""
 
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from frgcore.analysis.verdict import units_of
 from frgcore.config.axis import is_number
+from frgcore.config.units import is_energy
 from frgcore.files import atomic
 from frgcore.scan.points import Entry, Points
 from frgcore.scan.refine import Index
@@ -58,10 +61,20 @@ STATE_VARIABLES: dict[str, tuple[Any, str]] = {
     "chern": (np.nan, "the Chern number of a gapped layer"),
     "shortfall": ("", "what kept the flow from method.accuracy"),
     "strong_coupling": (False, "whether the flow diverged so high that one loop is a hint only"),
+    "accidental_nodes": (False, "whether an s-wave gap passes through zero on a sheet"),
+    "singlet_share": (np.nan, "of the leading pairing, from 0 for a triplet to 1"),
+    "tendency_symmetry": ("", "the tendency's irrep and, with SU(2) symmetry, its spin: what a phase has"),
+    "winner_eigenvalue": (np.nan, "the order's eigenvalue of the vertex at the final scale"),
+    "runner_up": ("", "the family of the strongest spin or charge order but the winner"),
+    "runner_up_eigenvalue": (np.nan, "its eigenvalue of the vertex at the final scale"),
+    "moment_direction": ("", "of the winner's moments if it is a magnet, else of the runner-up's"),
 }
 
 # What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.
-_FILLED = ("label", "resolved", "diverged", "kind", "irrep", "degeneracy", "tendency", "tendency_irrep")
+_FILLED = (
+    *("label", "resolved", "diverged", "kind", "irrep", "degeneracy"),
+    *("tendency", "tendency_irrep", "tendency_symmetry"),
+)
 
 
 def collect(verdicts: Verdicts) -> xr.Dataset:
@@ -78,7 +91,25 @@ def collect(verdicts: Verdicts) -> xr.Dataset:
         if "label" in rows[source]:
             rows[index] = {name: rows[source][name] for name in _FILLED} | {"state": "filled"}
     _fill_names(points, rows, labels)
-    return assemble(points, rows).assign(_convergence(verdicts, indices) | _boundaries(points, labels))
+    found = assemble(points, rows).assign(_convergence(verdicts, indices) | _boundaries(points, labels, rows))
+    return _with_units(found, points)
+
+
+def _with_units(dataset: xr.Dataset, points: Points) -> xr.Dataset:
+    """Each energy gets the attribute `units`. A temperature flow also gives its Λc in kelvin."""
+    axes, unit = [*points.axes, *points.columns], points.unit
+    for name in dataset.data_vars:
+        plain = str(name).removeprefix("order_")
+        if own := units_of([plain], unit).get(plain):
+            dataset[name].attrs["units"] = own
+    model = points.entry(points.start[0]).point.model.model_dump(mode="json")
+    for axis in axes:
+        if unit and is_energy(axis, model):
+            dataset[axis].attrs["units"] = unit
+    if (kelvin := points.kelvin) and "critical_temperature" not in axes:
+        meaning = {"description": "the critical scale of this temperature flow", "units": "K"}
+        dataset["critical_temperature"] = (dataset.critical_scale * kelvin).assign_attrs(meaning)
+    return dataset.assign_attrs(unit=unit)
 
 
 def _row(verdicts: Verdicts, entry: Entry, verdict: Verdict | None) -> Verdict:
@@ -98,8 +129,10 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
             values[index] = row.get(name, blank)
         stored = f"order_{name}" if name in (*points.axes, *points.columns) else name
         variables[stored] = (dimensions, values, {"description": meaning})
-    q = _momenta(shape, rows)
-    variables["q"] = ((*dimensions, "component"), q, {"description": "in units of the reciprocal vectors"})
+    for name in ("q", "runner_up_q"):
+        reduced = {"description": "in units of the reciprocal vectors"}
+        stored = f"order_{name}" if name in (*points.axes, *points.columns) else name
+        variables[stored] = ((*dimensions, "component"), _momenta(name, shape, rows), reduced)
     irreps, eigenvalues = _pairings(shape, rows)
     meaning = "the leading pairing eigenvalue of each irrep at the final scale"
     variables["pairing_eigenvalue"] = ((*dimensions, "pairing_irrep"), eigenvalues, {"description": meaning})
@@ -111,14 +144,15 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
         "axes": json.dumps(dimensions),
         "log_axes": json.dumps(points.scan.log_axes()),
         "columns": json.dumps(points.columns),
+        "base": os.path.relpath(points.base),
     }
     return xr.Dataset(variables, _coordinates(points) | {"pairing_irrep": irreps}, attributes)
 
 
-def _momenta(shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> np.ndarray:
-    """Each order's q, (*shape, components), padded with NaN: a scan may mix dimensions."""
-    vectors = {index: np.atleast_1d(row["q"]) for index, row in rows.items() if "q" in row}
-    components = max([1, *map(len, vectors.values())])
+def _momenta(name: str, shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> np.ndarray:
+    """Each point's momentum of this name, (*shape, components), padded with NaN where dimensions mix."""
+    vectors = {index: np.atleast_1d(row[name]) for index, row in rows.items() if name in row}
+    components = max([1, *(np.size(row.get("q", ())) for row in rows.values())])
     q = np.full((*shape, components), np.nan)
     for index, vector in vectors.items():
         q[index][: len(vector)] = vector
@@ -210,16 +244,23 @@ def _convergence(verdicts: Verdicts, indices: list[Index]) -> dict[str, Any]:
     }
 
 
-def _boundaries(points: Points, labels: Mapping[Index, str | None]) -> dict[str, Any]:
+def _boundaries(
+    points: Points, labels: Mapping[Index, str | None], rows: Mapping[Index, Verdict]
+) -> dict[str, Any]:
     """For each bracket of a phase boundary: its axis, and the label and coordinates at both ends."""
     if points.scan.boundaries is None:
         return {}
+
+    def shown(index: Index) -> str | None:
+        is_tendency = labels[index] != rows[index]["label"]
+        return f"{rows[index]['tendency']} tendency" if is_tendency else labels[index]
+
     brackets, names = list(points.grid.brackets(labels)), list(points.axes)
     columns = {"axis": np.array([names[dimension] for dimension, _, _ in brackets], dtype=str)}
     # The ends are ordered by value, whichever way the axis runs.
     ends = [sorted(pair, key=lambda index: points.axes[names[d]][index[d]]) for d, *pair in brackets]
     for side, end in enumerate(("lower", "upper")):
-        columns[f"label_{end}"] = np.array([labels[pair[side]] for pair in ends], dtype=str)
+        columns[f"label_{end}"] = np.array([shown(pair[side]) for pair in ends], dtype=str)
         for dimension, (name, values) in enumerate(points.axes.items()):
             taken = _coordinate(values)[[pair[side][dimension] for pair in ends]]
             columns[f"{name}_{end}"] = taken.astype(str) if taken.dtype == object else taken

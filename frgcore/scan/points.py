@@ -13,7 +13,7 @@ from frgcore.config.model import ModelSpec, Python
 from frgcore.config.point import ANY_MODEL_KEY, Point, parse_point, set_key
 from frgcore.config.scan import Scan
 from frgcore.config.table import read_table
-from frgcore.config.units import unit_of
+from frgcore.config.units import kelvin_in, unit_of
 from frgcore.errors import InputError
 from frgcore.model.python_file import section_from
 from frgcore.scan.identity import file_digest, point_hash
@@ -92,6 +92,12 @@ class Points:
         """Of the energies of all points; empty if they have none in common."""
         units = {entry.unit for entry in self.entries(self.start)}
         return units.pop() if len(units) == 1 else ""
+
+    @property
+    def kelvin(self) -> float | None:
+        """In that unit, if it is an absolute one and all points are temperature flows."""
+        regulators = {entry.point.flow.regulator for entry in self.entries(self.start, checks=False)}
+        return kelvin_in(self.unit) if regulators == {"temperature"} else None
 
     def values(self, index: Index) -> dict[str, Any]:
         if not self.axes:

@@ -20,6 +20,11 @@ def write_table(dataset: xr.Dataset, path: Path) -> None:
     names += [name for name, variable in dataset.data_vars.items() if list(variable.dims) == axes]
     columns = {name: dataset[name].broadcast_like(dataset["label"]).transpose(*axes) for name in names}
     columns |= {f"q{i + 1}": dataset["q"].isel(component=i) for i in range(dataset.sizes["component"])}
+    if "runner_up_q" in dataset.data_vars:
+        rival = dataset["runner_up_q"]
+        columns |= {f"runner_up_q{i + 1}": rival.isel(component=i) for i in range(dataset.sizes["component"])}
+    if unit := dataset.attrs.get("unit"):
+        columns["energy_unit"] = xr.full_like(dataset["label"], unit, dtype=object).transpose(*axes)
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as handle:
         writer = csv.writer(handle, lineterminator="\n")
         writer.writerow(map(_cell, columns))

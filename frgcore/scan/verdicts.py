@@ -36,11 +36,11 @@ def analyse(folder: FlowFolder, settings: Analysis) -> None:
 
 
 def order_of(verdict: Verdict | None, entry: Entry) -> str | None:
-    """The label that refinement may rely on. With mesh: auto it tells tendencies apart too."""
+    """The label that refinement may rely on. With mesh: auto it tells tendencies apart, by their symmetry."""
     if not (verdict and verdict["resolved"]):
         return None
     if entry.point.method.name == "tufrg" and not entry.point.method.sides and verdict["tendency"]:
-        return f"{verdict['tendency']} tendency"
+        return f"{verdict['tendency_symmetry'] or verdict['tendency']} tendency"
     return verdict["label"]
 
 

@@ -6,20 +6,25 @@ Each rule returns None where the evidence does not decide, and the family's labe
 from frgcore.analysis.instability import Instability
 from frgcore.analysis.names.charge import charge_name
 from frgcore.analysis.names.magnets import likely_magnet, magnet_name
-from frgcore.analysis.names.pairing import FermiGaps, likely_superconductor, pairing_name
+from frgcore.analysis.names.pairing import (
+    FermiGaps,
+    has_accidental_nodes,
+    likely_superconductor,
+    pairing_name,
+)
 from frgcore.analysis.states import OrderPattern, single_q_states
 
 
 def name_of(
     instability: Instability, label: str, scale: float, solved: list[OrderPattern]
-) -> tuple[str, OrderPattern]:
-    """The name, and the pattern that it describes.
+) -> tuple[str, OrderPattern, bool]:
+    """The name, the pattern that it describes, and whether that has accidental nodes.
 
     `solved` are the lowest states of mean-field theory, which must agree on their name if there are several.
     Without any, the likeliest state at a single q is taken.
     """
     seeds = single_q_states(instability)
-    patterns = [pattern.normalised() for pattern in solved]
+    patterns, gaps = [pattern.normalised() for pattern in solved], None
     if instability.kind == "CDW":
         names = {charge_name(instability, label)}
     elif instability.kind == "SDW":
@@ -34,4 +39,4 @@ def name_of(
     agreed = names.pop() if len(names) == 1 else None
     # A solved pattern keeps its size, in units of energy. A seed stands in if no state is the likeliest.
     shown = [*solved, *patterns, *seeds][0]
-    return label if agreed is None else agreed, shown
+    return label if agreed is None else agreed, shown, has_accidental_nodes(gaps, label, shown)

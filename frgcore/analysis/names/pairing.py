@@ -18,6 +18,7 @@ _MESH_SHARE, _STEPS = 0.1, 2  # about 60² or 24³ momenta
 _GAP_OVER_SCALE = 2  # BCS theory with a sharp cutoff. Bands closer than the gap pair with each other
 _NO_GAP = 0.02  # of the largest gap: less has no sign to speak of
 _NODE = 0.2  # of a sheet's largest gap: the least that its points must come near to zero
+_SLIGHT = 1 / 3  # of a sheet's largest gap: a dip to the other sign that is shallower
 _FULL_GAP = 0.1  # of the largest gap: more is no node that fell between the points
 _OWN_BAND = 0.01  # the least share of the pairing that must lie within the bands
 _DECISIVE = 0.02  # the relative difference of two condensation energies
@@ -54,6 +55,16 @@ class FermiGaps:
         assert self.instability.reversal is not None
         gap = matrices_at(self.instability.basis.bonds, pattern.fields[0, 0], self.surface.k)
         return self.states.conj().mT @ gap @ self.instability.reversal.conj().T @ self.states
+
+    def by_sheet(self, pattern: OrderPattern) -> list[NDArray]:
+        """The real gap on each sheet, relative to the largest. None if it lies mostly between the bands."""
+        surface, points = self.surface, np.arange(len(self.surface))
+        rows = self.in_bands(pattern)[points, surface.band]
+        values = rows[points, surface.band]
+        if surface.weight @ abs(values) ** 2 < _OWN_BAND * surface.weight @ (abs(rows) ** 2).sum(axis=1):
+            return []
+        values = (values / values[abs(values).argmax()]).real
+        return [values[surface.sheet == sheet] for sheet in np.unique(surface.sheet)]
 
     def squares(self, pattern: OrderPattern) -> tuple[NDArray, NDArray]:
         """The squared gaps among near bands, and the share of the point's own in each: (points, bands)."""
@@ -132,22 +143,34 @@ def _d_wave(instability: Instability, pattern: OrderPattern) -> str | None:
 
 
 def _s_wave(gaps: FermiGaps, pattern: OrderPattern) -> str | None:
-    """By the sign of the gap on each sheet of the Fermi surface."""
-    surface = gaps.surface
-    rows = gaps.in_bands(pattern)[np.arange(len(surface)), surface.band]
-    values = rows[np.arange(len(surface)), surface.band]
-    if surface.weight @ abs(values) ** 2 < _OWN_BAND * surface.weight @ (abs(rows) ** 2).sum(axis=1):
-        return None
-    values = (values / values[abs(values).argmax()]).real
-    sheets = [values[surface.sheet == sheet] for sheet in np.unique(surface.sheet)]
-    mixed = [each for each in sheets if each.min() < -_NO_GAP and each.max() > _NO_GAP]
-    if mixed:
-        # Where two bands cross, the sign can jump from one to the other with no node.
-        return "nodal s" if any(abs(each).min() < _NODE * abs(each).max() for each in mixed) else None
-    signs = {np.sign(each[0]) for each in sheets if abs(each).min() > _NO_GAP}
-    if len(signs) == 2:
+    """By the sign of the gap on each sheet of the Fermi surface. A slight dip leaves a sheet its sign."""
+    sheets = gaps.by_sheet(pattern)
+    mixed = [each for each in sheets if _changes_sign(each)]
+    signed = [each for each in sheets if abs(each).min() > _NO_GAP and not _changes_sign(each)]
+    dipping = [each for each in mixed if min(each.max(), -each.min()) < _SLIGHT * abs(each).max()]
+    if (
+        len(dipping) == len(mixed)
+        and len({np.sign(each.max() + each.min()) for each in signed + dipping}) == 2
+    ):
         return "s±"
-    return "s++" if values.min() > _NO_GAP and _has_unlike_sheets(gaps) else None
+    if mixed:
+        return "nodal s" if any(map(_has_node, mixed)) else None
+    is_positive = sheets and min(each.min() for each in sheets) > _NO_GAP
+    return "s++" if is_positive and _has_unlike_sheets(gaps) else None
+
+
+def has_accidental_nodes(gaps: FermiGaps | None, label: str, pattern: OrderPattern) -> bool:
+    """Whether an s-wave gap passes through zero on a sheet, which no symmetry demands."""
+    return bool(gaps and label == "s-wave SC" and any(map(_has_node, gaps.by_sheet(pattern))))
+
+
+def _changes_sign(sheet: NDArray) -> bool:
+    return bool(sheet.min() < -_NO_GAP and sheet.max() > _NO_GAP)
+
+
+def _has_node(sheet: NDArray) -> bool:
+    """Where two bands cross, the sign can jump from one to the other with no node."""
+    return _changes_sign(sheet) and bool(abs(sheet).min() < _NODE * abs(sheet).max())
 
 
 def _has_unlike_sheets(gaps: FermiGaps) -> bool:

@@ -10,6 +10,7 @@ from frgcore.cluster.survey import Survey, survey_of
 from frgcore.config.plot import Plot
 from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
+from frgcore.config.units import NEEDS_FOR_KELVIN
 from frgcore.config.validate import validate
 from frgcore.config.wannier90 import Wannier90
 from frgcore.config.workflow import Config, files_in_use, read_config
@@ -106,10 +107,9 @@ class Plan:
             if twice := overwritten_key(scan.model_dump(include={"model", "method", "flow"}), keys):
                 raise InputError(f"{place}: two axes set {twice}; keep one")
         for name, scan in self.config.scans.items():
-            _check_figure(scan.plot, axes[name], f"{source}: scans.{name}.plot")
+            _check_figure(scan.plot, [self.scans[name]], f"{source}: scans.{name}.plot")
         for name, overlay in self.config.overlays.items():
-            drawn = [axis for scan_name in overlay.scans for axis in axes[scan_name]]
-            _check_figure(overlay, list(dict.fromkeys(drawn)), f"{source}: overlays.{name}")
+            _check_figure(overlay, [self.scans[each] for each in overlay.scans], f"{source}: overlays.{name}")
 
 
 def load_plan(files: Sequence[Path], overrides: Mapping[str, Any], store: Store) -> Plan:
@@ -117,7 +117,10 @@ def load_plan(files: Sequence[Path], overrides: Mapping[str, Any], store: Store)
     return Plan(read_config(files, overrides), files, store)
 
 
-def _check_figure(plot: Plot, axes: list[str], place: str) -> None:
+def _check_figure(plot: Plot, scans: list[Points], place: str) -> None:
+    axes = list(dict.fromkeys(axis for points in scans for axis in (*points.axes, *points.columns)))
+    if plot.kelvin and not all(points.kelvin for points in scans):
+        raise InputError(f"{place}: {NEEDS_FOR_KELVIN}")
     try:
         plot.check_axes(axes)
         for path in plot.input_files():

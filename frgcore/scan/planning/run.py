@@ -26,7 +26,7 @@ from frgcore.scan.progress import failures
 from frgcore.scan.status import status_of
 from frgcore.scan.store import write_record
 from frgcore.scan.verdicts import Verdicts
-from frgcore.version import NUMERICS
+from frgcore.version import ANALYSES, NUMERICS
 
 _FAILURES_SHOWN = 10
 _POINTS_LISTED, _LEAST_OF_A_JOB = 400, 3  # in a dry run
@@ -203,7 +203,11 @@ class Run:
             found[f"scans/{name}/scan.json"] = self._records[name]
             found[f"scans/{name}/plot.json"] = {"plot": scan.plot.model_dump(mode="json")}
             if scan.sheets:
-                found[f"scans/{name}/analysis.json"] = {"analysis": scan.analysis.model_dump(mode="json")}
+                of_sheets = {
+                    "analysis": scan.analysis.model_dump(mode="json"),
+                    "unit": self.plan.scans[name].unit,
+                }
+                found[f"scans/{name}/analysis.json"] = of_sheets | {"analyses": ANALYSES}
         for name, overlay in config.overlays.items():
             found[f"overlays/settings/{name}.json"] = {"plot": overlay.model_dump(mode="json")}
         if config.publication:

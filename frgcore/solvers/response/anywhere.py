@@ -74,7 +74,7 @@ class VertexAnywhere:
         return np.asarray(phases.conj() * np.linalg.solve(np.eye(len(smooth)) - growth, smooth))
 
     def _stencil(self, q: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Points of the mesh around q, not wrapped, and their weights by Lagrange's cubic and linear rules."""
+        """Points of the mesh around q, not wrapped, and their cubic and linear Lagrange weights."""
         below, x = np.divmod((q * self.mesh.extent).round(_DIGITS), 1)
         steps = np.array(list(product(range(-1, 3), repeat=len(q)))).reshape(4 ** len(q), len(q))
         by_step = np.array([-x * (x - 1) * (x - 2) / 3, (x + 1) * (x - 1) * (x - 2)])

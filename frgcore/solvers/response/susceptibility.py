@@ -67,17 +67,19 @@ class Response:
         if self._of_bystanders:
             (sites,) = np.nonzero(rewriting.site == LEFT_OUT)
             loops = self._of_bystanders
-            chi[..., sites[:, None], sites] = loops.on_sites(kind, loops.at(pairing, q)[0][:, *loops.local])
+            chi[..., sites[:, None], sites] = loops.on_sites(
+                kind, _block(loops.at(pairing, q)[0], loops.local)
+            )
         return chi
 
     def _in_standard_form(self, kind: str, q: NDArray, dressed: bool) -> NDArray:
-        loops, (local, _) = self._loops, self._loops.local
+        loops = self._loops
         found, step = [], max(1, _AT_ONCE // len(loops.bonds) ** 2)
         for momenta in np.split(q, range(step, len(q), step)):
             bare, summed = loops.at(kind == "SC", momenta)
-            chi = bare[:, *loops.local]
+            chi = _block(bare, loops.local)
             if dressed:
-                rows = bare[:, local.ravel()]
+                rows = bare[:, loops.local]
                 chi = chi + rows @ self._flowed.vertex(kind, momenta, summed) @ rows.conj().mT
             found.append(loops.on_sites(kind, chi))
         return np.concatenate(found)
@@ -103,8 +105,7 @@ class _Loops:
         ]
         spins = model.spins
         (local,) = np.nonzero((bonds.start // spins == bonds.end // spins) & ~bonds.cells.any(axis=1))
-        local = local[np.lexsort((bonds.end[local], bonds.start[local]))]
-        self.local = np.ix_(local, local)  # the bonds within each site
+        self.local = local[np.lexsort((bonds.end[local], bonds.start[local]))]  # the bonds within each site
 
     def poles(self, scale: float) -> tuple[NDArray, NDArray]:
         """The frequencies and weights of Δ, from the flow's start to this scale."""
@@ -184,10 +185,10 @@ class _Flowed:
         bonds, pairing, d = self._loops.bonds, kind == "SC", self._model.dimension
         if not (peaks := self._peaks):
             return Ladder(np.zeros((0, d)), *np.zeros((2, 0, len(bonds), len(bonds))))
-        kept = np.ix_(*[bonds.among(peaks.bonds)] * 2)
-        vertices = np.tensordot(peaks.whole, self._model.spin.orders[kind], (1, 0))[:, *kept]
+        kept = bonds.among(peaks.bonds)
+        vertices = _block(np.tensordot(peaks.whole, self._model.spin.orders[kind], (1, 0)), kept)
         bare, summed = self._loops.at(pairing, peaks.q)
-        changes = abs(peaks.bare_susceptibility[:, int(not pairing)][:, *kept] - bare).max(axis=(1, 2))
+        changes = abs(_block(peaks.bare_susceptibility[:, int(not pairing)], kept) - bare).max(axis=(1, 2))
         images: dict[tuple[float, ...], tuple[NDArray, NDArray]] = {}
         for peak in np.flatnonzero(changes <= _SAME_SCALE * abs(bare).max(axis=(1, 2))):
             matrices = np.array([vertices[peak], self._flows(kind) * summed[peak]])
@@ -208,7 +209,9 @@ class _Flowed:
         green = NearGreen(propagator, needed_reach(propagator, self._mesh, bonds), symmetry=True)
         loops = SmoothedLoops(green, bonds, self._group, slice(None))
         poles = zip(*self._loops.poles(max(self._loops.scale, green.lowest)))
-        pairs, holes = sum(weight * loops.sharp(frequency) for frequency, weight in poles if weight)
+        pairs, holes = np.sum(
+            [weight * loops.sharp(frequency) for frequency, weight in poles if weight], axis=0
+        )
         return BondVertex(
             bonds, self._group, Rows(np.stack([pairs, -holes], axis=1), len(pairs), spread=False)
         )
@@ -232,3 +235,8 @@ def _star(
             turned = (phases[:, None] * source * phases.conj())[..., order[:, None], order]
             star.append((group.turned(g, momentum), turned))
     return star
+
+
+def _block(matrices: NDArray, bonds: NDArray) -> NDArray:
+    """Of matrices (q, m, m'), the part between these bonds."""
+    return matrices[:, bonds[:, None], bonds]
