@@ -8,3 +8,4 @@ scans:
       filling: {start: 0.2, stop: 0.52, num: 5}
     boundaries: {rounds: 2}
     plot: {width: 130}
+    plot: {lines: [van_hove]}

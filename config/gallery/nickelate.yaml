@@ -1,4 +1,4 @@
-# La3Ni2O7 under pressure, in eV: the bilayer model of Luo et al., arXiv:2305.15564.
+# La3Ni2O7 under pressure: the bilayer model of Luo et al., arXiv:2305.15564.
 scans:
   nickelate:
     model:
@@ -17,6 +17,7 @@ scans:
         - {i: x_1, j: x_2, t: 0.005}
         - {i: z_1, j: z_2, t: -0.635}
         - {i: x_1, j: z_2, R: [1, 0], t: -0.034}
+      unit: eV
       U: 3.0
       J: 0.3
       mu: 0.0

@@ -13,8 +13,11 @@ scans:
         - {i: dxy, j: dxy, R: [1, 1], t: -40}
         - {i: dxy, j: dxy, R: [2, 0], t: -5}
       strain: {exponent: 5, poisson: 0.5}
-      U: 200
-      J: 20
+      U: 300
+      J: 45
       electrons: 4
+    flow: {stop: 1}
     axes:
-      strain.xx: [-0.002]
+      strain.xx: {start: 0, stop: -0.03, num: 7}
+    plot: {style: pairings, width: 130}
+    sheets: true

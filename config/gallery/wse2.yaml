@@ -13,3 +13,7 @@ scans:
     axes:
       electrons: {start: 0.8, stop: 1.6, num: 9}
       phi: {start: 0.1, stop: 0.5, num: 5}
+    plot:
+      lines: [van_hove]
+      labels: {phi: 'field $\varphi$'}
+      width: 130

@@ -70,6 +70,6 @@ def _has(family: str, character: str) -> bool:
 def _font(family: str) -> FT2Font | None:
     with suppress(ValueError, OSError, RuntimeError):
         return FT2Font(
-            font_manager.findfont(font_manager.FontProperties([family]), fallback_to_default=False)
+            font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
         )
     return None
