@@ -7,5 +7,4 @@ scans:
       t_prime: {start: 0, stop: -0.5, num: 5}
       filling: {start: 0.2, stop: 0.52, num: 5}
     boundaries: {rounds: 2}
-    plot: {width: 130}
-    plot: {lines: [van_hove]}
+    plot: {lines: [van_hove], width: 130}

@@ -23,7 +23,7 @@ from frgcore.plot.regions import Regions
 from frgcore.plot.style import GREY, INK, POINTS_PER_INCH, Options, literal, look
 
 _PALEST, _STRONGEST = 0.35, 0.9  # the strengths of a colour at the lowest and the highest Λc
-_STABLE, _TINT = to_rgb("#f1f1f1"), 0.1  # the ground without an order, and how much of its tendency shows
+_STABLE, _TINT = to_rgb("#f1f1f1"), 0.14  # the ground without an order, and how much of its tendency shows
 _HATCH: Options = {"facecolor": "none", "linewidth": 0, "hatch": "/////"}
 _UNCERTAIN = 1.0  # a map has no room for bars, so it marks the points whose error is above this
 _FEW_POINTS = 64  # so few each get their marker and their number
@@ -39,8 +39,10 @@ _DOT: Options = {
     "color": "#444444",
 }
 _LEVEL: Options = {"color": INK, "linewidth": 0.35, "alpha": 0.7}
+_OF_TENDENCY: Options = {"fontstyle": "italic", "color": "#444444"}
 _NAME_SIZE, _NUMBER_SIZE, _NAME_WIDTH = 8, 6.5, 14  # in points; and in characters
 _LEVELS = ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7))  # in a decade: the first that gives enough lines
+_OFF = 1e-9  # in ln Λ: a plateau that lies exactly on a level would fill with lines of rounding
 _FEWEST_LEVELS = 4
 _NUMBERED = 0.14  # of the panel: a line that spans as much gets its number
 _TIGHTEST = 0.9  # the room in which a name still fits, in its half sizes
@@ -95,9 +97,13 @@ def draw_map(
         axes.autoscale_view()
     _draw_marks(axes, at, points, is_named, size, key)
     if not has_lines:
+        below = -size - _NUMBER_SIZE / 2
         for point in np.flatnonzero(points.ordered & (points.critical_scale > 0)):
             text = number_text(points.critical_scale[point], digits=2)
-            lettering.write(text, at.T[[point]], _NUMBER_SIZE, rise=-size - _NUMBER_SIZE / 2)
+            lettering.write(text, at.T[[point]], _NUMBER_SIZE, rise=below)
+        for point in np.flatnonzero((points.tendency != "") & ~is_named):
+            wave = points.tendency[point].removesuffix("-wave SC")
+            lettering.write(wave, at.T[[point]], _NUMBER_SIZE, rise=below, **_OF_TENDENCY)
 
     for label in np.unique(points.label[points.known]):
         key.order(label, fill=_middle_shade(label, limits))
@@ -156,7 +162,7 @@ class _Areas:
         doubts = np.where(points.ordered, "order", "none")
         self._unresolved = regions(np.where(points.known & ~points.resolved, doubts, _NO_RESULT))
         known = np.where((index >= 0) & (scale[index] > 0), scale[index], np.nan)
-        self._scale = None if np.isnan(known).all() else np.exp(self._regions.interpolated(np.log(known)))
+        self._scale = None if np.isnan(known).all() else np.exp(self._regions.interpolated(np.log(known)) + _OFF)
         axes.set(xlim=self._regions.x[[0, -1]], ylim=self._regions.y[[0, -1]])
         axes.tick_params(which="both", direction="out", top=False, right=False)
 
@@ -208,9 +214,7 @@ class _Areas:
             # Distances count in the text's half sizes, so that it fits where they are 1 or more.
             pixel = 1 / np.array(regions.leads[phase].shape) / lettering.half_size(text, size)[::-1]
             room = ndimage.distance_transform_edt(np.pad(regions.mask(phase), 1), pixel)[1:-1, 1:-1]
-            font: Options = (
-                {"fontweight": "bold"} if is_order else {"fontstyle": "italic", "color": "#444444"}
-            )
+            font: Options = {"fontweight": "bold"} if is_order else _OF_TENDENCY
             pieces, count = ndimage.label(room > 0)
             for row, column in ndimage.maximum_position(room, pieces, range(1, count + 1)):
                 place = np.array([[regions.x[column], regions.y[row]]])

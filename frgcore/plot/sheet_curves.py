@@ -40,6 +40,7 @@ _PATH_POINTS = 120  # of χ
 _ON_PATH = 0.01  # of the path's length: a peak that is so near gets more points
 _AROUND_PEAK = np.array([-8, -4, -1.5, 0, 1.5, 4, 8]) * 1e-3  # their places, likewise
 _COLDEST = 1e-4  # of the threshold. Unless a wave orders, χ is drawn no lower: it costs more and is the same
+_ALIKE = 0.01  # the relative difference of χ in two directions that is not drawn
 _WIDE_RANGE = 20  # of χ's peak over its median, from which the axis is logarithmic
 _AT_A_POINT = 0.04  # reciprocal vectors: a sheet's centre that is so near a named point gets its name
 _SPLIT = 1e-3  # of the gap: the bands of the two spins are drawn apart if they differ by more
@@ -166,7 +167,7 @@ def draw_susceptibilities(axes: Axes, result: Result, data: xr.Dataset) -> str:
         tops = [_largest(each) for each in spin]
         # Directions in which it is the same share a curve.
         alike = dict.fromkeys(
-            "".join(n for n, b in zip("xyz", tops) if np.allclose(a, b, 0.01)) for a in tops
+            "".join(n for n, b in zip("xyz", tops) if np.allclose(a, b, _ALIKE, equal_nan=True)) for a in tops
         )
         for directions, line in zip(alike, ("-", (0, (4, 1.2)), (0, (1, 1)))):
             label = "spin" if len(alike) == 1 else f"spin, ${', '.join(directions)}$"

@@ -97,7 +97,7 @@ def test_a_spin_dependent_phase_mixes_singlet_and_triplet_in_the_name():
     def order(phase):
         bonds = [{"R": cell, "spin": "z", "t": [0, phase]} for cell in ([1, 0], [-1, 1], [0, -1])]
         model = {"name": "tight_binding", "lattice": [[1, 0], [0.5, "sqrt(3)/2"]], "spinful": True}
-        model |= {"hoppings": [{"shell": 1, "t": -1}, *bonds], "V": -1.5, "U": 2.0, "mu": 0.5}
+        model |= {"hoppings": [{"shell": 1, "t": -1}, *bonds], "V": -1.5, "U": 2.0, "mu": -1}
         method = {"mesh": [6, 6], "bond_length": 1.01, "channels": "P", "skip_q_check": True}
         return frgcore.analyze(frgcore.run({"model": model, "method": method}), methods=["gap"])
 

@@ -115,7 +115,7 @@ def test_a_map_in_three_dimensions_shows_the_momenta_of_its_plane():
     axes, mesh = style.new_figure(2, 2).subplots(), box([0] * 3, [39] * 3) / 40
     sheet_zone.draw_over_zone(axes, model, model.energies(mesh).reshape(40, 40, 40), "k")
     (image,) = axes.images
-    x, y = np.meshgrid(*(np.linspace(*image.get_extent()[n : n + 2], 240) for n in (0, 2)))
+    x, y = np.meshgrid(*(np.linspace(*image.get_extent()[n : n + 2], len(image.get_array())) for n in (0, 2)))
     height = float(axes.get_xlabel().rpartition("= ")[2].rstrip(")"))
     exact = 2 * np.cos(-x + y + 3.5 * height) - 2 * np.cos(2 * x)
-    assert abs(image.get_array() - exact).max() < 0.4 and image.get_array().max() == pytest.approx(4)
+    assert abs(image.get_array() - exact).max() < 0.1

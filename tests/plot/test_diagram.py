@@ -5,13 +5,18 @@ import numpy as np
 import pytest
 import xarray as xr
 from diagram_data import gap, order, write_diagram
-from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from PIL import Image
 from pydantic import ValidationError
 
+import frgcore
 from frgcore import InputError, __version__
 from frgcore.config.plot import Overlay, Plot
+from frgcore.errors import InputWarning
 from frgcore.plot import diagram, overlay, style
 from frgcore.plot.panels import side_by_side, together
 from frgcore.plot.points import read_points
@@ -95,36 +100,58 @@ def test_error_bars_span_the_convergence_check(points):
     assert axes.get_ylim()[0] < 0.004
 
 
-def test_a_map_puts_each_cell_at_its_point_and_shades_it(points):
+def colours_at(axes, places):
+    """Of the plain areas, with all else hidden."""
+    for artist in [*axes.lines, *axes.texts, *axes.collections, *filter(Patch.get_hatch, axes.patches)]:
+        artist.set_visible(False)
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+    x, y = axes.transData.transform(places).astype(int).T
+    return np.asarray(canvas.buffer_rgba())[::-1][y, x].astype(int) @ 256 ** np.arange(4)
+
+
+def texts(axes):
+    return {text.get_text().strip("$"): text.xy for text in axes.texts}
+
+
+def test_a_small_map_gives_each_point_its_area_and_its_number(points):
     def point(u, mu):
-        return order("AFM" if mu > 0 else "FM", u / 100, resolved=(u, mu) != (1, 1))
+        return order("AFM" if mu > 0 else "FM", u / (100 if mu > 0 else 50), resolved=(u, mu) != (1, 1))
 
     axes = figure_of(points({"U": [100, 1, 10], "mu": [1, -1]}, point, log_axes=["U"])).axes[0]
-    (cells,) = (c for c in axes.collections if isinstance(c, QuadMesh))
-    assert axes.get_xscale() == "log"
-    np.testing.assert_allclose(cells.get_coordinates()[0, :, 0], 10 ** np.arange(-0.5, 3))
-    colours = cells.get_array()
-    np.testing.assert_allclose(colours[:, -1], [to_rgb(style.look(name).colour) for name in ("FM", "AFM")])
-    assert (np.diff(colours.sum(axis=-1), axis=1) < 0).all()
-    (borders,) = (c for c in axes.collections if isinstance(c, LineCollection))
-    assert [tuple(segment[:, 1]) for segment in borders.get_segments()] == [(0, 0)] * 3
-    (hatched,) = axes.patches
+    assert axes.get_xscale() == "log" and np.allclose(axes.get_xlim(), 10 ** np.array([-0.5, 2.5]))
+    near, far, other = colours_at(axes, [(1, 0.2), (100, 1), (10, -0.2)])
+    assert near == far != other
+    assert texts(axes)["0.01"] == (1, 1) and texts(axes)["0.2"] == (10, -1)
+    (hatched,) = (patch for patch in axes.patches if patch.get_hatch())
     assert hatched.get_path().contains_points([(1, 1), (10, 1), (1, -1)]).tolist() == [True, False, False]
 
 
-def test_a_refined_map_marks_computed_points_and_shades_between_them(points):
+def test_boundaries_are_smooth_and_keep_every_point_in_its_phase(points):
+    grid = {"U": np.linspace(-1, 1, 17), "mu": np.linspace(-1, 1, 17)}
+    scan = points(grid, lambda u, mu: order("AFM" if np.hypot(u, mu) < 0.7 or u == mu == 1 else "FM", 0.1))
+    axes = figure_of(scan).axes[0]
+    places = np.column_stack(list(scan.coordinates.values()))
+    inside = colours_at(axes, places) == colours_at(axes, [(0, 0)])
+    assert (inside == (scan.label == "AFM")).all() and {"AFM", "FM"} <= set(texts(axes))
+    circle = max((line for lines in axes.collections for line in lines.get_segments()), key=len)
+    length = np.linalg.norm(np.diff(circle, axis=0), axis=1).sum()
+    assert length == pytest.approx(2 * np.pi * 0.7, rel=0.05)  # a staircase would be 27% longer
+
+
+def test_a_refined_map_marks_computed_points_and_numbers_its_levels(points):
     def point(u, mu):
-        return order("AFM", np.nan, state="filled") if u % 2 or mu % 2 else order("AFM", 0.8**u)
+        return order("AFM", np.nan, state="filled") if u % 2 or mu % 2 else order("AFM", 10 ** (-u / 7))
 
     axes = figure_of(points({"U": np.arange(33), "mu": np.arange(33)}, point)).axes[0]
     assert set(marks(axes)) == {(u, mu) for u in range(0, 33, 2) for mu in range(0, 33, 2)}
-    np.testing.assert_allclose(np.diff(axes.collections[0].get_array(), 2, axis=1), 0, atol=1e-12)
+    assert [texts(axes)[level][0] for level in ("0.1", "0.01")] == pytest.approx([7, 14], abs=0.01)
 
 
 def test_further_axes_give_panels(points):
     axes = {"U": [1, 2], "mu": [0, 1], "V": [0.5], "alpha": [0.1, 0.2, 0.3]}
     figure = figure_of(points(axes, lambda u, mu, v, alpha: order("FM" if alpha == 0.2 else "AFM", 0.1)))
-    assert len(figure.axes) == 3 + 1
+    assert len(figure.axes) == 3
     assert figure.axes[1].get_title("left") == r"(b) $\alpha$ = 0.2, $V$ = 0.5"
     assert [marks(axes)[1, 0] for axes in figure.axes[:3]] == [{mark("AFM")}, {mark("FM")}, {mark("AFM")}]
 
@@ -179,7 +206,7 @@ def test_the_layout_follows_the_axes_and_drops_no_point(points, axes, table, set
 def test_degenerate_diagrams_show_every_point(points, axes, values, table, entries):
     figure = figure_of(points(axes, values, table=table))
     figure.draw_without_rendering()
-    assert legend(figure) == (entries or ["undetermined", "i-wave SC", "no instability"])
+    assert legend(figure)[:3] == (entries or ["undetermined", "i-wave SC", "no instability"])
     low, high = figure.axes[0].get_xlim()
     assert sum(low < x < high for x, _ in marks(figure.axes[0])) == len(values)
 
@@ -318,7 +345,53 @@ def test_a_map_dots_its_tendencies_and_marks_large_errors(points):
     assert barred == [(3.0, 1.0)]
 
 
-def test_tendencies_differ_in_their_pattern(points):
-    values = [{"tendency": f"{wave}-wave SC"} for wave in "spdfg"] + [{"resolved": False}]
+def test_a_small_map_spells_out_its_tendencies(points):
+    values = [{"tendency": f"{wave}-wave SC"} for wave in "spdfg"] + [{}]
     axes = figure_of(points({"U": [1, 2, 3], "mu": [0, 1]}, values)).axes[0]
-    assert len({patch.get_hatch() for patch in axes.patches}) == len(values)
+    assert texts(axes) == {"s": (1, 0), "p": (1, 1), "d": (2, 0), "f": (2, 1), "g": (3, 0)}
+
+
+@pytest.fixture
+def own_axes():
+    return Figure().subplots(1, 2)[1]
+
+
+def dataset_of(tmp_path, axes, values):
+    return xr.load_dataset(write_diagram(tmp_path / "d.nc", axes, values))
+
+
+def test_lines_are_drawn_into_a_users_axes(tmp_path, own_axes):
+    grid = {"t_prime": [-0.3, -0.1], "mu": [-1.5, 0], "U": [2, 3]}
+    dataset = dataset_of(tmp_path, grid, lambda *_: order("AFM", 0.1))
+    with pytest.raises(InputError, match="select one value of U"):
+        frgcore.diagram(dataset, own_axes)
+    lines = ["van_hove", {"points": [[-0.3, -1], [-0.1, 0]], "label": "mine"}]
+    assert frgcore.diagram(dataset.sel(U=3), own_axes, lines=lines) is own_axes
+    van_hove, mine = (line.get_xydata() for line in own_axes.lines[-2:])
+    assert np.allclose(van_hove[:, 1], 4 * van_hove[:, 0]) and mine.tolist() == lines[1]["points"]
+    assert {"van Hove line", "mine"} <= {text.get_text() for text in own_axes.get_legend().get_texts()}
+
+
+def test_pairings_are_drawn_against_an_axis(tmp_path, own_axes):
+    values = [[0.1, 0.3], [0.2, 0.25], [0.4, 0.0]]
+    dataset = dataset_of(tmp_path, {"U": [1, 2, 3]}, [{}] * 3).assign_coords(pairing_irrep=["A1", "B1"])
+    dataset["pairing_eigenvalue"] = ("U", "pairing_irrep"), values
+    frgcore.diagram(dataset, own_axes, style="pairings")
+    np.testing.assert_array_equal([line.get_ydata() for line in own_axes.lines], [[0.1, 0.2, 0.4], [0.3, 0.25, np.nan]])
+
+
+def test_axes_show_units_kelvin_and_electrons(tmp_path, own_axes):
+    dataset = dataset_of(tmp_path, {"filling": [0.25, 0.5]}, [order("AFM", 1.0)] * 2)
+    config = {"model": {"name": "kagome", "unit": "meV"}, "flow": {"regulator": "temperature"}}
+    dataset.attrs |= {"config": json.dumps(config), "unit": "meV"}
+    dataset.critical_scale.attrs["units"] = "meV"
+    assert "meV" in frgcore.diagram(dataset, Figure().subplots()).get_ylabel()
+    frgcore.diagram(dataset, own_axes, kelvin=True, electrons=True)
+    assert np.allclose(sorted(marks(own_axes)), [(1.5, 11.6045), (3, 11.6045)]) and "K" in own_axes.get_ylabel()
+
+
+def test_a_character_that_no_font_has_warns_once(tmp_path, recwarn):
+    path = write_diagram(tmp_path / "d.nc", {"U": [1, 2]}, [{}] * 2)
+    diagram.draw(path, [tmp_path / "d.png", tmp_path / "d.pdf"], Plot(title="Фаза \U00012000\U00012001", dpi=50))
+    (warning,) = recwarn
+    assert warning.category is InputWarning and "Ф" not in str(warning.message)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.quiver import Quiver
+from matplotlib.text import Text
 
 import frgcore
 from frgcore.config.point import parse_model
@@ -52,6 +53,17 @@ def test_bands_that_only_touch_the_fermi_level_are_drawn(axes, section, title, p
     assert draw_orbital_weights(axes, model) == title
     k = np.array(axes.collections[0].get_segments())[:, 0] @ model.lattice[:, :2].T / (2 * np.pi)
     assert len(k) >= pieces and abs(model.energies(k)).min(axis=1).max() < 1e-3
+
+
+def test_spin_split_sheets_have_two_colours_and_no_name_lies_on_a_pocket(axes):
+    draw_orbital_weights(axes, build_model(parse_model({"name": "rashba", "alpha": 0.3, "mu": -3.7})))
+    (lines,) = axes.collections
+    radii = np.linalg.norm(np.mean(lines.get_segments(), axis=1), axis=1)
+    colours = np.unique(lines.get_colors(), axis=0, return_inverse=True)[1].ravel()
+    assert abs(np.corrcoef(radii, colours)[0, 1]) > 0.99
+    axes.figure.draw_without_rendering()
+    on_screen = axes.transData.transform(np.concatenate(lines.get_segments()))
+    assert not any(Text.get_window_extent(name).count_contains(on_screen) for name in axes.texts)
 
 
 def test_the_flow_panel_ends_at_the_eigenvalues_of_the_verdict(axes, neel):

@@ -153,7 +153,7 @@ def test_a_table_becomes_coordinates_and_no_cell_a_formula():
     points = checked({"points": "table.csv"}).scans["scan"]
     stored = xr.load_dataset(dataset.write(dataset.assemble(points, {(1,): {"label": "FM"}}), Path("table")))
     assert stored.label.dims == ("point",) and stored.U[stored.label == "FM"].item() == 2.5
-    assert set(stored.data_vars) <= {*RESERVED, *STATE_VARIABLES}
+    assert set(stored.data_vars) <= {*RESERVED, *STATE_VARIABLES, "runner_up_q"}
 
 
 def test_points_of_different_symmetry_share_one_axis_of_irreps():
