@@ -18,6 +18,7 @@ _ENDINGS = {
     "centres_file": "_centres.xyz",
     "wout_file": ".wout",
 }
+_HAMDATA = "hamdata"
 
 
 class Wannier90(ModelSection):
@@ -32,12 +33,14 @@ class Wannier90(ModelSection):
     unit: Literal["eV"] | None = Field(default=None, description="Always eV.")
     seedname: Path | None = Field(default=None, description="Reads the files of this name that exist.")
     hr_file: Path | None = Field(default=None, description="seedname_hr.dat.")
-    tb_file: Path | None = Field(default=None, description="seedname_tb.dat: hoppings, lattice and centres.")
+    tb_file: Path | None = Field(default=None, description="seedname_tb.dat, or FPLO's +hamdata.")
     wsvec_file: Path | None = Field(default=None, description="seedname_wsvec.dat.")
     win_file: Path | None = Field(default=None, description="seedname.win, for the lattice and the atoms.")
     centres_file: Path | None = Field(default=None, description="seedname_centres.xyz, for the positions.")
     wout_file: Path | None = Field(default=None, description="seedname.wout: lattice, atoms and centres.")
-    hr_down_file: Path | None = Field(default=None, description="The spin-down partner of hr_file.")
+    hr_down_file: Path | None = Field(
+        default=None, description="The spin-down partner of hr_file or tb_file."
+    )
     wsvec_down_file: Path | None = Field(default=None, description="The spin-down partner of wsvec_file.")
     ur_file: Path | None = Field(default=None, description="Screened direct integrals, laid out as hr_file.")
     jr_file: Path | None = Field(default=None, description="Screened exchange integrals, likewise.")
@@ -127,6 +130,8 @@ class Wannier90(ModelSection):
     def with_files_found(self) -> Self:
         """With files in place of the seed name, so that their contents are hashed. Given keys stay."""
         found = self._seed_files(self.seedname) if self.seedname else {}
+        if self.hr_file and not self.tb_file and _HAMDATA in self.hr_file.name:  # it brings its geometry
+            found |= {"hr_file": None, "tb_file": self.hr_file}
         has_wsvec = self.wsvec_file or found.get("wsvec_file")
         if self.hr_down_file and has_wsvec and not self.wsvec_down_file:
             found["wsvec_down_file"] = wsvec_beside(self.hr_down_file)
@@ -136,6 +141,9 @@ class Wannier90(ModelSection):
         seed = _seed_of(seedname) or str(seedname)
         found = {key: _existing(seed + ending) for key, ending in _ENDINGS.items() if not getattr(self, key)}
         if not (self.hr_file or self.tb_file or found["hr_file"] or found["tb_file"]):
+            of_fplo = _existing(seed if _HAMDATA in seedname.name else os.path.join(seed, f"+{_HAMDATA}"))
+            if of_fplo:
+                return {"tb_file": of_fplo}
             raise InputError(
                 f"there is no file {seed}_hr.dat or {seed}_tb.dat; Wannier90 writes them with write_hr or "
                 "write_tb"

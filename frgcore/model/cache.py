@@ -23,6 +23,7 @@ from frgcore.version import NUMERICS, __version__
 FOLDER_VARIABLE = "FRGCORE_MODELS"
 
 _IN_MEMORY = 16
+_READERS = 1  # raise it when files are read differently within a release
 _APPLIED_LATER = {
     *("mu", "filling", "electrons", "U", "V", "J", "U_prime", "J_pair", "interactions", "interaction_scale"),
     *("supercell", "boundary", "flake", "disorder", "seed", "spinless", "strain", "unit"),
@@ -60,7 +61,7 @@ def _name(spec: Wannier90) -> str:
         ignored.add("parameters")
     keys = spec.model_dump(mode="json", exclude=ignored)
     contents = {key: file_digest(path) for key, path in spec.input_files().items()}
-    return f"{digest([__version__, NUMERICS, keys, contents])}.npz"
+    return f"{digest([__version__, NUMERICS, _READERS, keys, contents])}.npz"
 
 
 def _stored(name: str) -> Model | None:

@@ -162,7 +162,9 @@ class _Areas:
         doubts = np.where(points.ordered, "order", "none")
         self._unresolved = regions(np.where(points.known & ~points.resolved, doubts, _NO_RESULT))
         known = np.where((index >= 0) & (scale[index] > 0), scale[index], np.nan)
-        self._scale = None if np.isnan(known).all() else np.exp(self._regions.interpolated(np.log(known)) + _OFF)
+        self._scale = (
+            None if np.isnan(known).all() else np.exp(self._regions.interpolated(np.log(known)) + _OFF)
+        )
         axes.set(xlim=self._regions.x[[0, -1]], ylim=self._regions.y[[0, -1]])
         axes.tick_params(which="both", direction="out", top=False, right=False)
 

@@ -11,7 +11,9 @@ from frgcore.config.base import Section
 from frgcore.config.digest import digest, file_digest
 from frgcore.config.model import ModelSpec, Python
 from frgcore.config.point import Point
+from frgcore.config.wannier90 import Wannier90
 from frgcore.model.python_file import section_from
+from frgcore.model.wannier90.crystal import was_misread
 
 __all__ = ["digest", "file_digest", "point_hash"]
 
@@ -28,6 +30,8 @@ def point_hash(point: Point, returned: ModelSpec | None = None) -> str:
     contents = [version.NUMERICS, sections]
     if correction := version.CORRECTED_MODELS.get(point.model.name):
         contents.append(correction)
+    if isinstance(point.model, Wannier90) and was_misread(point.model):
+        contents.append("moved functions")
     if point.method.has_automatic_bonds:
         contents.append({"automatic_bonds": version.AUTOMATIC_BONDS})
     return digest(contents)

@@ -38,13 +38,17 @@ def test_one_ladder_gives_the_rpa_off_the_mesh(kind, channel, sign):
 def test_a_stored_flow_gives_the_same_susceptibility_with_the_lattices_symmetry(d_wave, tmp_path):
     d_wave[0].save(tmp_path / "flow.h5")
     chi = d_wave[0].susceptibility("spin", Q)
-    assert np.allclose(frgcore.load(tmp_path / "flow.h5").susceptibility("spin", [1, 0] - Q[:, ::-1]), chi, 2e-3)
+    assert np.allclose(
+        frgcore.load(tmp_path / "flow.h5").susceptibility("spin", [1, 0] - Q[:, ::-1]), chi, 2e-3
+    )
     assert chi[0].real > 2 * d_wave[0].susceptibility("bare", Q[:1]).real
 
 
 def test_a_supercell_folds_the_susceptibility():
     model, flow = HUBBARD | {"mu": -0.8}, {"stop": 0.2}
-    small, large = (frgcore.run({"model": model | cell, "flow": flow}) for cell in ({}, {"supercell": [2, 1]}))
+    small, large = (
+        frgcore.run({"model": model | cell, "flow": flow}) for cell in ({}, {"supercell": [2, 1]})
+    )
     folded = small.susceptibility("spin", [[0.1, 0.3], [0.6, 0.3]]).real.ravel()
     assert np.linalg.eigvalsh(large.susceptibility("spin", [[0.2, 0.3]])[0]) == pytest.approx(np.sort(folded))
 

@@ -241,8 +241,8 @@ def test_keys_that_are_left_off_do_not_enter_the_hash():
 
 
 def test_a_scan_reads_its_files_once(monkeypatch):
-    reads, read_hr = [], calculation.read_hr
-    monkeypatch.setattr(calculation, "read_hr", lambda path: reads.append(path) or read_hr(path))
+    reads, read_hr = [], calculation.read_hoppings
+    monkeypatch.setattr(calculation, "read_hoppings", lambda path: reads.append(path) or read_hr(path))
     write("x_hr.dat", HR)
     write("x.wout", wout_text(CELL, CENTRES))
     scan = {

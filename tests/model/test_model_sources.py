@@ -183,7 +183,9 @@ def test_strain_scales_each_hopping_by_its_length():
 
 def coulomb(**keys):
     """V at the distances 1, 2 and 3 along a chain."""
-    interaction = built({"name": "chain", "interactions": [{"type": "coulomb", "range": 3} | keys]}).interaction
+    interaction = built(
+        {"name": "chain", "interactions": [{"type": "coulomb", "range": 3} | keys]}
+    ).interaction
     return np.array([interaction.density[interaction.cells[:, 0] == r].item() for r in (1, 2, 3)])
 
 

@@ -377,7 +377,9 @@ def test_pairings_are_drawn_against_an_axis(tmp_path, own_axes):
     dataset = dataset_of(tmp_path, {"U": [1, 2, 3]}, [{}] * 3).assign_coords(pairing_irrep=["A1", "B1"])
     dataset["pairing_eigenvalue"] = ("U", "pairing_irrep"), values
     frgcore.diagram(dataset, own_axes, style="pairings")
-    np.testing.assert_array_equal([line.get_ydata() for line in own_axes.lines], [[0.1, 0.2, 0.4], [0.3, 0.25, np.nan]])
+    np.testing.assert_array_equal(
+        [line.get_ydata() for line in own_axes.lines], [[0.1, 0.2, 0.4], [0.3, 0.25, np.nan]]
+    )
 
 
 def test_axes_show_units_kelvin_and_electrons(tmp_path, own_axes):
@@ -387,11 +389,15 @@ def test_axes_show_units_kelvin_and_electrons(tmp_path, own_axes):
     dataset.critical_scale.attrs["units"] = "meV"
     assert "meV" in frgcore.diagram(dataset, Figure().subplots()).get_ylabel()
     frgcore.diagram(dataset, own_axes, kelvin=True, electrons=True)
-    assert np.allclose(sorted(marks(own_axes)), [(1.5, 11.6045), (3, 11.6045)]) and "K" in own_axes.get_ylabel()
+    assert (
+        np.allclose(sorted(marks(own_axes)), [(1.5, 11.6045), (3, 11.6045)]) and "K" in own_axes.get_ylabel()
+    )
 
 
 def test_a_character_that_no_font_has_warns_once(tmp_path, recwarn):
     path = write_diagram(tmp_path / "d.nc", {"U": [1, 2]}, [{}] * 2)
-    diagram.draw(path, [tmp_path / "d.png", tmp_path / "d.pdf"], Plot(title="Фаза \U00012000\U00012001", dpi=50))
+    diagram.draw(
+        path, [tmp_path / "d.png", tmp_path / "d.pdf"], Plot(title="Фаза \U00012000\U00012001", dpi=50)
+    )
     (warning,) = recwarn
     assert warning.category is InputWarning and "Ф" not in str(warning.message)

@@ -42,7 +42,9 @@ def test_an_unpacked_archive_redraws_with_no_flow_and_can_recompute(finished, tm
     unpacked = Folder(tmp_path)
     unpacked.run("frgcore", "redraw")
     assert not unpacked.stamps() and (tmp_path / "results/overlays/both.pdf").exists()
-    figures = [Image.open(each.path / "results/scans/scan/phase_diagram.png") for each in (finished, unpacked)]
+    figures = [
+        Image.open(each.path / "results/scans/scan/phase_diagram.png") for each in (finished, unpacked)
+    ]
     assert figures[0].tobytes() == figures[1].tobytes()
     assert "numpy==" in (tmp_path / "requirements.txt").read_text()
     assert unpacked.dataset("scan").critical_scale.units == "meV"

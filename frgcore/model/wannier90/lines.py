@@ -24,6 +24,25 @@ _LONE_SIGN = re.compile(rb"-(?![0-9])")
 _PIECE = 2**16  # bytes
 _PRINTED_DECIMALS = 6  # at least, in a number that a program wrote
 
+# Numbers that fill their fields run together.
+_SHORT_ROW = 6  # words in a row of an _hr.dat whose index touches its value
+_HR_ROW = re.compile(r"^([- \d]{25})([- \d]{5}\.\d{6})([- \d]{5}\.\d{6}) *$", re.MULTILINE)  # 5I5, 2F12.6
+_BEFORE_A_SIGN = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+_TWO_POINTS = re.compile(r"(?<![\d.])\d*(?:\.\d{5,}){2,}")
+_WITHOUT_E = re.compile(
+    r"(?<=\.\d{6})(\d*)([-+]\d{3})(?![\d.])"
+)  # an exponent of three digits takes its place
+
+
+def separated(text: str) -> str:
+    """With a space between the numbers of Fortran's fixed formats, and an E in each exponent."""
+
+    def at_equal_decimals(run: re.Match[str]) -> str:
+        return re.sub(rf"(\.\d{{{len(run[0].rpartition('.')[2])}}})(?=\d)", r"\1 ", run[0])
+
+    text = _BEFORE_A_SIGN.sub(" ", _HR_ROW.sub(r"\1 \2 \3", text))
+    return _WITHOUT_E.sub(r"\1e\2", _TWO_POINTS.sub(at_equal_decimals, text))
+
 
 class _File:
     """Of its lines only those count that hold something besides comments."""
@@ -95,14 +114,14 @@ class NumberLines(_File):
         self.titled = False
         if first and any(as_number_or_fraction(word.rstrip(",")) is None for word in first[0].split()):
             self.titled, content = True, content[: first.start()] + content[first.end() :]
-        raw = content.encode("ascii", "replace")
-        counts = _words_per_line(raw)
+        counts, values = _counts_and_values(content)
+        if values is None or (counts == _SHORT_ROW).any():
+            content = separated(content)
+            counts, values = _counts_and_values(content)
         self.numbers = np.flatnonzero(counts) + 1
         self.counts = counts[counts > 0]
         self.starts = np.cumsum(self.counts) - self.counts
-        values = _all_numbers(raw)
-        clean = len(values) == counts.sum() and np.isfinite(values).all()
-        self.values = values if clean else self._word_by_word(content)
+        self.values = self._word_by_word(content) if values is None else values
 
     def _word_by_word(self, content: str) -> NDArray:
         lines, values = content.split("\n"), []
@@ -137,6 +156,13 @@ class NumberLines(_File):
     def integers(self, index: int, expected: str, count: int | None = None) -> list[int]:
         self.require(index, expected)
         return self.integer_table(np.array([index]), count or self.counts[index], expected)[0].tolist()
+
+
+def _counts_and_values(content: str) -> tuple[NDArray, NDArray | None]:
+    """The words of each line, and all numbers if each word is a plain one."""
+    raw = content.encode("ascii", "replace")
+    counts, values = _words_per_line(raw), _all_numbers(raw)
+    return counts, values if len(values) == counts.sum() and np.isfinite(values).all() else None
 
 
 def _words_per_line(raw: bytes) -> NDArray:

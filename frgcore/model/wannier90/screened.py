@@ -12,7 +12,7 @@ from frgcore.model.couplings import Couplings, adjoint, home_index
 from frgcore.model.interactions import PARTS, gather
 from frgcore.model.model import Model
 from frgcore.model.shells import SAME_PLACE, end_of_shell
-from frgcore.model.wannier90.matrices import read_hr
+from frgcore.model.wannier90.formats import read_hoppings
 
 _NOISE = 1e-2  # of the largest integral: its imaginary part, and the difference from its transpose
 
@@ -30,7 +30,7 @@ def with_screened_interaction(model: Model, spec: Wannier90) -> Model:
 
 
 def _read(model: Model, spec: Wannier90, path: Path, with_own_site: bool) -> tuple[Model, Couplings]:
-    elements = read_hr(path)
+    elements = read_hoppings(path).hoppings
     if elements.size != model.sites:
         raise InputError(
             f"{path} has {elements.size} functions, but needs one for each of the {model.sites} sites"

@@ -11,6 +11,7 @@ from frgcore.errors import InputError
 from frgcore.model.wannier90.lines import BOHR, TextLines
 
 _BLOCKS = ("unit_cell_cart", "atoms_cart", "atoms_frac")
+_MARK = re.compile(r"(begin|end)(?!\S*(\s+[-+.\d]\S*){3})")  # and not an atom whose name starts so
 _REPEATED = re.compile(r"(\d{1,3})\*(.+)")  # Fortran's 2*0.0
 _EXPONENT = re.compile(r"(?<=[\d.])(?:q|(?=[-+]\d))")  # Fortran's 1q-3 and 1.0-3
 _END_OF_VALUES = re.compile(r"/(?!\d).*")
@@ -31,6 +32,18 @@ class Win:
         cartesian = self._coordinates(blocks.get("atoms_cart", range(0)), labelled=True)
         reduced = self._coordinates(blocks.get("atoms_frac", range(0)), labelled=True, has_unit=False)
         self.atoms = np.concatenate([cartesian, reduced @ self.lattice])
+        rows = [n for name in _BLOCKS[1:] for n in blocks.get(name, ())]
+        self.atom_names = [_items(self._text[n], 1)[0] for n in rows]
+
+    @property
+    def translation_centre(self) -> NDArray | None:
+        """Reduced; if the hoppings were written for centres that are moved into the cell around it."""
+        is_cut = self.is_true("bands_plot") and "cut" in (self._keyword("bands_plot_mode") or (0, ""))[1]
+        if not (is_cut or self.is_true("transport")):
+            return None
+        if found := self._keyword("translation_centre_frac"):
+            return np.array(self._lines.parse(found[0], _items(found[1], 3)[:3], 3, "three coordinates"))
+        return self.atoms.mean(axis=0) @ np.linalg.pinv(self.lattice) if len(self.atoms) else np.zeros(3)
 
     def is_true(self, keyword: str) -> bool:
         """Wannier90 takes any value with a t in it for true, and else one with an f for false."""
@@ -56,7 +69,7 @@ class Win:
 
     def _blocks(self) -> dict[str, range]:
         """A block runs from a line that starts with begin and holds its name, to such a line with end."""
-        marks = [(n, line) for n, line in enumerate(self._text) if line.startswith(("begin", "end"))]
+        marks = [(n, line) for n, line in enumerate(self._text) if _MARK.match(line)]
         if marks and marks[-1][1].startswith("begin"):
             raise self._lines.fault(marks[-1][0], "this block never ends; is the file cut off?")
         blocks = {}

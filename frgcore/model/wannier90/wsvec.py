@@ -7,10 +7,12 @@ import re
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.config.digest import file_digest
 from frgcore.config.text import read_text
 from frgcore.errors import InputError
 from frgcore.model.couplings import Couplings, box, row_codes
@@ -25,13 +27,29 @@ _ROUNDING = 1e-12  # of the largest hopping
 _A_SHIFT = re.compile(r"^[ \t]*(?!0[ \t]+0[ \t]+0[ \t]*$)-?\d+[ \t]+-?\d+[ \t]+-?\d+[ \t]*$", re.MULTILINE)
 
 
-@lru_cache(maxsize=16)
-def moves_anything(path: Path, _digest: str) -> bool:
+_APPLIED = re.compile(r"write_ndegen_applied\s*=\s*\.?t", re.IGNORECASE)
+_HEADER = 1000  # characters
+
+
+def moves_anything(path: Path) -> bool:
     """Wannier90 writes the file also where every shift is zero."""
+    return _survey(path, file_digest(path)) == "moves"
+
+
+def is_applied(path: Path) -> bool:
+    """Whether its header says that the hoppings were written with these shifts."""
+    return _survey(path, file_digest(path)) == "applied"
+
+
+@lru_cache(maxsize=16)
+def _survey(path: Path, _digest: str) -> Literal["applied", "moves", "idle"]:
     try:
-        return bool(_A_SHIFT.search(read_text(path, MAX_FILE_MB, titled=True)))
+        text = read_text(path, MAX_FILE_MB, titled=True)
     except InputError:
-        return True
+        return "moves"  # its reader will say what is wrong
+    if _APPLIED.search(text[:_HEADER]):
+        return "applied"
+    return "moves" if _A_SHIFT.search(text) else "idle"
 
 
 def apply_wsvec(path: Path, elements: ListedElements) -> tuple[ListedElements, NDArray]:
@@ -112,9 +130,7 @@ def with_ties_shared(model: Model, periods: NDArray) -> Model:
     change = largest_change(shared, model)
     if change <= _ROUNDING * model.largest_hopping():
         return model
-    return shared.noted(
-        f"symmetrize shares hoppings of up to {change:.2g} anew among their equally near images"
-    )
+    return shared.noted(f"hoppings of up to {change:.2g} are shared anew among their equally near images")
 
 
 def _tie_limit(excess: NDArray) -> float:
