@@ -7,6 +7,7 @@ RASHBA = {"name": "rashba", "t_prime": -0.15, "alpha": 0.1, "U": 3.0, "mu": -0.6
 GRAPHENE = {"name": "graphene", "t_prime": 0.1, "U": 3.6, "mu": 0.8}
 KAGOME = {"name": "kagome", "U": 3.0, "mu": 0.0}
 T2G = {"name": "t2g", "t_prime": 0.3, "U": 4.0, "J": 0.8, "mu": 1.0}
+T2G_SPIN_ORBIT = T2G | {"spinful": True, "spin_orbit": 0.3, "t_delta": 0.1, "U": 2.0, "J": 0.0}
 
 
 def _nickelate() -> dict[str, Any]:
@@ -54,6 +55,7 @@ STEPS = {
     "TUFRG Hubbard 24², 15, 4.01": tufrg(HUBBARD, 24, 15, 4.01),
     "TUFRG kagome 18², 9, 1.51": tufrg(KAGOME, 18, 9, 1.51),
     "TUFRG Rashba 16², 9, 3.01": tufrg(RASHBA, 16, 9, 3.01),
+    "TUFRG t2g with spin-orbit coupling 8², 5, 1.01": tufrg(T2G_SPIN_ORBIT, 8, 5, 1.01),
     "Grid Hubbard 10², 9": grid(HUBBARD, 10, 9),
     "Grid graphene 6², 1": grid(GRAPHENE, 6, 1),
 }

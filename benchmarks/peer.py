@@ -78,8 +78,11 @@ def _add_symmetries(peer: Any, model: Model) -> None:
     np.ctypeslib.as_array(peer.rs_symmetries)[: len(operations)] = [op.cartesian for op in operations]
     unitaries: NDArray = np.array([op.unitary for op in operations], dtype=complex)
     # The peer finds the permutation of sites itself, and takes the spin rotation on the diagonal.
-    spin = unitaries.reshape(-1, model.sites, model.spins, model.sites, model.spins).sum(axis=1)[:, :, 0]
-    blocks = np.array([np.kron(matrix, np.eye(model.sites)) for matrix in spin])
+    by_spin = unitaries.reshape(-1, model.sites, model.spins, model.sites, model.spins)
+    if np.ptp(model.positions, axis=0).any():
+        blocks = np.array([np.kron(matrix, np.eye(model.sites)) for matrix in by_spin.sum(axis=1)[:, :, 0]])
+    else:  # the orbitals of one atom, which the peer counts within each spin
+        blocks = np.ascontiguousarray(by_spin.transpose(0, 2, 1, 4, 3)).reshape(unitaries.shape)
     peer.orb_symmetries = _handed_over(np.ctypeslib.as_ctypes(blocks.view(float)))
 
 

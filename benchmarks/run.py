@@ -8,6 +8,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # befo
 import against_peer  # noqa: E402
 import automatic  # noqa: E402
 import kernels  # noqa: E402
+import materials  # noqa: E402
 import scans  # noqa: E402
 import whole_flows  # noqa: E402
 
@@ -16,6 +17,9 @@ USUAL = {
     "steps": against_peer.steps,
     "critical-scale": against_peer.critical_scale,
     "orbitals": automatic.several_orbitals,
+    "materials": materials.short_bonds,
+    "converged-materials": materials.automatic,
+    "two-cores": materials.two_cores,
     "kernels": kernels.shares,
     "start-up": whole_flows.start_up,
     "analysis": whole_flows.analysis,

@@ -13,13 +13,14 @@ import xarray as xr
 from copy_figures import FIGURES, copy
 
 CONFIGS = [Path("config/examples/boundaries.yaml"), *sorted(Path("config/gallery").glob("*.yaml"))]
-DIAGRAMS = ("hubbard_plane", "van_hove", "kagome")
+DIAGRAMS = ("hubbard_plane", "van_hove", "kagome", "wse2", "sr2ruo4")
 # Figure → its scan, and the point whose sheet it shows.
 SHEETS: dict[str, tuple[str, dict[str, float]]] = {
     "nickelate": ("nickelate", {"point": 0}),
     "altermagnet": ("altermagnet", {"point": 0}),
     "chiral": ("chiral", {"filling": 0.605}),
-    "loop_currents": ("loop_currents", {"V2": 1.5}),
+    "loop_currents": ("loop_currents", {"V2": 1.0}),
+    "sr2ruo4_sheet": ("sr2ruo4", {"strain.xx": 0.0}),
 }
 
 

@@ -36,10 +36,9 @@ def _on_mesh(matrices: OrderMatrices, temperature: float, finest: int) -> tuple[
     # G(iω, R) decays at least like exp(−ω R / v), which sets the size of the torus that it needs.
     velocities = (abs(propagator.cells.T) @ abs(propagator.hoppings).sum(axis=2)).max(axis=1)
     needed = _DECAY_LENGTHS * (velocities / mesh.extent).max(initial=0)
-    total = np.zeros((2, len(matrices.q), len(matrices.bonds), len(matrices.bonds)), dtype=complex)
-    for frequency, weight in zip(*poles_for(propagator, temperature)):
-        total += weight * loops.sharp(frequency, min(finest, 1 + int(needed / frequency)))
-    return total[0], -total[1]
+    poles = zip(*poles_for(propagator, temperature))
+    pairs, holes = loops.summed((pole, weight, min(finest, 1 + int(needed / pole))) for pole, weight in poles)
+    return pairs, np.negative(holes, out=holes)
 
 
 def _smoothed(matrices: OrderMatrices, temperature: float) -> tuple[NDArray, NDArray]:
@@ -48,5 +47,5 @@ def _smoothed(matrices: OrderMatrices, temperature: float) -> tuple[NDArray, NDA
     green = NearGreen(propagator, needed_reach(propagator, matrices.mesh, matrices.bonds), symmetry=True)
     loops = SmoothedLoops(green, matrices.bonds, matrices.group, slice(None))
     poles = zip(*poles_for(propagator, max(temperature, _COLDEST * green.lowest)))
-    total = np.sum([weight * loops.sharp(frequency) for frequency, weight in poles], axis=0)
-    return total[0], -total[1]
+    pairs, holes = loops.summed((pole, weight, 0) for pole, weight in poles)
+    return pairs, np.negative(holes, out=holes)

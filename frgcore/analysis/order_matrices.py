@@ -18,6 +18,7 @@ from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import spin_independent
 from frgcore.model.symmetry.isometries import spin_basis
+from frgcore.model.symmetry.sectors import orbital_parities
 from frgcore.solvers.channels import CHANNELS
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.propagators.bare import BarePropagator
@@ -79,6 +80,13 @@ class OrderMatrices(BondBasis):
     def possible(self) -> list[str]:
         """The kinds of order that the model can have: spinless fermions have no magnetism."""
         return [kind for kind in KINDS if kind in self.model.spin.orders]
+
+    @cached_property
+    def sectors(self) -> list[NDArray]:
+        """Sets of bonds between which every matrix is zero."""
+        parities = orbital_parities(self.model)
+        sectors = parities[self.bonds.start] ^ parities[self.bonds.end]
+        return [np.flatnonzero(sectors == each) for each in np.unique(sectors)]
 
     def none_found(self) -> dict[str, NDArray]:
         """NaN in every row, for every kind."""
@@ -146,7 +154,9 @@ class OrderMatrices(BondBasis):
         orders = self.model.spin.orders
         for weights in set(orders.values()):
             first, *others = (
-                weight * channels[name] for name, weight in zip(CHANNEL_NAMES, weights) if weight
+                channels[name] if weight == 1 else weight * channels[name]
+                for name, weight in zip(CHANNEL_NAMES, weights)
+                if weight
             )
             combined[weights] = sum(others, first)
         return {kind: combined[weights] for kind, weights in orders.items()}
@@ -173,8 +183,15 @@ def _opposite_spins(name: Channel, matrices: NDArray, spin_pairs: NDArray) -> ND
     return matrices[:, left[:, None], right]
 
 
+def _largest(values: NDArray) -> float:
+    return float(max(values.max(), -values.min()))
+
+
 def hermitian(matrices: NDArray) -> NDArray:
     """The Hermitian part, real if it can be."""
-    if np.iscomplexobj(matrices) and abs(matrices.imag).max() <= _ROUNDING * abs(matrices.real).max():
+    if np.iscomplexobj(matrices) and _largest(matrices.imag) <= _ROUNDING * _largest(matrices.real):
         matrices = matrices.real
-    return (matrices + matrices.conj().mT) / 2
+    mean = np.conjugate(matrices.mT, order="C")
+    mean += matrices
+    mean /= 2
+    return mean

@@ -1,14 +1,18 @@
 """Leading eigenvalues and eigenvectors of each kind of order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
+from frgcore.parallel import world
 
 DEGENERATE = 1e-5  # relative difference of eigenvalues
 
 _LARGE, _KEPT = 256, 48  # of a matrix with more rows than the first, only so many top eigenvalues are found
+_BATCH = 2**17  # elements that are worked on at once
 _TIE = 1e-9  # relative difference of two maxima
 
 
@@ -22,20 +26,39 @@ def top_of(matrices: NDArray) -> tuple[NDArray, NDArray]:
     return np.array([values for values, _ in each]), np.array([vectors.T for _, vectors in each])
 
 
-def leading_values(matrices: OrderMatrices, by_kind: dict[str, NDArray]) -> dict[str, NDArray]:
+def leading_values(
+    matrices: OrderMatrices, by_kind: dict[str, NDArray], between: dict[str, NDArray] | None = None
+) -> dict[str, NDArray]:
     """Each kind's largest eigenvalue at each momentum; NaN if no eigenvector found is of that kind.
 
-    `by_kind` holds matrices (rows, M, M), such as `OrderMatrices.own`.
+    `by_kind` holds matrices X (rows, M, M), such as `OrderMatrices.own`. With loops `between`, it is L X L.
     """
-    leading = matrices.none_found()
-    if not matrices.model.spinful:
-        for kind in matrices.possible:
-            leading[kind] = np.linalg.eigvalsh(by_kind[kind])[:, -1]
-        return leading
-    leading["SC"] = np.linalg.eigvalsh(by_kind["SC"])[:, -1]
-    values, vectors = top_of(by_kind["SDW"])  # spin and charge share their matrix
-    for kind in ("SDW", "CDW"):
-        leading[kind] = np.fmax.reduce(np.where(matrices.belongs(kind, vectors), values, np.nan), axis=1)
+    leading, size = matrices.none_found(), len(matrices.bonds)
+    shared = ("SDW", "CDW") if matrices.model.spinful else ()  # spin and charge share their matrix
+
+    def blocks(kind: str, rows: slice) -> Iterator[tuple[NDArray, NDArray]]:
+        for bonds in matrices.sectors:
+            block = by_kind[kind][rows, bonds[:, None], bonds]
+            if between:
+                loop = between[kind][rows, bonds[:, None], bonds]
+                block = loop @ block @ loop
+            yield bonds, block
+
+    def solve(rows: slice) -> None:
+        for kind in (each for each in matrices.possible if each not in shared):
+            leading[kind][rows] = np.max(
+                [np.linalg.eigvalsh(each)[:, -1] for _, each in blocks(kind, rows)], axis=0
+            )
+        for bonds, block in blocks("SDW", rows) if shared else ():
+            values, vectors = top_of(block)
+            fields = np.zeros((*values.shape, size), vectors.dtype)
+            fields[..., bonds] = vectors
+            for kind in shared:
+                own = np.fmax.reduce(np.where(matrices.belongs(kind, fields), values, np.nan), axis=1)
+                leading[kind][rows] = np.fmax(leading[kind][rows], own)
+
+    step = max(1, _BATCH // size**2)
+    world().each(solve, [slice(first, first + step) for first in range(0, len(matrices.momenta), step)])
     return leading
 
 

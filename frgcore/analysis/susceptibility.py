@@ -13,8 +13,7 @@ from frgcore.model.symmetry.isometries import spin_basis
 
 def leading_corrections(matrices: OrderMatrices, loops: dict[str, NDArray]) -> dict[str, NDArray]:
     """The largest eigenvalue of χ⁰ V χ⁰ over all bonds, in which unconventional orders show too."""
-    corrections = {kind: loops[kind] @ matrices.whole[kind] @ loops[kind] for kind in matrices.possible}
-    return leading_values(matrices, corrections)
+    return leading_values(matrices, matrices.whole, between=loops)
 
 
 def on_site(matrices: OrderMatrices, kind: str, loop: NDArray, dressed: bool = True) -> NDArray:

@@ -92,11 +92,11 @@ def bonds_within(model: Model, length: float) -> Bonds:
     return _listed(model, cells, lengths, lengths <= end_of_shell(longest) + _SLACK)
 
 
-def next_length(model: Model, bonds: Bonds) -> float | None:
-    """The length of the first shell beyond `bonds`; None if a cluster has no more."""
+def next_length(model: Model, bonds: Bonds, sites: NDArray | slice = slice(None)) -> float | None:
+    """The length of the first shell between these sites beyond `bonds`; None if a cluster has no more."""
     longest = bonds.lengths.max()
     step = np.linalg.norm(model.lattice, axis=1).min() if model.dimension else 0.0
-    lengths = bond_lengths(model, _cells_within(model, longest + 2 * step))
+    lengths = bond_lengths(model, _cells_within(model, longest + 2 * step))[:, sites][:, :, sites]
     beyond = lengths[(lengths > longest + _SLACK) & np.isfinite(lengths)]
     return float(beyond.min()) if len(beyond) else None
 

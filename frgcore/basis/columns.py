@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bond_symmetry import BondSymmetries
 from frgcore.jit import kernel, uint
+from frgcore.model.symmetry.sectors import IDLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,13 @@ class ColumnOrbits:
         group, o = self.symmetries, relation.operation
         signs = np.where(group.transposes[o, None], -1, 1)
         return signs * _rotated(group.rotations, o, cells - relation.jump)
+
+
+def labels_within(sectors: NDArray) -> NDArray:
+    """For `ColumnOrbits`, given each bond's sector. Columns outside the sectors are all equal: zero."""
+    size = len(sectors)
+    is_within = (sectors[:, None] == sectors) & (sectors != IDLE)
+    return np.where(is_within, np.arange(size * size).reshape(size, size), size * size)
 
 
 def _lowest_images(symmetries: BondSymmetries, labels: NDArray) -> tuple[NDArray, NDArray]:

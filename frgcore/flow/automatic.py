@@ -20,6 +20,7 @@ from frgcore.flow.long_bonds import LongBonds
 from frgcore.flow.refinement import Refinement
 from frgcore.flow.state import State
 from frgcore.flow.trust import Outcome, Trust, alarms
+from frgcore.model.symmetry.sectors import idle_orbitals
 from frgcore.solvers.interaction import truncations
 from frgcore.solvers.riders.contest import Contest
 from frgcore.solvers.riders.final import final_peaks
@@ -31,7 +32,8 @@ logger = logging.getLogger("frgcore")
 def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -> Ending:
     """Coarse flow, search and contest, on ever finer tiers until they agree; then the error bar."""
     policy = problem.policy.for_accuracy((problem.method.accuracy or ACCURACY) / ACCURACY)
-    flows = CoarseFlows(replace(problem, policy=policy))
+    propagator = problem.propagator.without(idle_orbitals(problem.model))
+    flows = CoarseFlows(replace(problem, propagator=propagator, policy=policy))
     journal = Journal(flows, pause, resumed)
     refinement: Refinement = (LongBonds if problem.method.has_automatic_bonds else GivenBonds)(journal)
     for tier in journal.tiers_left():
@@ -105,7 +107,7 @@ def _ending(journal: Journal, coarse: CoarseFlow, contest: Contest, outcome: Out
     if tier.long:  # the gap equation needs bonds that are too many to keep
         peaks = replace(peaks, pairings=coarse.pairings(contest, scale))
     return Ending(
-        vertex=replace(coarse.vertex_at(scale).within(kept), peaks=peaks),
+        vertex=replace(coarse.vertex_at(scale).within(kept), peaks=peaks, model=problem.model),
         columns=columns,
         status=outcome.status,
         critical_scale=scale if outcome.diverged else nan,

@@ -38,6 +38,7 @@ class Checkpoint:
         self._saved_progress: tuple[int, ...] = ()
         self._signal = 0  # the number of the one that came
         self._identity = ""
+        self.holds_zeros = False  # as those before version 4 do. Their flows must go on in that layout
         self._deadline = time.monotonic() + time_limit
         self._first_progress: tuple[int, ...] | None = None
         self._kept_at: float | None = None
@@ -63,7 +64,7 @@ class Checkpoint:
             return None
         state, fault = None, ""
         try:
-            state = storage.read_checkpoint(self._path, self._identity)
+            state, holds_zeros = storage.read_checkpoint(self._path, self._identity)
         except InputError as error:
             fault = str(error)
         fault = max(ranks.gather(fault))  # that of any rank, since each reads only its own rows
@@ -76,6 +77,7 @@ class Checkpoint:
                 )
             return None
         assert state is not None
+        self.holds_zeros = holds_zeros
         log.info("resuming from the checkpoint after step %d, Λ = %.6g", state.steps, state.scale)
         return state
 
@@ -93,7 +95,8 @@ class Checkpoint:
             reason = _DUE
         reason = int(world().max(reason))
         if reason != _NO_REASON:
-            storage.write_checkpoint(self._path, self._identity, state, notes(), tuple(map(int, progress)))
+            counters = tuple(map(int, progress))
+            storage.write_checkpoint(self._path, self._identity, state, notes(), counters, self.holds_zeros)
             self._saved_at, self._saved_progress = time.monotonic(), progress
         if reason > _DUE:
             cause = TIME_LIMIT if reason == _TIME_IS_UP else signal.Signals(reason).name

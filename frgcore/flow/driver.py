@@ -74,6 +74,8 @@ def run_point(
         _refuse_if_too_large(needs_of(flowing, method).cost(flow, world().size))
         settings = {"method": method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
         resumed = checkpoint.resume(_identity(settings, method), model) if checkpoint else None
+        if checkpoint and checkpoint.holds_zeros:
+            flowing = replace(flowing, leaves_out_zeros=False)
         with closing(Progress(flow, resumed.steps if resumed else 0)) as progress:
 
             def pause(state: State, notes: Callable[[], Notes], counters: tuple[int, ...]) -> None:

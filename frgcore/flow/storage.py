@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from frgcore.errors import DamagedFile, InputError
 from frgcore.files import atomic
+from frgcore.flow.packed_storage import packed, unpacked
 from frgcore.flow.shared_write import write_rows
 from frgcore.flow.state import Notes, State
 from frgcore.model.four_legs import FourLegs
@@ -26,7 +27,8 @@ from frgcore.standard.rewriting import Rewriting
 from frgcore.version import NUMERICS, __version__
 
 _FLOW, _CHECKPOINT = "frgcore flow", "frgcore checkpoint"
-_FORMAT_VERSIONS = {_FLOW: 4, _CHECKPOINT: 3}
+_FORMAT_VERSIONS = {_FLOW: 4, _CHECKPOINT: 4}
+_WITH_ZEROS = 3  # the last version of checkpoints whose rows hold what conservation laws make zero
 _NOTES_SINCE = 3  # the format version from which the notes of a checkpoint are read
 _AS_JSON = ("point", "warnings", "trust")
 _MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
@@ -39,6 +41,7 @@ _LAYOUTS = {
     "grid": "values[k1 + k2, (k1, a1, a2), (k3, a3, a4)] at k1 + k2 = transfer_momenta",
     "patches": "values[p1, p2, p3, a1, a2, a3, a4] at p1 = first_patches; p is mesh point centres[p]",
 }
+_PACKED = "; each row holds the independent elements only, from which the tables packed_* give the others"
 
 Path = str | os.PathLike
 
@@ -54,6 +57,8 @@ def write_flow(
     rewriting = None
     if isinstance(vertex, RewrittenVertex):
         rewriting, vertex = vertex.rewriting, vertex.standard
+    layout, rows = packed(rewriting.model if rewriting else model, vertex)
+    description = _LAYOUTS[vertex.kind] + (_PACKED if rows.local.ndim < vertex.rows.local.ndim else "")
 
     def describe(file: Any) -> None:
         file.attrs.update(
@@ -66,10 +71,10 @@ def write_flow(
         _put(file, "history", columns)
         if one_particle:
             _put(file, "one_particle", one_particle)
-        _put(file, "vertex/layout", vertex.layout())
-        file["vertex"].attrs.update(kind=vertex.kind, description=_LAYOUTS[vertex.kind])
+        _put(file, "vertex/layout", layout)
+        file["vertex"].attrs.update(kind=vertex.kind, description=description)
 
-    _write(path, _FLOW, describe, vertex.rows)
+    _write(path, _FLOW, describe, rows)
 
 
 def read_flow(path: Path) -> tuple[dict[str, Any], Model, dict[str, NDArray], Vertex, dict[str, NDArray]]:
@@ -97,8 +102,10 @@ def _get_vertex(file: Any, path: Path, model: Model) -> Vertex:
     else:
         values = stored[()]
     _verify(path, values, file["vertex/crc32"][()])
-    rows = Rows(values, len(values), spread=False)
-    return vertex_type(file["vertex"].attrs["kind"]).restore(model, _get(file, "vertex/layout"), rows)
+    layout, values = unpacked(_get(file, "vertex/layout"), values)
+    return vertex_type(file["vertex"].attrs["kind"]).restore(
+        model, layout, Rows(values, len(values), spread=False)
+    )
 
 
 def _put_model(file: Any, model: Model) -> None:
@@ -124,12 +131,14 @@ def _get_model(file: Any) -> Model:
 
 
 def write_checkpoint(
-    path: Path, identity: str, state: State, notes: Notes, progress: tuple[int, ...]
+    path: Path, identity: str, state: State, notes: Notes, progress: tuple[int, ...], holds_zeros: bool
 ) -> None:
     def describe(file: Any) -> None:
         file.attrs.update(
             identity=identity, scale=state.scale, step=state.step, progress=json.dumps(progress)
         )
+        if holds_zeros:
+            file.attrs["format_version"] = _WITH_ZEROS
         _put(file, "history", state.history)
         for name, arrays in notes.items():
             _put(file, f"notes/{name}", arrays, compress=False)
@@ -137,8 +146,8 @@ def write_checkpoint(
     _write(path, _CHECKPOINT, describe, state.rows)
 
 
-def read_checkpoint(path: Path, identity: str) -> State:
-    """This rank's share of the stored state."""
+def read_checkpoint(path: Path, identity: str) -> tuple[State, bool]:
+    """This rank's share of the stored state, and whether it holds zeros."""
     with _opened(path, _CHECKPOINT) as file:
         if file.attrs["identity"] != identity:
             raise InputError(f"{path}: it belongs to another point or release.")
@@ -148,7 +157,8 @@ def read_checkpoint(path: Path, identity: str) -> State:
         history = {name: column.tolist() for name, column in _get(file, "history").items()}
         names = file.get("notes", ()) if file.attrs["format_version"] >= _NOTES_SINCE else ()
         notes = {name: _get(file, f"notes/{name}") for name in names}
-        return State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history, notes)
+        state = State(rows, float(file.attrs["scale"]), float(file.attrs["step"]), history, notes)
+        return state, bool(file.attrs["format_version"] <= _WITH_ZEROS)
 
 
 def checkpoint_stage(path: Path) -> str:

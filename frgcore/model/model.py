@@ -51,6 +51,8 @@ class Model:
     names: tuple[str, ...] = ()  # of the sites, if they have any
     four_legs: FourLegs | None = None  # terms beyond `interaction`, if there are any
     filling: float | None = None  # of all states, if μ was found from that
+    # Whether a flow holds only what conservation laws allow. Checkpoints before version 4 hold the zeros too.
+    leaves_out_zeros: bool = True
 
     @property
     def dimension(self) -> int:

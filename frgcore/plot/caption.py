@@ -180,11 +180,17 @@ def _energy(value: float, unit: str) -> str:
     return (number_text(value) + unit_text(unit)).replace("$$", "")
 
 
-def momentum_text(model: Model, q: NDArray, within: float = _SAME_MOMENTUM) -> str:
+def momentum_text(model: Model, q: NDArray) -> str:
     """The name of its point in the zone, or else its reduced components."""
+    components = ", ".join(value_text(round(each, 3) + 0) for each in q)
+    return momentum_name(model, q, _SAME_MOMENTUM) or f"({components}) r.l.u."
+
+
+def momentum_name(model: Model, q: NDArray, within: float) -> str:
+    """Empty if no named point is so near."""
     star = q @ np.array(lattice_rotations(model.lattice))
     for name, point in band_path(model.lattice):
         distances = abs((star - point + 0.5) % 1 - 0.5).max(axis=1)  # up to reciprocal vectors
         if distances.min() < within:
             return point_name(name)
-    return f"({', '.join(value_text(round(each, 3) + 0) for each in q)}) r.l.u."
+    return ""

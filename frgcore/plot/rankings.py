@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from frgcore.errors import InputError
 from frgcore.plot.coordinate import Coordinate, irrep_text
@@ -14,6 +15,7 @@ from frgcore.plot.style import GREY, PALETTE, Options
 
 PAIRING_LABEL = r"pairing eigenvalue $\lambda$"
 _MARKERS = "osD^v<>ph*"
+_NARROW = 100  # a range within this ratio gets ticks between the powers of ten
 _DEPTH = 300  # of the axis, below the largest λ
 
 
@@ -43,6 +45,10 @@ def draw_ranking(axes: Axes, points: DrawnPoints, x: Coordinate, key: Key) -> No
     if (values > 0).any():
         top = np.nanmax(values)
         axes.set(yscale="log", ylim=(max(np.nanmin(values), top / _DEPTH) / 1.5, 1.5 * top))
+        if top / np.nanmin(values) < _NARROW:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _shade_orders(axes: Axes, points: DrawnPoints, at: np.ndarray, x: Coordinate, key: Key) -> None:

@@ -18,7 +18,7 @@ from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import lattice_rotations
 from frgcore.plot import style
-from frgcore.plot.caption import energy_unit, momentum_text
+from frgcore.plot.caption import energy_unit, momentum_name
 from frgcore.plot.coordinate import number_text, unit_text, with_unit
 from frgcore.plot.model_sheet import name_path
 
@@ -226,7 +226,8 @@ def draw_gap_against_angle(axes: Axes, model: Model, data: xr.Dataset) -> str:
     for number, own in enumerate(sorted(sheets, key=lambda own: -own.sum())[: len(style.PALETTE)]):
         colour = style.PALETTE[number]
         centre = np.average(surface.k.values[own], axis=0, weights=surface.density_of_states.values[own])
-        label = f"{number + 1}: {momentum_text(model, centre, _AT_A_POINT)}"
+        name = momentum_name(model, centre, _AT_A_POINT)
+        label = f"{number + 1}: {name}" if name else f"{number + 1}"
         axes.plot(angles[own], gaps[own], ".", color=colour, markersize=1.8)
         handles.append(Line2D([], [], color=colour, label=label))
     axes.axhline(0, color=style.GREY, linewidth=0.5)

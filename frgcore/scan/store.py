@@ -36,6 +36,11 @@ class FlowFolder:
         return self.path / "point.json"
 
     @property
+    def timing(self) -> Path:
+        """The core-seconds of a flow that ran in one go."""
+        return self.path / "timing.json"
+
+    @property
     def claim(self) -> Path:
         """Names the process that works on the point."""
         return self.path / "running.json"

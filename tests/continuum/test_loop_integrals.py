@@ -8,10 +8,11 @@ from scipy.special import ellipk
 from frgcore.basis.bonds import bonds_within
 from frgcore.config.point import parse_model
 from frgcore.model.build import build_model
+from frgcore.solvers.continuum import zone
 from frgcore.solvers.continuum.integrals import Accuracy
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
-from frgcore.solvers.continuum.rational import RationalGreen, Rounding
+from frgcore.solvers.continuum.rational import Rounding, rational_green
 from frgcore.solvers.continuum.rungs import Sums
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.propagators.bare import BarePropagator
@@ -42,14 +43,14 @@ def summed(coefficients, k):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_ratio_of_polynomials_is_the_propagator(name):
     model, k = built(MODELS[name][0]), np.random.default_rng(0).random((50, 2))
-    green = RationalGreen(BarePropagator(model))
+    green = rational_green(BarePropagator(model))
     assert green.denominator_hops.tolist() == MODELS[name][1]
     ratio = summed(green.at(0.01).numerator, k) / summed(green.at(0.01).denominator, k)[:, None, None]
     assert abs(ratio - np.linalg.inv(0.01j * np.eye(model.orbitals) - model.hamiltonian(k))).max() < 1e-8
 
 
 def test_bands_that_nearly_coincide_end_the_ratio_early():
-    apart, close = (RationalGreen(BarePropagator(built(RASHBA | {"alpha": alpha}))) for alpha in (0.5, 1e-7))
+    apart, close = (rational_green(BarePropagator(built(RASHBA | {"alpha": alpha}))) for alpha in (0.5, 1e-7))
     assert apart.is_accurate_at(1e-7) and close.is_accurate_at(1e-3) and not close.is_accurate_at(1e-7)
 
 
@@ -98,3 +99,40 @@ def test_no_pole_hides_among_others():
     got = np.zeros((150, 1), complex)
     scalars_along_lines(np.stack([products, products.conj()], axis=1)[..., None], 0, 0, got)
     assert got[:, 0] == pytest.approx((abs(inverse[:, :3].prod(axis=1)) ** 2).mean(axis=1), rel=1e-4)
+
+
+def with_ligands(count, seed):
+    """One band near μ, which hybridises with many remote ones."""
+    rng, axes = np.random.default_rng(seed), ([1, 0], [0, 1])
+    hoppings = [{"R": cell, "i": 0, "j": 0, "t": -1} for cell in axes]
+    for i in range(1, count):
+        hoppings += [{"R": cell, "i": i, "j": i, "t": rng.uniform(-0.4, 0.4)} for cell in axes]
+        hoppings.append({"R": [0, 0], "i": i, "j": i, "t": rng.choice([-1, 1]) * rng.uniform(4, 10)})
+        hoppings.append({"R": axes[i % 2], "i": 0, "j": i, "t": rng.uniform(0.1, 0.4)})
+    geometry = {"lattice": list(axes), "positions": [[0, 0, 0.1 * i] for i in range(count)]}
+    return built({"name": "tight_binding", "hoppings": hoppings, "mu": -0.4, **geometry})
+
+
+def test_cut_polynomials_give_the_propagator_between_few_of_many_orbitals():
+    model, k = with_ligands(40, seed=2), np.random.default_rng(0).random((50, 2))
+    green = rational_green(BarePropagator(model, idle=np.arange(40) > 1))
+    assert green.denominator_hops.max() < 18
+    ratio = summed(green.at(1e-5).numerator, k) / summed(green.at(1e-5).denominator, k)[:, None, None]
+    exact = np.linalg.inv(1e-5j * np.eye(40) - model.hamiltonian(k))[:, :2, :2]
+    assert (abs(ratio - exact).max(axis=(1, 2)) < 1e-7 * abs(exact).max(axis=(1, 2))).all()
+
+
+def test_half_of_an_even_axis_gives_the_whole_integral(monkeypatch):
+    model = built(T2G)
+    bonds = bonds_within(model, 1.01)
+    transfers = [
+        Transfer(pairing, q) for pairing in (True, False) for q in [(0.0, 0.0), (0.0, 0.3), (0.5, 0.17)]
+    ]
+
+    def deep():
+        loops = PointLoops(on_rungs(model, Accuracy(2e-5)), bonds)
+        return loops.summed(transfers, Sums(range(-8, -7), np.ones((1, 1))), *np.indices((len(bonds),) * 2))
+
+    halved = deep()
+    monkeypatch.setattr(zone, "_is_even", lambda terms: np.zeros(len(terms), bool))
+    assert 0 < np.exp(-8 * Regulator.widest_spacing) * abs(halved - deep()).max() < 1e-5

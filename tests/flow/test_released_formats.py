@@ -117,6 +117,28 @@ def test_a_checkpoint_of_version_3_resumes(name, mesh, scale, error, tmp_path, c
     assert (resumed.critical_scale, resumed.scale_error) == pytest.approx((scale, error), rel=1e-5)
 
 
+EMERY = {"name": "emery", "t_prime": 0.5, "charge_transfer": 1.5, "U": 6.0, "U_p": 0, "electrons": 5}
+SPIN_ORBIT = {"name": "t2g", "spinful": True, "spin_orbit": 0.3, "U": 4.0, "J": 0.8, "mu": 1.0}
+
+
+@pytest.mark.parametrize(
+    ("name", "point", "scale"),
+    [
+        ("idle", tufrg(EMERY, "auto", "auto", 0.51, {}), 0.1344278015),
+        ("sectors", tufrg(SPIN_ORBIT, [2, 2], 3, 0, {}), 0.2708383738),
+    ],
+)
+def test_a_checkpoint_that_holds_zeros_goes_on_with_them(name, point, scale, tmp_path, caplog):
+    """Twice, since the first flow writes further checkpoints. The scales are those of 0.2.0."""
+    path = Path(shutil.copy(STORED / f"v3_{name}.checkpoint", tmp_path))
+    for _ in range(2):
+        caplog.clear()
+        with caplog.at_level("INFO", "frgcore"):
+            resumed = run_point(parse_point(point), checkpoint=Checkpoint(path, 1e-9))
+        assert "resuming" in caplog.text and "afresh" not in caplog.text
+        assert resumed.critical_scale == pytest.approx(scale, rel=1e-5)
+
+
 def test_a_checkpoint_of_version_3_with_automatic_bonds_is_set_aside(tmp_path, caplog):
     point = tufrg({"name": "hubbard", "U": 3.0}, [2, 2], 1, "auto")
     path = Path(shutil.copy(STORED / "v3_automatic_bonds.checkpoint", tmp_path))

@@ -24,7 +24,7 @@ from frgcore.scan.planning.packing import joint_request, pack
 from frgcore.scan.planning.plan import load_plan
 from frgcore.scan.running.worker import Order, Work
 from frgcore.scan.status import status_of
-from frgcore.scan.store import Store
+from frgcore.scan.store import Store, read_record, write_record
 
 
 @pytest.fixture(autouse=True)
@@ -193,3 +193,23 @@ def test_batches_hold_each_flow_once_and_keep_to_the_limits(seed):
     assert site.executor != "local" or len(batches) >= min(site.places, len(requests))
     for job in (joint_request([requests[index] for index in batch]) for batch in batches):
         assert job.core_seconds < 60 * job.minutes <= 60 * (limit or math.inf)
+
+
+def test_a_scan_learns_from_the_time_of_its_finished_flows(tmp_path, monkeypatch):
+    """Within a run for the points that have no job yet, and in the next run's plan."""
+    Folder(tmp_path).configure(scans={"scan": TOY | {"axes": {"mu": [-0.1 * n for n in range(1, 8)]}}})
+    monkeypatch.setattr(backlog_module, "_MOST_JOBS", 5)
+    monkeypatch.setattr(backlog_module, "_JOBS_PER_PLACE", 0)
+    monkeypatch.setattr(Request, "short", False)
+    backlog = new_backlog()
+    jobs = backlog.jobs_of_scan("scan")
+    estimate = jobs[0].request.core_seconds
+    for job, pace in zip(jobs, [900, 30, 40, 50, 20], strict=True):  # the first had to compile
+        work(job)
+        assert read_record(folder_of(job).timing)["core_seconds"] > 0
+        write_record(folder_of(job).timing, {"core_seconds": pace * estimate})
+        backlog.settle(job)
+    plan = load_plan([], {}, Store())
+    plan.check()
+    for requests in ([job.request for job in backlog.jobs_of_scan("scan")], plan.requests.values()):
+        assert [each.core_seconds for each in requests] == pytest.approx([40 * estimate] * 2)

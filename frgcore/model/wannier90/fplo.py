@@ -95,7 +95,7 @@ def _hoppings(
     file: _Sections, spin: range, lattice: NDArray, centres: NDArray, order: NDArray
 ) -> ListedElements:
     lines, index = file.lines, np.argsort(order)
-    keys, values, sources = [np.zeros((0, 5))], [np.zeros(0)], []
+    keys, values, sources = [np.zeros((0, 5))], [np.zeros(0)], list[int]()
     for head in (n for n in file.heads("tij") if n in spin):
         block = file.after(head)
         if not block or not file.is_followed_by(head, "end tij"):
@@ -117,6 +117,5 @@ def _hoppings(
     repeated = np.delete(sources, np.unique(row_codes(table), return_index=True)[1])
     if len(repeated):
         raise lines.fault(repeated[0], "this element is listed twice")
-    return ListedElements(
-        len(order), table[:, :3], *table[:, 3:].T, np.concatenate(values), zeros_left_out=True
-    )
+    cells, starts, ends = table[:, :3], table[:, 3], table[:, 4]
+    return ListedElements(len(order), cells, starts, ends, np.concatenate(values), zeros_left_out=True)

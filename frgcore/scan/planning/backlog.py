@@ -61,6 +61,7 @@ class _Scan:
     steps: int = 0  # of refinement
     hashes: set[str] = field(default_factory=set)
     deciding: set[str] = field(default_factory=set)  # the open points that the next step waits for
+    learned_from: int = 0  # so many finished flows; it learns again when they have doubled
     complete: bool = False  # no step would add a point
 
 
@@ -82,6 +83,7 @@ class Backlog:
         if name not in self._scans:
             self._scans[name] = _Scan(Verdicts(self._plan.scans[name], self._plan.store, self._writing))
         scan = self._scans[name]
+        self._learn(scan)
         if not scan.complete and not scan.deciding & (self.open | self.failed.keys()):
             self._extend(scan)
         return self._jobs_for(scan.hashes & self.open)
@@ -117,6 +119,18 @@ class Backlog:
                 need.empty_receipts += 1
                 if need.empty_receipts > _MOST_EMPTY_RECEIPTS:
                     self._give_up(need, "its jobs end well, but their files do not show here")
+
+    def _learn(self, scan: _Scan) -> None:
+        """From the flows that have ended since the last time, for those that still wait for a job."""
+        points, finished = scan.verdicts.points, len(scan.hashes - self.open)
+        if finished <= 2 * scan.learned_from:
+            return
+        scan.learned_from = finished
+        own = [need for need in self.needs.values() if need.points is points]
+        self._plan.learn(points, [need.entry for need in own])
+        for need in own:
+            if need.entry.hash in self.open and need.job is None and need.computes and not need.alone:
+                need.request = self._plan.request(points, need.entry)
 
     def _add(self, points: Points, entry: Entry) -> None:
         known = self.needs.get(entry.hash)

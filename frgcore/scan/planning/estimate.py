@@ -1,7 +1,9 @@
 """From a point to its request, refusing what is wrong or cannot fit."""
 
+from contextlib import suppress
 from functools import cached_property
 from math import ceil
+from statistics import median
 
 from frgcore.cluster.request import START_MINUTES, TIME_FACTOR, Request, capped
 from frgcore.cluster.site import Site
@@ -12,6 +14,7 @@ from frgcore.config.scan import Scan
 from frgcore.config.workflow import Config
 from frgcore.errors import InputError
 from frgcore.model.build import build_model
+from frgcore.scan.store import FlowFolder, read_record
 from frgcore.solvers.checks import check_and_estimate
 from frgcore.solvers.cost import Cost, machine_memory_mb
 
@@ -22,6 +25,8 @@ _SNAKEMAKE_MB = 300  # of the two Snakemake processes in a cluster job
 # An analysis alone is sized by the flow's file. What proves too little is raised at the retry.
 _ANALYSIS_MB, _ANALYSIS_MB_PER_MB = 1000, 2
 _ANALYSIS_SECONDS, _ANALYSIS_SECONDS_PER_MB = 1.0, 1.0
+
+_FEWEST_TIMED, _MOST_TIMED = 5, 50  # finished flows from which a scan learns
 
 # Parameters whose size, unless zero, changes neither a point's validity nor the arrays of its flow.
 _SIZELESS = ("mu", "filling", "electrons", "t_prime", "alpha")
@@ -35,8 +40,9 @@ class Estimator:
         self._memory_limits: dict[tuple[int, int], tuple[int | None, str]] = {}
         self._tried: set[str] = set()
 
-    def request(self, point: Point, scan: Scan) -> Request:
-        ranks = self._site.override("tasks") or scan.ranks or self._config.ranks
+    def request(self, point: Point, scan: Scan, pace: float = 1.0) -> Request:
+        """`pace` multiplies the estimated time."""
+        ranks = self._ranks(scan)
         cost = self._cost(point, ranks)
         given_mb = self._site.override("mem_mb") or scan.resources.memory_mb
         needed_mb = given_mb or cost.memory_mb * ranks
@@ -54,7 +60,19 @@ class Estimator:
             )
         memory_mb = given_mb or ceil(_MEMORY_FACTOR * needed_mb) + _MEMORY_MB + self._wrapping_mb
         minutes = self._site.override("runtime") or scan.resources.minutes
-        return self._capped(ranks, scan.threads, float(cost.core_seconds), memory_mb, minutes)
+        return self._capped(ranks, scan.threads, pace * float(cost.core_seconds), memory_mb, minutes)
+
+    def pace(self, scan: Scan, finished: list[tuple[Point, FlowFolder]]) -> float:
+        """How many times their estimate these flows took. The median leaves out those that had to compile."""
+        ratios = []
+        for point, folder in finished[:: ceil(len(finished) / _MOST_TIMED) or 1]:
+            with suppress(OSError, InputError):
+                seconds = read_record(folder.timing)["core_seconds"]
+                ratios.append(seconds / self._cost(point, self._ranks(scan)).core_seconds)
+        return float(median(ratios)) if len(ratios) >= _FEWEST_TIMED else 1.0
+
+    def _ranks(self, scan: Scan) -> int:
+        return self._site.override("tasks") or scan.ranks or self._config.ranks
 
     def analysis_request(self, flow_mb: float) -> Request:
         seconds = _ANALYSIS_SECONDS + _ANALYSIS_SECONDS_PER_MB * flow_mb

@@ -15,6 +15,7 @@ from frgcore.config.validate import validate
 from frgcore.config.wannier90 import Wannier90
 from frgcore.config.workflow import Config, files_in_use, read_config
 from frgcore.errors import InputError
+from frgcore.files import names_in
 from frgcore.model import cache
 from frgcore.scan.planning.estimate import Estimator
 from frgcore.scan.points import Entry, Points
@@ -47,6 +48,7 @@ class Plan:
         self.site, self.survey = Site(), Survey()
         self.estimator = Estimator(self.config)
         self._crystals: list[Wannier90] = []
+        self._paces: dict[str, float] = {}
         self._check_names(source)
 
     def aim_at(self, site: Site) -> None:
@@ -72,6 +74,23 @@ class Plan:
                         raise InputError("\n".join([*faults, "… and perhaps more"])) from None
         if faults:
             raise InputError("\n".join(faults))
+        for points in self.scans.values():
+            self.learn(points, list(points.entries(points.start)))
+
+    def learn(self, points: Points, entries: list[Entry]) -> None:
+        """Scale a scan's estimates by the time that the finished ones among these flows took."""
+        begun = set(names_in(self.store.flows))
+        finished = [
+            (entry.point, self.store.folder(entry.hash))
+            for entry in entries
+            if entry.hash in begun and self.store.folder(entry.hash).timing.exists()
+        ]
+        pace = self.estimator.pace(points.scan, finished)
+        if pace != self._paces.get(points.name, 1.0):
+            self._paces[points.name] = pace
+            for entry in entries:
+                if self.requests.pop(entry.hash, None):
+                    self.request(points, entry)
 
     def require(self, points: Points, entries: Iterable[Entry]) -> list[str]:
         """The hashes of `entries`, each of which is now stored or requested."""
@@ -86,7 +105,8 @@ class Plan:
         """A point that several scans share keeps the request of the first."""
         if entry.hash not in self.requests:
             try:
-                self.requests[entry.hash] = self.estimator.request(entry.point, points.scan)
+                pace = self._paces.get(points.name, 1.0)
+                self.requests[entry.hash] = self.estimator.request(entry.point, points.scan, pace)
             except InputError as error:
                 raise points.located(error, entry.index, entry.check) from None
             if isinstance(entry.point.model, Wannier90):

@@ -24,7 +24,7 @@ from frgcore.files import atomic, set_aside
 from frgcore.scan import claim
 from frgcore.scan.batch import State, Task
 from frgcore.scan.status import AGAIN, ERROR, killed_by, last_error, note_in, status_of
-from frgcore.scan.store import FlowFolder, Store
+from frgcore.scan.store import FlowFolder, Store, write_record
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 _WATCH_SECONDS, _CLAIM_SECONDS = 0.2, 1.0
@@ -103,10 +103,12 @@ class Work:
             return self._analyse(afresh=False)
         if self._task.point is None:
             return Outcome("left")
-        stage = self._stage()
+        stage, began = self._stage(), time.monotonic()
         with _output_into(folder.log), warnings.catch_warnings():  # so that each flow warns anew
             cause = self._compute_or_explain()
         if folder.has_flow():
+            if not stage:
+                self._note_time(time.monotonic() - began)
             return self._analyse(afresh=True)
         if TIME_LIMIT not in cause:
             return Outcome("failed", cause, self._shortage)
@@ -116,6 +118,12 @@ class Work:
         cause = "it got no further in the job's time; raise max_hours, resources.minutes or ranks"
         note_in(folder.log, ERROR + cause)
         return Outcome("failed", cause, "time")
+
+    def _note_time(self, seconds: float) -> None:
+        """It only improves later estimates, and so need not succeed."""
+        cores = self._order.ranks * self._order.threads
+        with suppress(OSError):
+            write_record(self._folder.timing, {"core_seconds": round(cores * seconds, 3)})
 
     def _analyse(self, afresh: bool) -> Outcome:
         from frgcore.config.analysis import Analysis

@@ -22,7 +22,7 @@ from frgcore.basis.offsets import Offsets, periodic_offsets
 from frgcore.jit import kernel, uint
 from frgcore.parallel import world
 from frgcore.solvers.propagators.bare import BarePropagator
-from frgcore.solvers.propagators.refinements import next_refine
+from frgcore.solvers.propagators.refinements import elements_of_point, next_refine
 from frgcore.solvers.propagators.shifted import OrbitalGreen, ShiftedMeshes
 from frgcore.solvers.propagators.velocities import speeds, symmetric_sides, velocity_tensor
 from frgcore.solvers.tufrg.keys import KeyedLoops
@@ -40,21 +40,21 @@ _ODD_SIDES = sorted(3**a * 5**b * 7**c for a in range(9) for b in range(5) for c
 
 
 class NearGreen:
-    """G(iω, R) for the cells R of a box around the origin, from a fine mesh. Collective."""
+    """G(iω, R) between the legs, for the cells R of a box around the origin, from a fine mesh. Collective."""
 
     def __init__(self, propagator: BarePropagator, reach: NDArray, symmetry: bool) -> None:
         sides = np.array([next(side for side in _ODD_SIDES if side > 2 * each) for each in reach])
         self.box = box = Mesh(symmetric_sides(propagator.lattice, sides))
-        self.propagator, self._group = propagator, propagator.group(box, symmetry)
+        self.propagator, self._group = propagator, propagator.group_on_legs(box, symmetry)
+        blocks = propagator.blocks[propagator.legs]
+        self._size, self._joined = len(blocks), np.flatnonzero(blocks[:, None] == blocks)
         self._meshes = ShiftedMeshes(propagator, box)
         self._cells = (box.points + box.extent // 2) % box.extent - box.extent // 2
         self._crossing = float(
             (speeds(propagator) / box.extent).max()
         )  # the ω at which G decays over the box
-        most, self.finest = (
-            min(_FINE_POINTS[propagator.dimension], _FINE_ELEMENTS / propagator.orbitals**2),
-            1,
-        )
+        elements = elements_of_point(propagator.orbitals, self._size)
+        most, self.finest = min(_FINE_POINTS[propagator.dimension], _FINE_ELEMENTS / elements), 1
         while box.refined(self.finest + 2).size <= most:
             self.finest += 2
         self.lowest = _LAST_DECAY_LENGTHS * self._crossing / self.finest
@@ -70,12 +70,12 @@ class NearGreen:
         return min(refine, self.finest)
 
     def __call__(self, frequency: float) -> NDArray:
-        """(n, n, *box), with R = 0 in the middle. Corners that a rotation takes outside the box are wrong."""
+        """(legs, legs, *box), R = 0 in the middle. Corners that a rotation takes outside are wrong."""
         if frequency not in self._known:
             self._prepare(self.refine_at(frequency))
-            partial = np.zeros((self.propagator.orbitals,) * 2 + (self.box.size,), complex)
+            partial = np.zeros((self._size, self._size, self.box.size), complex)
             for part in world().each(lambda block: self._transform(*block, frequency), self._blocks):
-                partial += part
+                partial.reshape(self._size**2, -1)[self._joined] += part
             green = self._averaged(world().sum(partial)).reshape(*partial.shape[:2], *self.box.shape)
             self._known[frequency] = np.fft.fftshift(green, axes=range(2, green.ndim))
         return self._known[frequency]
@@ -83,7 +83,8 @@ class NearGreen:
     def places(self, a: NDArray, b: NDArray, cells: NDArray) -> NDArray:
         """Where each G_ab(R) lies in the flat array of a call."""
         middle = self.box.extent // 2
-        return (a * self.propagator.orbitals + b) * self.box.size + (middle + cells) @ self.box.strides
+        a, b = self.propagator.leg_of(a), self.propagator.leg_of(b)
+        return (a * self._size + b) * self.box.size + (middle + cells) @ self.box.strides
 
     def _prepare(self, refine: int) -> None:
         if refine == self._refine:
@@ -96,14 +97,16 @@ class NearGreen:
         self._blocks = world().each(lambda part: (part, OrbitalGreen(self._meshes, part.momenta)), parts)
 
     def _transform(self, offsets: Offsets, on_block: OrbitalGreen, frequency: float) -> NDArray:
-        """Σ_s w_s Σ_l exp(−i (l + s)·R) G(l + s) / N."""
-        green = on_block(frequency)
-        cube = green.reshape(*green.shape[:3], *self.box.shape)
+        """Σ_s w_s Σ_l exp(−i (l + s)·R) G(l + s) / N, for the elements that are not zero."""
+        green = np.ascontiguousarray(on_block(frequency)).reshape(len(offsets), self._size**2, -1)
+        if len(self._joined) < self._size**2:
+            green = green.take(self._joined, axis=1)
+        cube = green.reshape(*green.shape[:2], *self.box.shape)
         for axis, side in enumerate(self.box.shape):
             cells = (np.arange(side) + side // 2) % side - side // 2
             twist = np.exp(-2j * np.pi * offsets.momenta[:, axis, None] * cells)
-            np.fft.fft(cube, axis=3 + axis, out=cube)
-            cube *= twist.reshape(len(twist), *(side if i == 2 + axis else 1 for i in range(cube.ndim - 1)))
+            np.fft.fft(cube, axis=2 + axis, out=cube)
+            cube *= twist.reshape(len(twist), *(side if i == 1 + axis else 1 for i in range(cube.ndim - 1)))
         return np.tensordot(offsets.weights / self.box.size, green, 1)
 
     def _averaged(self, partial: NDArray) -> NDArray:
@@ -116,7 +119,7 @@ class NearGreen:
     @cached_property
     def _images(self) -> list[NDArray]:
         """For each g, the flat place of the image of every G_ab(R)."""
-        group, n, places = self._group, self.propagator.orbitals, []
+        group, n, places = self._group, self._size, []
         for rotation, images, shifts in zip(group.rotations, group.images, group.shifts):
             jumps, jump_of = distinct_cells((shifts - shifts[:, None]).reshape(n * n, -1))
             cells = self.box.index(self._cells @ rotation.T + jumps[:, None])[jump_of].reshape(n, n, -1)

@@ -19,11 +19,10 @@ from frgcore.config.flow import Flow
 from frgcore.solvers.continuum.integrands import Edges, Products, Task
 from frgcore.solvers.continuum.moments import Numerators
 from frgcore.solvers.continuum.rational import (
-    RationalGreen,
     RationalIntegrals,
     Rounding,
     has_few_moments,
-    is_worth_trying,
+    rational_green,
 )
 from frgcore.solvers.continuum.rungs import Depth, Rungs
 from frgcore.solvers.continuum.torus import Tori, sum_over_cells
@@ -43,7 +42,7 @@ _SMALL_TABLE = 2**22  # elements
 _PESSIMISM = 2  # of the bound on a torus's side, about
 
 # Flops that take as much time, roughly.
-_FLOPS_OF_LINE = 8e3  # for each orbital squared
+_FLOPS_OF_LINE, _LEAST_DEGREE = 8e3, 6  # for each orbital squared; or for the degree plus this, if less
 _FLOPS_OF_PRODUCTS = {1: 4e5, 2: 2e7, 3: 3e9}  # by dimension, for each orbital cubed
 _FLOPS_OF_KEY, _FLOPS_OF_ELEMENT = 20, 20  # in a cell of a torus: of a product, and of making the table
 _FLOPS_OF_CALL = 5e6  # from Python
@@ -77,7 +76,7 @@ class RungGreen:
         self.propagator, self.rungs = propagator, Rungs(flow, depth, accuracy.end, dear)
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
-        self.rational = RationalGreen(propagator) if is_worth_trying(propagator) else None
+        self.rational = rational_green(propagator)
         self.rounding = Rounding(self.rational, self.rungs, self.tolerance) if self.rational else None
         tail = _SHARE_OF_TAIL[propagator.dimension] * accuracy.tail * self.tolerance
         self.tori = Tori(propagator, self.rungs, tail, accuracy.finest, symmetry)
@@ -167,7 +166,9 @@ class Routes:
             trapezoid_sides(propagator, self._reach, frequency)[:-1],
             _USUAL_LINES[propagator.dimension],
         )
-        flops = self._numerators.flops + _FLOPS_OF_LINE * propagator.orbitals**2 * min(prod(sides), usual)
+        assert self._green.rational
+        degree = min(propagator.orbitals, int(self._green.rational.denominator_hops[-1]) + _LEAST_DEGREE)
+        flops = self._numerators.flops + _FLOPS_OF_LINE * degree**2 * min(prod(sides), usual)
         if prod(sides) <= usual:
             return Route(Way.EVEN_LINES, frequency, flops, sides)
         # With one orbital the products are moments already.
@@ -191,7 +192,7 @@ class Routes:
         tori, propagator = self._green.tori, self._propagator
         most_cells = rival.flops / self._flops_of_cell
         if not self._large_tables:
-            most_cells = min(most_cells, _SMALL_TABLE / propagator.orbitals**2)
+            most_cells = min(most_cells, _SMALL_TABLE / len(propagator.legs) ** 2)
         # The size follows from the table above. If there is none, a bound tells whether to make it.
         if rung < self._green.broad_rung and self.of(rung + 1).table is None:
             bound = (
@@ -213,17 +214,20 @@ class LoopIntegrals:
     def __init__(self, green: RungGreen, elements: NDArray, steps: NDArray) -> None:
         self._propagator, self._rational = green.propagator, green.rational
         self._elements, self._steps, self._reach = elements, steps, abs(steps).max(axis=0)
-        self.first_edges, self._moments = np.empty(0), None
+        self.keys, self.first_edges, self._moments = len(elements), np.empty(0), None
         if green.propagator.dimension:
             self._set_up_products()
         if green.rational and has_few_moments(green.rational, self._reach):
-            self._moments = RationalIntegrals(green.rational, elements, steps)
+            self._moments = RationalIntegrals(
+                green.propagator.orbitals, green.rational.numerator_hops, elements, steps
+            )
         numerators = self._moments.numerators if self._moments else None
         self.routes = Routes(green, len(elements), self._reach, numerators)
 
     def _set_up_products(self) -> None:
-        reach, matrix = self._reach, self._propagator.orbitals**2
-        codes, pair_of = np.unique(self._elements[:, 0] * matrix + self._elements[:, 1], return_inverse=True)
+        reach, n, legs = self._reach, self._propagator.orbitals, self._propagator.legs
+        elements, matrix = (legs[:, None] * n + legs).ravel()[self._elements], n * n
+        codes, pair_of = np.unique(elements[:, 0] * matrix + elements[:, 1], return_inverse=True)
         self._products = ZoneIntegral(Products(np.stack(np.divmod(codes, matrix), axis=1), reach))
         self.first_edges = self._products.first_edges()
         # Where each key lies in such an integral, whose axes are (δ of the outer axes…, pair, last δ).
@@ -257,6 +261,7 @@ class LoopIntegrals:
         green = np.linalg.inv(
             (propagator.mu + 1j * route.frequency) * np.eye(propagator.orbitals) - hamiltonian
         )
+        green = green[np.ix_(propagator.legs, propagator.legs)]
         second = green.conj().T if task.pairing else green.T
         products = green.ravel()[self._elements[:, 0]] * second.ravel()[self._elements[:, 1]]
         return np.tile(products, (len(task.q), 1)), task.edges

@@ -19,7 +19,7 @@ from frgcore.parallel import world
 from frgcore.solvers.continuum.integrals import LoopIntegrals, RungGreen
 from frgcore.solvers.continuum.integrands import Task
 from frgcore.solvers.continuum.rungs import Sums
-from frgcore.solvers.tufrg.keys import key_labels
+from frgcore.solvers.tufrg.keys import are_joined, key_labels
 
 _COOPER_SHARE = 0.1  # of the tolerance, for pairs at q = 0, whose error adds up over many e-folds
 
@@ -58,9 +58,12 @@ class PointLoops:
     def __init__(self, green: RungGreen, bonds: Bonds) -> None:
         self.green, self.rungs, self.bonds = green, green.rungs, bonds
         self._known: dict[Transfer, _Known] = {}
-        self._labels, n = key_labels(bonds), bonds.orbitals
+        propagator = green.propagator
+        self._labels, n = key_labels(bonds, propagator.blocks), len(propagator.legs)
         left, right = np.divmod(np.unique(self._labels, return_index=True)[1], len(bonds))
-        elements = [ends[left] * n + ends[right] for ends in (bonds.start, bonds.end)]
+        is_joined = are_joined(bonds, propagator.blocks, left, right)  # all but perhaps the last
+        left, right = left[is_joined], right[is_joined]
+        elements = [ends[left] * n + ends[right] for ends in map(propagator.leg_of, (bonds.start, bonds.end))]
         steps = bonds.cells[right] - bonds.cells[left]
         self._integrals = LoopIntegrals(green, np.stack(elements, axis=1), steps)
 
@@ -72,8 +75,9 @@ class PointLoops:
         If the scale `ahead` will be reached, then cheap rungs down to there are computed in the same go.
         """
         self._prepare(transfers, sums.rungs, ahead)
+        half = np.zeros((len(transfers), len(sums.weights), self._integrals.keys + 1), complex)  # and a zero
         values = np.array([self._known[each].on(sums.rungs) for each in transfers])
-        half = (sums.weights / (2 * np.pi) @ values.view(float)).view(complex)
+        half[..., :-1] = (sums.weights / (2 * np.pi) @ values.view(float)).view(complex)
         return half.take(self._labels[left, right], -1) + half.take(self._labels[right, left], -1).conj()
 
     def keep_only(self, transfers: Sequence[Transfer]) -> None:

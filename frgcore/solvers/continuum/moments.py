@@ -3,6 +3,9 @@
     M[m] = ∫_p exp(2πi p·m) / (d d′),        S[key] = Σ_r A[r][a, a'] Σ_r′ B[r′][b, b'] M[δ + r + r′]
 
 A[r] and B[r] are the Fourier coefficients of the two numerators. Each index vector runs over a box around 0.
+The moments' Fourier transform is a set of weights w on a mesh of as many points, which is exact for this sum:
+
+    S[key] = Σ_p w(p) A(p)[a, a'] B(p)[b, b'] exp(2πi p·δ)
 """
 
 from itertools import pairwise
@@ -12,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
+from frgcore.jit import kernel, uint
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 from frgcore.solvers.continuum.uniform import plane_waves
 
@@ -21,34 +25,61 @@ _AT_ONCE = 2**16  # numbers in the largest array for a batch of integrals, about
 class Numerators:
     """A key has the flat `elements` of A and B, and the `steps` δ. r goes up to `hops` along each axis."""
 
-    def __init__(self, orbitals: int, elements: NDArray, steps: NDArray, hops: NDArray) -> None:
-        reach, matrix = abs(steps).max(axis=0), orbitals**2
-        self._moments_at = _sums(reach + hops, hops)  # where δ + r + r′ lies among the moments
-        self._halves_at = _sums(reach, hops).T  # where δ + r lies after the sum over r′
-        box = Mesh(tuple(2 * reach + 1))
-        # Where each key lies in the flat (element of A, δ, element of B).
-        self.places = (elements[:, 0] * box.size + box.index(steps + reach)) * matrix + elements[:, 1]
-        self._batch = max(1, _AT_ONCE // max(self._moments_at.size, self._halves_at.size * matrix))
-        self.flops = 8.0 * matrix * (self._moments_at.size + self._halves_at.size * matrix)
+    def __init__(self, elements: NDArray, steps: NDArray, hops: NDArray) -> None:
+        reach = abs(steps).max(axis=0)
+        sides = (2 * (reach + 2 * hops) + 1).tolist()
+        self._to_weights = [plane_waves(side, side // 2).conj().T / side for side in sides]
+        self._to_points = [plane_waves(side, most).T for side, most in zip(sides, hops.tolist())]
+        self._to_steps = [plane_waves(side, most) for side, most in zip(sides, reach.tolist())]
+        self._used = [np.unique(each) for each in elements.T]
+        among_used = np.column_stack([np.searchsorted(*each) for each in zip(self._used, elements.T)])
+        self._pairs, pair_of = np.unique(among_used, axis=0, return_inverse=True)
+        # Where each key lies in the flat (δ, pair of elements).
+        self.places = Mesh(tuple(2 * reach + 1)).index(steps + reach) * len(self._pairs) + pair_of.ravel()
+        self._batch = max(1, _AT_ONCE // (prod(sides) * len(self._pairs)))
+        self.flops = (
+            8.0 * prod(sides) * (len(self._pairs) * (2 * reach[0] + 2) + len(self._used[0]) * sides[0])
+        )
 
     def __call__(self, moments: NDArray, first: NDArray, second: NDArray) -> NDArray:
         """S[integral, key], from M[integral, flat m], A[integral, r…, n, n] and B[r…, n, n]."""
-        terms = len(self._halves_at)
-        first, second = first.reshape(len(first), terms, -1), second.reshape(terms, -1)
-        out = np.empty((len(first), len(self.places)), complex)
+        first, second = (
+            each.reshape(len(each), -1, each.shape[-1] ** 2).take(used, axis=2)
+            for each, used in zip((first, second[None]), self._used)
+        )
+        out, (of_second,) = (
+            np.empty((len(first), len(self.places)), complex),
+            _along_axes(self._to_points, second),
+        )
         for start in range(0, len(first), self._batch):
             part = slice(start, start + self._batch)
-            halves = moments[part].take(self._moments_at, axis=1) @ second
-            whole = first[part].mT @ halves.take(self._halves_at, axis=1).reshape(len(halves), terms, -1)
-            out[part] = whole.reshape(len(whole), -1).take(self.places, axis=1)
+            weights = _along_axes(self._to_weights, moments[part, :, None])
+            products = _products(weights * _along_axes(self._to_points, first[part]), of_second, self._pairs)
+            out[part] = (
+                _along_axes(self._to_steps, products).reshape(len(products), -1).take(self.places, axis=1)
+            )
         return out
 
 
-def _sums(first: NDArray, second: NDArray) -> NDArray:
-    """For two boxes with these half widths: the flat place of each sum in the box that holds all sums."""
-    strides = Mesh(tuple(2 * (first + second) + 1)).strides
-    left, right = (Mesh(tuple(2 * half + 1)).points @ strides for half in (first, second))
-    return left[:, None] + right
+def _along_axes(matrices: list[NDArray], values: NDArray) -> NDArray:
+    """A matrix acts on each axis of the flat box in (count, box, elements)."""
+    count = done = len(values)
+    elements = values.shape[2]
+    for matrix in matrices:
+        values = matrix @ values.reshape(done, matrix.shape[1], -1)
+        done *= len(matrix)
+    return values.reshape(count, -1, elements)
+
+
+# out[i, p, pair] = first[i, p, pairs[pair, 0]] · second[p, pairs[pair, 1]]
+@kernel
+def _products(first: NDArray, second: NDArray, pairs: NDArray) -> NDArray:
+    out = np.empty((*first.shape[:2], len(pairs)), np.complex128)
+    for i in range(len(first)):
+        for p in range(len(second)):
+            for pair in range(len(pairs)):
+                out[i, p, pair] = first[i, p, uint(pairs[pair, 0])] * second[p, uint(pairs[pair, 1])]
+    return out
 
 
 def moments_on_even_lines(

@@ -13,6 +13,7 @@ only cross. So below it `Rounding` measures the effect.
 """
 
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,62 +26,92 @@ from frgcore.solvers.continuum.moments import Numerators, moments_on_even_lines
 from frgcore.solvers.continuum.rungs import Rungs
 from frgcore.solvers.continuum.zone import ZoneIntegral
 from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.propagators.refinements import elements_of_point
 from frgcore.solvers.propagators.shifted import ShiftedMeshes
 
 _SAMPLE_SIDE = {2: 96, 3: 24}  # by dimension, of the mesh on which small values of d are looked for
-_MOST_ORBITALS = {2: 18, 3: 8}  # by dimension; the numerators cost their fourth power
+_MOST_ORBITALS = {2: 96, 3: 48}  # by dimension
 _MOST_ELEMENTS = 2**23  # of the numerator, on the mesh from which its coefficients are found
-_MOST_AMPLIFICATION = 1e11  # of rounding errors
+_MOST_ERROR = 2e-4  # of amplified rounding, at the worst momentum
 _LOOK_AHEAD = 1e3  # lower frequencies will be asked for too, so one this much lower is tried first
-ROUNDING = 2e-15  # of a polynomial's largest value: smaller coefficients are zeros
+_ROUNDING, _CUT = 2e-15, 1e-12  # of a polynomial's largest value: smaller coefficients are zeros, or are cut
+_WATCHED = 1e-6  # the same for the trace, which only tells the error
+_LOW = 1e-2  # of the typical energy: a frequency at which the coefficients are nearly those of ω = 0
+_FEW_ORBITALS, _DEGREES_TRIED = 18, (18, 32, 48)
+_KEPT_ELEMENTS = 2**24  # of the numerators at all frequencies
 _SAME_ENERGY = 1e-13  # of the largest energy
 
-_MOST_MOMENTS = {2: 5_000, 3: 100_000}  # by dimension
+_MOST_MOMENTS = {2: 50_000, 3: 100_000}  # by dimension
 
 _HARMLESS = 0.01  # of the tolerance
 _FIRST_PANELS = 8
+_PLANES = (0.07, 0.19, 0.33, 0.44)  # reduced momenta that no symmetry singles out
 
 
 class Polynomials(NamedTuple):
     """Coefficients of exp(i p·r), with r = 0 in the middle of the leading axes."""
 
-    numerator: NDArray  # (r…, n, n)
+    numerator: NDArray  # (r…, legs, legs)
     denominator: NDArray  # (r…)
     trace: NDArray  # of N, with each distinct band once; shaped like d
 
 
-def is_worth_trying(propagator: BarePropagator) -> bool:
-    """Whether there is more than one axis, and the polynomials are small enough to be worked out."""
-    if propagator.orbitals > _MOST_ORBITALS.get(propagator.dimension, 0):
-        return False
-    highest_degrees = propagator.orbitals * np.abs(propagator.cells).max(axis=0)
-    return bool(np.prod(2.0 * highest_degrees + 1) * propagator.orbitals**2 <= _MOST_ELEMENTS)
+def rational_green(propagator: BarePropagator) -> "RationalGreen | None":
+    """None unless there is more than one axis, and the polynomials are small enough to be worked out.
+
+    With many bands, most lie far from μ and hardly disperse. The coefficients then fall off long before the
+    degree that the hoppings allow, and the polynomials are cut where they have.
+    """
+    dimension, legs = propagator.dimension, len(propagator.legs)
+    if propagator.orbitals > _MOST_ORBITALS.get(dimension, 0):
+        return None
+    many = propagator.orbitals > _FEW_ORBITALS
+    sample = Mesh((_SAMPLE_SIDE[dimension] // (1 + many),) * dimension)
+    energies = ShiftedMeshes(propagator, sample).energies(np.zeros((1, dimension)))[0]
+    exact = propagator.orbitals // _multiplicity(energies) * np.abs(propagator.cells).max(axis=0)
+    for most in _DEGREES_TRIED:
+        bound = np.minimum(exact, most)
+        if np.prod(2.0 * bound + 1) * elements_of_point(propagator.orbitals, legs) > _MOST_ELEMENTS:
+            return None
+        green = RationalGreen(
+            propagator, energies.reshape(-1, *sample.shape), bound, is_cut=(bound < exact).any()
+        )
+        if ((np.maximum(green.numerator_hops, green.denominator_hops) < bound) | (bound == exact)).all():
+            return green
+    return None
 
 
 class RationalGreen:
-    """`numerator_hops` and `denominator_hops` are the polynomials' degrees along each axis."""
+    """`numerator_hops` and `denominator_hops` are the polynomials' degrees along each axis, up to `bound`.
 
-    def __init__(self, propagator: BarePropagator) -> None:
-        dimension, self.orbitals = propagator.dimension, propagator.orbitals
-        sample = Mesh((_SAMPLE_SIDE[dimension],) * dimension)
-        energies = ShiftedMeshes(propagator, sample).energies(np.zeros((1, dimension)))[0]
-        self._copies = _multiplicity(energies)
-        self._highest, self._lowest = _distances(energies[:: self._copies].reshape(-1, *sample.shape))
+    `energies` are (bands, *mesh). Coefficients below `rounding` of the largest value count as zeros.
+    """
 
-        bound = len(self._highest) * np.abs(propagator.cells).max(axis=0)
+    def __init__(self, propagator: BarePropagator, energies: NDArray, bound: NDArray, is_cut: bool) -> None:
+        self.orbitals, self.legs = propagator.orbitals, len(propagator.legs)
+        self.rounding = _CUT if is_cut or self.orbitals > _FEW_ORBITALS else _ROUNDING
+        self._copies = _multiplicity(energies.reshape(len(energies), -1))
+        self._highest, self._lowest = _distances(energies[:: self._copies])
+
         self._mesh = Mesh(tuple(2 * bound + 1))
-        self._energies, self._states = np.linalg.eigh(propagator.hamiltonian(self._mesh.momenta))
+        self._energies, states = np.linalg.eigh(propagator.hamiltonian(self._mesh.momenta))
+        self._states = states[:, propagator.legs]
         typical = float(np.abs(energies).mean()) or 1.0
-        numerator, denominator, _ = self._on_mesh(typical)
+        # The lower the frequency, the more slowly the coefficients fall.
+        numerator, denominator, trace = self._on_mesh(
+            typical if self.rounding == _ROUNDING else _LOW * typical
+        )
         self.numerator_hops, self.denominator_hops = self._degree(numerator), self._degree(denominator)
-        self.at = lru_cache(maxsize=None)(self._polynomials)
+        if self.legs < self.orbitals:  # the trace is watched with the numerators' moments
+            self.numerator_hops = np.maximum(self.numerator_hops, self._degree(trace, _WATCHED))
+        self.at = lru_cache(maxsize=max(1, _KEPT_ELEMENTS // numerator.size))(self._polynomials)
         self._accurate_down_to = np.inf
 
     def is_accurate_at(self, frequency: float) -> bool:
         """The amplification only grows as the frequency falls, so one answer settles all above."""
         if frequency < self._accurate_down_to:
             for trial in (frequency / _LOOK_AHEAD, frequency):
-                if self._amplification(trial) < _MOST_AMPLIFICATION:
+                if self._amplification(trial) * self.rounding < _MOST_ERROR:
                     self._accurate_down_to = trial
                     break
         return frequency >= self._accurate_down_to
@@ -98,7 +129,9 @@ class RationalGreen:
 
     def _on_mesh(self, frequency: float) -> tuple[NDArray, NDArray, NDArray]:
         factors = 1j * frequency - self._energies[:, :: self._copies]
-        denominator = factors.prod(axis=1)
+        denominator = (factors / abs(factors).max(axis=0)).prod(
+            axis=1
+        )  # a constant keeps it from overflowing
         of_others = denominator[:, None] / factors
         weighted = self._states * of_others.repeat(self._copies, axis=1)[:, None]
         return weighted @ self._states.conj().mT, denominator, of_others.sum(axis=1)
@@ -108,10 +141,10 @@ class RationalGreen:
         every = np.fft.fftn(cube, axes=range(len(hops)), norm="forward")
         return every[np.ix_(*(np.arange(-most, most + 1) for most in hops))]
 
-    def _degree(self, values: NDArray) -> NDArray:
+    def _degree(self, values: NDArray, least: float = 0.0) -> NDArray:
         bound = self._mesh.extent // 2
         sizes = np.abs(self._coefficients(values, bound)).reshape(self._mesh.size, -1).max(axis=1)
-        present = self._mesh.points[sizes > ROUNDING * np.abs(values).max()]
+        present = self._mesh.points[sizes > (least or self.rounding) * np.abs(values).max()]
         return np.abs(present - bound).max(axis=0)
 
 
@@ -142,14 +175,14 @@ def has_few_moments(green: RationalGreen, reach: NDArray) -> bool:
 class RationalIntegrals:
     """The integral over two such propagators: the `moments` of their denominators, then the numerators.
 
-    A key has the flat `elements` (a a', b b') of G and of B, and the `steps` δ.
+    A key has the flat `elements` (a a', b b') of G and of B, and the `steps` δ. N has the degrees `hops`.
     """
 
-    def __init__(self, green: RationalGreen, elements: NDArray, steps: NDArray) -> None:
-        self._reach, self._orbitals = abs(steps).max(axis=0), green.orbitals
-        moments = Moments(self._reach, green.numerator_hops)
+    def __init__(self, orbitals: int, hops: NDArray, elements: NDArray, steps: NDArray) -> None:
+        self._reach, self._orbitals = abs(steps).max(axis=0), orbitals
+        moments = Moments(self._reach, hops)
         self._zone, self._orders = ZoneIntegral(moments), moments.orders.tolist()
-        self.numerators = Numerators(green.orbitals, elements, steps, green.numerator_hops)
+        self.numerators = Numerators(elements, steps, hops)
 
     def on_even_lines(self, green: list[Polynomials], sides: list[tuple[int, ...]], task: Task) -> NDArray:
         """S[rung, integral, key], with `sides[rung]` lines along the axes but the last."""
@@ -167,8 +200,9 @@ class RationalIntegrals:
 
     def _with_numerators(self, moments: NDArray, green: list[Polynomials], task: Task) -> NDArray:
         """S[rung, integral, key], from M[rung, integral, flat m]."""
-        if self._orbitals == 1:  # its numerator is 1
-            return moments.take(self.numerators.places, axis=-1)
+        if self._orbitals == 1:  # its numerator is a constant
+            constants = np.array([each.numerator.item() for each in green])[:, None, None]
+            return abs(constants) ** 2 * moments.take(self.numerators.places, axis=-1)
         out = []
         for of_rung, polynomials in zip(moments, green):
             numerators = task.factors(polynomials.numerator[None])[0]
@@ -180,12 +214,15 @@ class Rounding:
     """Down to which rung the loops keep enough digits. `tolerance` is that of ω S. Collective.
 
     The loops at q = 0, where all momenta with close bands count twice, are computed with and without further
-    errors in the polynomials.
+    errors in the polynomials. In three dimensions a few planes stand for the zone.
     """
 
     def __init__(self, green: RationalGreen, rungs: Rungs, tolerance: float) -> None:
         self._green, self._rungs, self._tolerance = green, rungs, tolerance
-        self._edges = dict.fromkeys((True, False), [np.linspace(0, 1, _FIRST_PANELS + 1)])
+        self._planes = _PLANES if len(green.numerator_hops) == 3 else (None,)
+        self._edges = dict.fromkeys(
+            product((True, False), self._planes), [np.linspace(0, 1, _FIRST_PANELS + 1)]
+        )
         self.is_harmless = lru_cache(maxsize=None)(self._is_harmless)
 
     def _is_harmless(self, rung: int) -> bool:
@@ -198,25 +235,39 @@ class Rounding:
 
     def _effect(self, frequency: float) -> float:
         """On ω S between the orbitals' densities. Each call goes on from the panels of the one before."""
-        green, effects = self._green.at(frequency), []
-        at_rest, n = np.zeros((1, green.denominator.ndim)), self._green.orbitals
-        for pairing, edges in self._edges.items():
-            task = Task(at_rest, pairing, edges, self._tolerance)
-            plain, self._edges[pairing] = self._integrals.on_adaptive_lines(green, frequency, task)
-            disturbed, _ = self._integrals.on_adaptive_lines(
-                Polynomials(*map(_disturbed, green)), frequency, task
+        green, n = self._green.at(frequency), self._green.legs
+        shaken, changes = (
+            Polynomials(*(_disturbed(each, self._green.rounding) for each in green)),
+            np.zeros((2, n * n), complex),
+        )
+        for (pairing, plane), edges in self._edges.items():
+            task, integrate = (
+                Task(np.zeros((1, 2)), pairing, edges, self._tolerance),
+                self._integrals.on_adaptive_lines,
             )
-            effects.append(frequency * np.linalg.norm((disturbed - plain).reshape(n, n)))
-        return float(np.max(effects))
+            plain, self._edges[pairing, plane] = integrate(_in_plane(green, plane), frequency, task)
+            disturbed, _ = integrate(_in_plane(shaken, plane), frequency, task)
+            changes[int(pairing)] += (disturbed - plain)[0] / len(self._planes)
+        return frequency * float(np.linalg.norm(changes, axis=1).max())
 
     @cached_property
     def _integrals(self) -> RationalIntegrals:
-        elements = np.arange(self._green.orbitals**2)
-        steps = np.zeros((len(elements), len(self._green.numerator_hops)), int)
-        return RationalIntegrals(self._green, np.stack([elements, elements], axis=1), steps)
+        n, hops = self._green.legs, self._green.numerator_hops[-2:]
+        elements = np.arange(n * n)
+        return RationalIntegrals(
+            self._green.orbitals, hops, np.stack([elements, elements], axis=1), np.zeros((n * n, 2), int)
+        )
 
 
-def _disturbed(coefficients: NDArray) -> NDArray:
+def _in_plane(green: Polynomials, place: float | None) -> Polynomials:
+    """With the first momentum fixed at this place, if there is one."""
+    if place is None:
+        return green
+    waves = (np.exp(2j * np.pi * place * (np.arange(len(each)) - len(each) // 2)) for each in green)
+    return Polynomials(*(np.tensordot(wave, each, 1) for wave, each in zip(waves, green)))
+
+
+def _disturbed(coefficients: NDArray, rounding: float) -> NDArray:
     """With errors like those that they have already, and the same ones in every run."""
     noise = np.random.default_rng(0).normal(size=(*coefficients.shape, 2)) @ [1, 1j]
-    return coefficients + ROUNDING * np.linalg.norm(coefficients) / np.linalg.norm(noise) * noise
+    return coefficients + rounding * np.linalg.norm(coefficients) / np.linalg.norm(noise) * noise

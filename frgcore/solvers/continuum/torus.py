@@ -37,7 +37,7 @@ _SHORTEST_PIECE = 16  # cells, so that BLAS has something to sum
 
 
 class Tori:
-    """A table g[T…, n, n] for each rung, with T = 0 in the middle. Collective.
+    """A table g[T…, legs, legs] for each rung, with T = 0 in the middle. Collective.
 
     A torus cuts off no more than `tail` of ω Σ_T |g[T]|² for an orbital, unless that takes more points than
     the `finest` mesh of a flow that is being checked.
@@ -54,7 +54,7 @@ class Tori:
     def cells_for(self, wanted: float) -> float:
         """How many cells a torus gets that wants so many. Infinite if its table would be too large."""
         cells = min(wanted, self._finest)
-        return cells if cells * self._propagator.orbitals**2 <= LARGEST_TABLE else inf
+        return cells if cells * len(self._propagator.legs) ** 2 <= LARGEST_TABLE else inf
 
     def sides(self, rung: int, reach: NDArray) -> tuple[int, ...] | None:
         """With room for two propagators that are shifted by up to `reach`. None if the table is too large."""
@@ -68,7 +68,7 @@ class Tori:
 
     def table(self, rung: int, sides: tuple[int, ...]) -> NDArray:
         if (rung, sides) not in self._tables:
-            group = self._propagator.group(Mesh(sides), self._symmetry)
+            group = self._propagator.group_on_legs(Mesh(sides), self._symmetry)
             self._tables[rung, sides] = green_in_cells(self._propagator, group, self._rungs.frequency(rung))
         return self._tables[rung, sides]
 
@@ -113,10 +113,10 @@ def _weights(table: NDArray) -> NDArray:
 
 def green_in_cells(propagator: BarePropagator, group: Group, frequency: float) -> NDArray:
     """g[T…, n, n] on the group's mesh, with T = 0 in the middle. The ranks share the irreducible momenta."""
-    ranks, n, torus = world(), propagator.orbitals, group.mesh
+    ranks, n, torus = world(), len(propagator.legs), group.mesh
     irreducible = np.flatnonzero(_leads_its_star(group.on_points, torus.extent))
     points = np.stack(np.unravel_index(irreducible[ranks.share(len(irreducible))], torus.shape), axis=1)
-    step = max(1, _BLOCK // n**2)
+    step = max(1, _BLOCK // propagator.orbitals**2)
     table = np.zeros((torus.size, n, n), np.complex64)  # this rounding is far below what the torus cuts off
 
     k = np.arange(torus.extent.max()) / torus.extent[:, None]  # (axis, point along it)
@@ -126,7 +126,7 @@ def green_in_cells(propagator: BarePropagator, group: Group, frequency: float) -
 
     def fill(first: int) -> None:
         part = points[first : first + step]
-        green = resolvents(propagator.hamiltonian(part / torus.extent), frequency)
+        green = resolvents(propagator.hamiltonian(part / torus.extent), frequency, propagator.legs)
         for action, orbitals, factors in zip(group.on_points, group.images, bloch):
             _place(green, part, action, torus.extent, orbitals, factors, centring, table)
 

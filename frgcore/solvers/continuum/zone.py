@@ -3,7 +3,8 @@
     S[pair, δ] = ∫ dᵈp A(p)[pair] B(p)[pair] exp(2πi p·δ)
 
 The last axis is done by the integrand. The others are bisected until Gauss's and Kronrod's rules agree. Each
-axis then costs log(1/ω): Kaye, Beck, Barnett, Van Muñoz and Parcollet, arXiv:2211.12959.
+axis then costs log(1/ω): Kaye, Beck, Barnett, Van Muñoz and Parcollet, arXiv:2211.12959. Where the integrand
+is even along an axis, as on a mirror plane, half of it is enough.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ _GAUSS_ORDER = 7
 # Of the first axis, and of the second, which inherits none from higher frequencies but must find pockets.
 _FEWEST_PANELS = (2, 8)
 _NARROWEST = 2.0**-44  # below this a panel's nodes differ by little more than rounding
+_MIDDLE = 0.5 - _NARROWEST / 8  # of an axis, less the rounding of an edge
+_ROUNDING = 1e-14  # of the largest coefficient
 _CHUNK = 2**21  # numbers that one batch of lines may return
 
 
@@ -89,20 +92,24 @@ class ZoneIntegral:
         total = np.zeros((len(terms), 2 * self._orders[axis] + 1, inner), complex)
         panels, cuts = Panels.between(edges), []
         chunk = max(1, _CHUNK // (len(_NODES) * max(inner, terms[0].size)))
-        while len(panels):
+        is_even = _is_even(terms)
+        while len(panels := panels[~is_even[panels.owner] | (panels.start < _MIDDLE)]):
             accepted = np.empty(len(panels), dtype=bool)
             for first in range(0, len(panels), chunk):
                 part = slice(first, first + chunk)
-                accepted[part] = self._add(terms, panels[part], tolerance, axis, total)
+                accepted[part] = self._add(terms, panels[part], is_even, tolerance, axis, total)
             panels = panels[~accepted].halved()
             cuts.append(panels[len(panels) // 2 :])  # the second halves, which start at the new edges
+        total[is_even] += total[is_even, ::-1]
         if axis == 0 and len(cuts) > 1:
             owner = np.concatenate([cut.owner for cut in cuts])
             start = np.concatenate([cut.start for cut in cuts])
             edges = [np.sort(np.append(each, start[owner == index])) for index, each in enumerate(edges)]
         return total.reshape(len(terms), -1), edges
 
-    def _add(self, terms: NDArray, panels: Panels, tolerance: float, axis: int, total: NDArray) -> NDArray:
+    def _add(
+        self, terms: NDArray, panels: Panels, is_even: NDArray, tolerance: float, axis: int, total: NDArray
+    ) -> NDArray:
         """Add the panels that have converged to `total`, and tell which those are."""
         nodes = panels.start[:, None] + panels.width[:, None] * _NODES
         fixed = _fix_first_axis(terms.reshape(*terms.shape[:3], -1), panels.owner, nodes)
@@ -113,8 +120,17 @@ class ZoneIntegral:
         width, watched = self._integrand.width, self._integrand.watched
         accepted = _errors(values, width, watched) * panels.width <= tolerance
         accepted |= panels.width < _NARROWEST
-        _add_panels(values, nodes, panels.width, panels.owner, accepted, total)
+        is_own_image = is_even[panels.owner] & (panels.start + panels.width > 1 - _MIDDLE)
+        _add_panels(values, nodes, panels.width / (1 + is_own_image), panels.owner, accepted, total)
         return accepted
+
+
+def _is_even(terms: NDArray) -> NDArray:
+    """For each integral, along the first axis that is left."""
+    odd_part, size = (
+        abs(each).reshape(len(terms), -1).max(axis=1) for each in (terms - terms[:, :, ::-1], terms)
+    )
+    return np.asarray(odd_part <= _ROUNDING * size)
 
 
 # out[panel, node] = Σ_r terms[owner[panel], :, r] exp(2πi r nodes[panel, node])

@@ -17,8 +17,10 @@ from scipy import fft, sparse
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh
 from frgcore.model.couplings import box
+from frgcore.parallel import world
 from frgcore.solvers.pairing.patches import FermiSpeed
 from frgcore.solvers.propagators.bare import BarePropagator
+from frgcore.solvers.propagators.refinements import elements_of_point
 from frgcore.solvers.propagators.shifted import resolvents
 from frgcore.solvers.propagators.velocities import speeds, symmetric_sides
 
@@ -27,6 +29,7 @@ SINGLE = np.complex64  # the tail is a correction, good to a percent; this halve
 _DECAY_LENGTHS = 5.0  # v/ω at the lowest frequency, that the torus spans
 _MOST_POINTS = {2: 256**2, 3: 48**3}  # of the torus, by dimension
 _MOST_PRODUCTS, _MOST_ELEMENTS = 2e7, 2e6  # points × bonds², and points × orbitals²
+_BLOCK = 2**16  # elements that are inverted in one call, about
 _LEAST_SIDE = 16
 _RATIO = 2.5  # of neighbouring ω − Λ
 _NEAREST_TO_SCALE = 0.25  # the least (ω − Λ) / Λ
@@ -42,7 +45,7 @@ class FarLoops:
         # From the middle of m to that of m' at T = 0, in cells, is offsets[offset_of[m, m']].
         self.offsets, offset_of = np.unique(between, axis=0, return_inverse=True)
         self.offset_of = offset_of.reshape(len(bonds), len(bonds))
-        self.torus = torus = _torus(propagator, len(bonds), scale, fastest)
+        self.torus = torus = _torus(propagator, bonds, scale, fastest)
         lowest = _DECAY_LENGTHS * float((fastest / torus.extent).max())
         frequencies, self.weights = frequency_rule(scale, lowest, propagator.bandwidth)
         self._frequencies, self._scale = frequencies, scale
@@ -51,11 +54,19 @@ class FarLoops:
         self._axes = tuple(range(-propagator.dimension, 0))
         # G_ab(iω, T) as [a, b, ω, *T]
         self._green = np.empty((len(orbitals), len(orbitals), len(frequencies), *torus.shape), SINGLE)
-        hamiltonians = propagator.hamiltonian(torus.momenta)
-        for index, frequency in enumerate(frequencies):
-            green = resolvents(hamiltonians, frequency)[:, orbitals[:, None], orbitals].astype(SINGLE)
-            green = green.transpose(1, 2, 0).reshape(self._green[:, :, index].shape)
-            self._green[:, :, index] = fft.fftn(green, axes=self._axes, norm="forward")
+        in_momenta, step = (
+            self._green.reshape(*self._green.shape[:3], -1),
+            _BLOCK // propagator.orbitals**2 + 1,
+        )
+
+        def fill(first: int) -> None:
+            hamiltonians = propagator.hamiltonian(torus.momenta[first : first + step])
+            for index, frequency in enumerate(frequencies):
+                green = resolvents(hamiltonians, frequency, orbitals)
+                in_momenta[:, :, index, first : first + step] = green.transpose(1, 2, 0)
+
+        world().each(fill, range(0, torus.size, step))
+        self._green = fft.fftn(self._green, axes=self._axes, norm="forward", overwrite_x=True)
 
     @property
     def cells(self) -> NDArray:
@@ -117,10 +128,11 @@ def frequency_rule(scale: float, lowest: float, highest: float) -> tuple[NDArray
     return frequencies, weights
 
 
-def _torus(propagator: BarePropagator, bonds: int, scale: float, fastest: NDArray) -> Mesh:
+def _torus(propagator: BarePropagator, bonds: Bonds, scale: float, fastest: NDArray) -> Mesh:
     """On which G decays at the frequency Λ, or else the largest that is affordable."""
     d, shape = propagator.dimension, speeds(propagator)
-    most = min(_MOST_POINTS[d], _MOST_PRODUCTS / bonds**2, _MOST_ELEMENTS / propagator.orbitals**2)
+    elements = elements_of_point(propagator.orbitals, len(np.unique(bonds.start)))
+    most = min(_MOST_POINTS[d], _MOST_PRODUCTS / len(bonds) ** 2, _MOST_ELEMENTS / elements)
     needed = _DECAY_LENGTHS * (fastest / shape).max() / scale
     sides = shape * min(needed, (most / shape.prod()) ** (1 / d))
     fast_sides = [fft.next_fast_len(max(round(side), _LEAST_SIDE)) for side in sides]

@@ -1,6 +1,7 @@
 """The one place from which solvers and riders know the bands."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
 from frgcore.model.model import Model
 from frgcore.model.symmetry.invariance import time_reversal
+from frgcore.model.symmetry.sectors import IDLE, orbital_blocks
 from frgcore.solvers.propagators.loop_table import LoopTable
 
 
@@ -23,13 +25,18 @@ class BarePropagator:
     made anew from this one at each scale, and keeps none.
 
     `bands` is usually the flow's own model. It may be a copy with other hoppings or another μ, if that has
-    all the model's symmetries.
+    all the model's symmetries. Loops are wanted between the orbitals that are `legs`, and are zero elsewhere.
     """
 
-    def __init__(self, bands: Model) -> None:
-        self._bands = bands
+    def __init__(self, bands: Model, idle: NDArray | None = None) -> None:
+        self._bands, self.idle = bands, np.zeros(bands.orbitals, bool) if idle is None else idle
+        self.legs = np.flatnonzero(~self.idle)
         self.cells, self.hoppings, self.mu = bands.cells, bands.hoppings, bands.mu
         self.lattice, self.dimension, self.orbitals = bands.lattice, bands.dimension, bands.orbitals
+
+    def without(self, idle: NDArray) -> "BarePropagator":
+        """The same bands, with only the other orbitals as legs."""
+        return BarePropagator(self._bands, idle)
 
     def hamiltonian(self, k: NDArray) -> NDArray:
         """H(k) − μ at reduced momenta (m, d), shape (m, orbitals, orbitals)."""
@@ -58,6 +65,21 @@ class BarePropagator:
     def positions(self) -> NDArray:
         """Of the orbitals in units of the lattice vectors, (orbitals, d)."""
         return self._bands.reduced_positions()
+
+    @property
+    def blocks(self) -> NDArray:
+        """Of each orbital. G vanishes between two of them."""
+        return np.where(self.idle, IDLE, orbital_blocks(self._bands))
+
+    def leg_of(self, orbitals: NDArray) -> NDArray:
+        """Their places among the legs. An idle one gets that of a neighbour."""
+        return np.asarray((np.cumsum(~self.idle) - 1).clip(0)[orbitals])
+
+    def group_on_legs(self, mesh: Mesh, use: bool = True) -> Group:
+        """As `group`, with the legs for orbitals."""
+        group, legs = self.group(mesh, use), self.legs
+        images = self.leg_of(group.images[:, legs])
+        return replace(group, images=images, shifts=group.shifts[:, legs], phases=group.phases[:, legs])
 
     @property
     def has_real_hoppings(self) -> bool:

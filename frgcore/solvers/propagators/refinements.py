@@ -9,6 +9,7 @@ from frgcore.solvers.propagators.small_matrices import LARGEST
 LARGEST_TABLE = 2**26  # elements of G in real space at one frequency, for loops off the mesh
 
 _GROWTH = 1.35  # from one refinement to the next, before rounding
+_LEGS_FOR_FREE = 8  # up to one orbital in so many, more legs hardly add to the time
 _COMPLEX_BYTES, _REAL_BYTES = 16, 8
 
 
@@ -34,6 +35,11 @@ def finest_points(orbitals: int, mesh: Mesh, method: MeshMethod) -> int:
     """Of the finest mesh that a flow may use, or might if its refinement were automatic."""
     capped = int(method.loop_memory_mb * 2**20 / _bytes_of_point(orbitals))
     return max(capped, mesh.refined(finest_refine(orbitals, mesh, method)).size)
+
+
+def elements_of_point(orbitals: int, legs: int) -> float:
+    """What G between some legs costs at one momentum. With few of many, the matrix itself takes the time."""
+    return orbitals * max(legs, orbitals / _LEGS_FOR_FREE)
 
 
 def needs_large_tables(dimension: int, orbitals: int) -> bool:

@@ -17,7 +17,7 @@ class ShiftedMeshes:
     """H(l + s) − μ for blocks of offsets s, as one product with the plane waves of the coarse mesh."""
 
     def __init__(self, propagator: BarePropagator, mesh: Mesh) -> None:
-        self._propagator, self.orbitals = propagator, propagator.orbitals
+        self._propagator, self.orbitals, self.legs = propagator, propagator.orbitals, propagator.legs
         self._waves = np.ascontiguousarray(mesh.waves(np.arange(mesh.size), propagator.cells).T)
 
     def hamiltonians(self, offsets: NDArray) -> NDArray:
@@ -44,7 +44,7 @@ class ShiftedMeshes:
 
 
 class OrbitalGreen:
-    """G_ab for one block of offsets. What does not depend on ω is worked out once.
+    """G_ab between the legs, for one block of offsets. What does not depend on ω is worked out once.
 
     The fastest way depends on the number of orbitals: closed forms for one and two, elimination for a few,
     and else the sum over eigenstates, G = Σ |u⟩⟨u| / (iω − ε).
@@ -52,7 +52,7 @@ class OrbitalGreen:
 
     def __init__(self, meshes: ShiftedMeshes, offsets: NDArray) -> None:
         h = meshes.hamiltonians(offsets)
-        self._shape = h.shape
+        self._shape, self._legs = h.shape, meshes.legs
         if h.shape[1] == 1:
             self._packed = np.ascontiguousarray(h.real)
         elif h.shape[1] == 2:
@@ -62,31 +62,33 @@ class OrbitalGreen:
         elif h.shape[1] <= small_matrices.LARGEST:
             self._packed = small_matrices.as_real(h)
         else:
-            self._energies, self._states = np.linalg.eigh(h.transpose(0, 3, 1, 2))
+            self._energies, states = np.linalg.eigh(h.transpose(0, 3, 1, 2))
+            self._states = states[:, :, self._legs]
 
     def __call__(self, frequency: float) -> NDArray:
-        """(S, n, n, N)"""
+        """(S, legs, legs, N)"""
+        if self._shape[1] > small_matrices.LARGEST:
+            weighted = self._states / (1j * frequency - self._energies[..., None, :])
+            return np.ascontiguousarray((weighted @ self._states.conj().mT).transpose(0, 2, 3, 1))
         out = np.empty(self._shape, complex)
         if self._shape[1] == 1:
             _invert_numbers(self._packed.ravel(), frequency, out.ravel().view(float))
         elif self._shape[1] == 2:
             _invert_pairs(self._packed, frequency, out)
-        elif self._shape[1] <= small_matrices.LARGEST:
-            small_matrices.resolvents(self._packed, frequency, out)
         else:
-            weighted = self._states / (1j * frequency - self._energies[..., None, :])
-            out[:] = (weighted @ self._states.conj().swapaxes(-1, -2)).transpose(0, 2, 3, 1)
-        return out
+            small_matrices.resolvents(self._packed, frequency, out)
+        return out if len(self._legs) == self._shape[1] else out[:, self._legs[:, None], self._legs]
 
 
-def resolvents(h: NDArray, frequency: float) -> NDArray:
-    """(iω − h)⁻¹ for matrices (count, n, n). A single frequency does not repay finding the eigenstates."""
+def resolvents(h: NDArray, frequency: float, legs: NDArray) -> NDArray:
+    """(iω − h)⁻¹ between the `legs`, for matrices (count, n, n). One frequency does not repay eigenstates."""
     if h.shape[-1] > small_matrices.LARGEST:
-        return np.linalg.inv(1j * frequency * np.eye(h.shape[-1]) - h)
+        unit = np.eye(h.shape[-1])
+        return np.linalg.solve(1j * frequency * unit - h, unit[None, :, legs])[:, legs]
     packed = np.ascontiguousarray(small_matrices.as_real(h).transpose(1, 2, 0))[None]
     out = np.empty(packed.shape, complex)
     small_matrices.resolvents(packed, frequency, out)
-    return np.ascontiguousarray(out[0].transpose(2, 0, 1))
+    return np.ascontiguousarray(out[0, legs[:, None], legs].transpose(2, 0, 1))
 
 
 class BandGreen:

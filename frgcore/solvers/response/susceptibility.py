@@ -188,7 +188,8 @@ class _Flowed:
         kept = bonds.among(peaks.bonds)
         vertices = _block(np.tensordot(peaks.whole, self._model.spin.orders[kind], (1, 0)), kept)
         bare, summed = self._loops.at(pairing, peaks.q)
-        changes = abs(_block(peaks.bare_susceptibility[:, int(not pairing)], kept) - bare).max(axis=(1, 2))
+        stored = _block(peaks.bare_susceptibility[:, int(not pairing)], kept)
+        changes = abs(np.where(stored != 0, stored - bare, 0)).max(axis=(1, 2))  # idle bonds hold zeros
         images: dict[tuple[float, ...], tuple[NDArray, NDArray]] = {}
         for peak in np.flatnonzero(changes <= _SAME_SCALE * abs(bare).max(axis=(1, 2))):
             matrices = np.array([vertices[peak], self._flows(kind) * summed[peak]])
@@ -209,9 +210,7 @@ class _Flowed:
         green = NearGreen(propagator, needed_reach(propagator, self._mesh, bonds), symmetry=True)
         loops = SmoothedLoops(green, bonds, self._group, slice(None))
         poles = zip(*self._loops.poles(max(self._loops.scale, green.lowest)))
-        pairs, holes = np.sum(
-            [weight * loops.sharp(frequency) for frequency, weight in poles if weight], axis=0
-        )
+        pairs, holes = loops.summed((pole, weight, 0) for pole, weight in poles if weight)
         return BondVertex(
             bonds, self._group, Rows(np.stack([pairs, -holes], axis=1), len(pairs), spread=False)
         )

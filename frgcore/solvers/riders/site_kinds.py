@@ -21,11 +21,11 @@ class SiteKinds:
 
     def __init__(self, model: Model, packing: Packing, channel: int) -> None:
         bonds, columns = packing.bonds, packing.blocks[channel].columns
-        diagonal = np.flatnonzero(columns.left == columns.right)
+        diagonal = np.flatnonzero((columns.left == columns.right) & ~packing.blocks[channel].is_zero)
         ends = np.stack([bonds.start, bonds.end])[:, columns.left[diagonal]] // model.spins
         kinds = _kind_of_each_site(model, packing.group.images)
-        count = kinds.max() + 1 if model.sites > 1 else 0
-        self._places = [diagonal[(kinds[ends] == kind).any(axis=0)] for kind in range(count)]
+        present = np.unique(kinds[ends]) if model.sites > 1 else ()
+        self._places = [diagonal[(kinds[ends] == kind).any(axis=0)] for kind in present]
 
     def __len__(self) -> int:
         return len(self._places)

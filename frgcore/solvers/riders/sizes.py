@@ -16,6 +16,7 @@ from frgcore.basis.columns import ColumnOrbits, Expansion
 from frgcore.jit import inlined, kernel
 from frgcore.model.model import Model
 from frgcore.model.shells import atoms_at
+from frgcore.model.symmetry.sectors import idle_orbitals
 
 _STARTS, _ROUNDS = 3, 40  # of the power iteration, which then misses the maximum by less than 0.5%
 _SETTLED = 1e-9  # relative
@@ -53,9 +54,14 @@ class AtomBlocks:
 
 
 def _atoms(model: Model) -> NDArray:
-    """That of each orbital. Those of a thin slab count as one, as they are in its bonding orbitals."""
-    stacked = atoms_at(model.reduced_positions())
-    return stacked if np.bincount(stacked).max() <= _THIN else atoms_at(model.positions).repeat(model.spins)
+    """That of each orbital. Those of a thin slab count as one, as they are in its bonding orbitals.
+
+    The channels vanish on an idle orbital, so it stands alone.
+    """
+    idle, atoms = idle_orbitals(model), atoms_at(model.reduced_positions())
+    if np.bincount(atoms[~idle]).max() > _THIN:
+        atoms = atoms_at(model.positions).repeat(model.spins)
+    return np.unique(np.where(idle, -1 - np.arange(model.orbitals), atoms), return_inverse=True)[1]
 
 
 # sizes[rider] = the maximum above over all blocks[rider], where that is larger

@@ -3,6 +3,7 @@
 Up to two symmetries keep every q. A unitary one, u, splits the matrix into two blocks: singlets and triplets,
 or bond densities and currents. An antiunitary one, a, such as time reversal with a half turn, makes them
 real. With both, a product takes a sixteenth of the flops, and an eighth of the elements are independent.
+Conserved parities split each block further, into sectors.
 
     block[i, j] = Σ_mm' v̄_i[m] d̄_m Φ(q)[m, m'] d_m' v_j[m'],        d_m = exp(i q·centre of bond m)
 
@@ -18,8 +19,9 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bond_symmetry import BondSymmetries
 from frgcore.basis.bonds import Bonds
-from frgcore.basis.columns import ColumnOrbits, Expansion, Relation
+from frgcore.basis.columns import ColumnOrbits, Expansion, Relation, labels_within
 from frgcore.jit import kernel, uint
+from frgcore.model.symmetry.sectors import IDLE
 
 
 class _Vectors(NamedTuple):
@@ -33,17 +35,21 @@ class _Vectors(NamedTuple):
 class Blocks:
     """For the pairing channel or for the other two. The elements are those at `columns.left` and `.right`.
 
-    Blocks have the shape (q, block, B, B). The smaller one is padded with zeros.
+    Blocks have the shape (q, block, B, B). The smaller ones are padded with zeros. Every symmetry that keeps
+    q must keep each bond in its one of the `sectors`.
     """
 
-    def __init__(self, bonds: Bonds, symmetries: BondSymmetries) -> None:
+    def __init__(self, bonds: Bonds, symmetries: BondSymmetries, sectors: NDArray) -> None:
         local = symmetries.keeping_momenta()
-        self.columns, self._centres = ColumnOrbits(local), _centres(bonds, local)
+        self.columns, self._centres = ColumnOrbits(local, labels_within(sectors)), _centres(bonds, local)
         bases, real = _bases(local), bool(local.antiunitary.any())
-        side = max(basis.size for basis in bases)
-        self.shape, self.dtype = (len(bases), side, side), np.dtype(float if real else complex)
+        rows, count, side = _rows_in_sectors(bases, sectors)
+        self.shape, self.dtype = (count, side, side), np.dtype(float if real else complex)
 
-        self._places, self._coefficients = _shares_in_blocks(self.columns, bases, side, real)
+        self._places, self._coefficients = _shares_in_blocks(self.columns, bases, rows, side, real)
+        left, right = sectors[self.columns.left], sectors[self.columns.right]
+        self.is_zero = (left != right) | (left == IDLE)  # the one element that stands for all those
+        self._coefficients[self.is_zero] = 0
         self._repeats = np.bincount(self.columns.orbit.ravel()).astype(float)  # elements that each stands for
 
     def __len__(self) -> int:
@@ -81,16 +87,31 @@ class Blocks:
         return blocks.reshape(len(blocks), prod(self.shape)).view(float)
 
 
+def _rows_in_sectors(bases: list[_Vectors], sectors: NDArray) -> tuple[list[NDArray], int, int]:
+    """For each basis the row of each vector, block · B + place; the number of blocks; and B."""
+    blocks, places, count = [], [], 0
+    for slots, weights, size in bases:
+        bonds, which = weights.nonzero()
+        sector = np.zeros(size, np.int64)
+        sector[slots[bonds, which]] = sectors[bonds]
+        is_in = sector[:, None] == np.unique(sector[sector != IDLE])  # an idle vector goes to row 0, unused
+        places.append(((is_in.cumsum(axis=0) - 1) * is_in).sum(axis=1))
+        blocks.append(is_in @ (count + np.arange(is_in.shape[1])))
+        count += is_in.shape[1]
+    side = max(int(place.max()) for place in places) + 1
+    return [block * side + place for block, place in zip(blocks, places)], count, side
+
+
 def _shares_in_blocks(
-    columns: ColumnOrbits, bases: list[_Vectors], side: int, real: bool
+    columns: ColumnOrbits, bases: list[_Vectors], rows: list[NDArray], side: int, real: bool
 ) -> tuple[NDArray, NDArray]:
     """Each element takes part in a few real numbers of the flat blocks, as Re(coefficient · element).
 
     Returns their places and the coefficients, both (elements, few).
     """
     left, right, places, coefficients = columns.left, columns.right, [], []
-    for index, (slots, weights, _) in enumerate(bases):
-        place = ((index * side + slots[left, :, None]) * side + slots[right, None]).reshape(len(left), -1)
+    for (slots, weights, _), row in zip(bases, rows):
+        place = (row[slots[left, :, None]] * side + row[slots[right, None]] % side).reshape(len(left), -1)
         coefficient = (weights[left, :, None].conj() * weights[right, None]).reshape(len(left), -1)
         if real:
             places.append(place)

@@ -1,6 +1,7 @@
 """The bonds that a TUFRG flow keeps, and the longer ones from which its error is estimated.
 
-An orbital without interaction is never a leg of the vertex. So automatic bonds leave it out, which is exact.
+An orbital without interaction is never a leg of the vertex. So `mesh: auto` and automatic bonds leave it out,
+which is exact.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,7 @@ def chosen_bonds(model: Model, mesh: Mesh | None, method: Tufrg) -> Bonds:
     if method.bond_length == "auto":
         bonds = Shells.of(model, method).within_budget(method.bond_budget or BOND_BUDGET, mesh)
     elif mesh is None:
-        bonds = bonds_within(model, float(method.bond_length))
+        bonds = Shells.of(model, method).between_legs(bonds_within(model, float(method.bond_length)))
     else:
         bonds = bonds_on(model, mesh, method.bond_length)
     require_held(model, bonds)
@@ -40,15 +41,16 @@ class Shells:
     """
 
     def __init__(self, model: Model, legs: NDArray) -> None:
-        self._model, self._is_leg = model, legs.repeat(model.spins)
-        self._every = bonds_within(model, 0.0)  # up to the last known shell, between any sites
-        self._known = [self._between_legs(self._every)]
+        self._model, self._legs, self._is_leg = model, legs, legs.repeat(model.spins)
+        self._known = [self.between_legs(bonds_within(model, 0.0))]
 
     @classmethod
     def of(cls, model: Model, method: Tufrg) -> "Shells":
         legs = model.interacting_sites()
-        leaves_out = method.has_automatic_bonds and legs.any() and not method.self_energy
-        return cls(model, legs if leaves_out else np.ones_like(legs))
+        leaves_out = method.has_automatic_bonds or (method.mesh == "auto" and model.leaves_out_zeros)
+        return cls(
+            model, legs if leaves_out and legs.any() and not method.self_energy else np.ones_like(legs)
+        )
 
     def __iter__(self) -> Iterator[Bonds]:
         index = 0
@@ -110,14 +112,12 @@ class Shells:
 
     def _add_one(self) -> bool:
         """False if a cluster has no more."""
-        while (length := next_length(self._model, self._every)) is not None:
-            self._every = bonds_within(self._model, length)
-            if len(bonds := self._between_legs(self._every)) > len(self._known[-1]):
-                self._known.append(bonds)
-                return True
-        return False
+        length = next_length(self._model, self._known[-1], self._legs)
+        if length is not None:
+            self._known.append(self.between_legs(bonds_within(self._model, length)))
+        return length is not None
 
-    def _between_legs(self, bonds: Bonds) -> Bonds:
+    def between_legs(self, bonds: Bonds) -> Bonds:
         spins = self._model.spins
         is_own = (bonds.start // spins == bonds.end // spins) & ~bonds.cells.any(axis=1)
         return bonds.where((self._is_leg[bonds.start] & self._is_leg[bonds.end]) | is_own)

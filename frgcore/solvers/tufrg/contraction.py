@@ -20,10 +20,12 @@ class Contraction:
     def __call__(
         self, whole: Sequence[NDArray], sandwich: Callable[[int, NDArray], NDArray], out: Sequence[NDArray]
     ) -> None:
-        """`whole` and `out` hold the three channels. `sandwich(channel, X)` is X L X, in the same form."""
+        """`whole` and `out` hold the channels, but no `mirrored` D. `sandwich(channel, X)` is X L X."""
         out[P][:] = sandwich(P, whole[P]) * self._spin.pair_factor if "P" in self.channels else 0
         crossed = sandwich(C, whole[C]) if self.channels != "P" else 0
         out[C][:] = crossed if "C" in self.channels else 0
+        if len(out) == len(self.projected) and self.mirrored:
+            return
         if "D" not in self.channels:
             out[D][:] = 0
         elif self.mirrored:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from frgcore.basis.columns import ColumnOrbits, Expansion, distinct_cells
+from frgcore.basis.columns import ColumnOrbits, Expansion, distinct_cells, labels_within
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel, uint
 from frgcore.parallel import Rows, world
@@ -148,7 +148,8 @@ class MeshProjection:
 
     def __init__(self, packing: Packing, targets: Sequence[int], mirrored: bool) -> None:
         self._packing, bonds, mesh = packing, packing.bonds, packing.group.mesh
-        pairs, holes = (ColumnOrbits(packing.symmetries[channel]) for channel in (P, C))
+        labels = labels_within(packing.sectors)
+        pairs, holes = (ColumnOrbits(packing.symmetries[channel], labels) for channel in (P, C))
         self.orbits = (pairs, holes, holes)
         wanted = {channel: self.orbits[channel].is_kept() for channel in targets}
         written, read = shared_elements(bonds, bonds, wanted, mesh)

@@ -49,7 +49,7 @@ class ChannelSolver:
         self.propagator, self.bonds = loops.propagator, loops.bonds
         self.equations = Contraction(model.spin, channels)
         self.warnings = truncations(model, group.mesh, self.bonds)
-        self.packing = packing = Packing(model, self.bonds, group)
+        self.packing = packing = Packing(model, self.bonds, group, self.equations.mirrored)
         self.projection = MeshProjection(packing, self.equations.projected, self.equations.mirrored)
         self._q = group.mesh.momenta[group.irreducible[world().share(len(group.irreducible))]]
         pairs, holes = packing.blocks[P].gauge(self._q), packing.blocks[C].gauge(self._q)
@@ -122,7 +122,7 @@ class ChannelSolver:
             matrices = blocks.from_elements(elements, gauge)
             return blocks.elements(matrices @ (loops[channel][rows] @ matrices), gauge)
 
-        spans = self.packing.spans
+        spans = [self.packing.spans[channel] for channel in self.packing.held]
         self.equations([whole[:, span] for span in spans], sandwich, [out[:, span] for span in spans])
 
 

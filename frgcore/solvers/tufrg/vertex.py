@@ -1,6 +1,6 @@
 """V = Φ_P + Φ_C + Φ_D from the channels at irreducible transfer momenta."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -13,14 +13,18 @@ from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.jit import kernel
 from frgcore.model.model import Model
-from frgcore.parallel import Rows
-from frgcore.solvers.channels import CHANNELS, LEGS, P
+from frgcore.parallel import Rows, world
+from frgcore.solvers.channels import CHANNELS, LEGS, D, P
 from frgcore.solvers.interaction import bare_bonds, bare_channels
 from frgcore.solvers.peaks import Peaks
 from frgcore.solvers.protocol import Channel
+from frgcore.solvers.tufrg.mesh_projection import MeshProjection
+from frgcore.solvers.tufrg.packing import packing_of
 from frgcore.solvers.tufrg.projection import Projection
 
 _SAME_MOMENTUM = 1e-12
+
+Reader = Callable[[NDArray, int], NDArray]  # from rows and a channel to their matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,7 @@ class BondVertex:
     group: Group
     rows: Rows
     peaks: Peaks | None = None
+    model: Model | None = None  # if the vertex is known to have all its symmetries, which saves time
 
     @property
     def mesh(self) -> Mesh:
@@ -55,7 +60,7 @@ class BondVertex:
 
     def channel(self, name: Channel, q: NDArray) -> NDArray:
         at_peaks = self.peaks.own if self.peaks else None
-        return self._unfold(self.rows, at_peaks, CHANNELS.index(name), np.asarray(q))
+        return self._unfold(self._rows_of(self.rows), at_peaks, CHANNELS.index(name), np.asarray(q))
 
     def projected(self, name: Channel, q: NDArray) -> NDArray:
         at_peaks = self.peaks.whole if self.peaks else None
@@ -63,6 +68,8 @@ class BondVertex:
 
     def within(self, bonds: Bonds) -> Self:
         """The elements between some of its shells."""
+        if bonds is self.bonds:
+            return self
         kept = bonds.among(self.bonds)
         local = np.ascontiguousarray(self.rows.local[..., kept[:, None], kept])
         return replace(self, bonds=bonds, rows=Rows(local, self.rows.total, self.rows.spread))
@@ -73,14 +80,27 @@ class BondVertex:
     @classmethod
     def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self:
         bonds = Bonds.restore(layout, "bond")
-        return cls(bonds, Group.restore(layout), rows, Peaks.restore(layout, bonds))
+        peaks = Peaks.restore(layout, bonds)
+        return cls(bonds, Group.restore(layout), rows, peaks, model if peaks else None)
 
     @cached_property
-    def _projections(self) -> Rows:
+    def _projections(self) -> Reader:
+        if self.model and world().size == 1:
+            return self._packed_projections(self.model)
         phi = np.ascontiguousarray(self.rows.local)
         out = np.empty_like(phi)
         Projection(self.bonds, self.group, self.rows, phi.dtype)(phi, out)
-        return Rows(out, self.rows.total, self.rows.spread)
+        return self._rows_of(Rows(out, self.rows.total, self.rows.spread))
+
+    def _packed_projections(self, model: Model) -> Reader:
+        packing = packing_of(model, self.bonds, self.group, self.rows.local)
+        state, momenta = packing.packed(self.rows.local), self.mesh.momenta[self.group.irreducible]
+        state += MeshProjection(packing, packing.held, mirrored=D not in packing.held)(state)
+        return lambda rows, channel: packing.channel(state[rows], momenta[rows], channel)
+
+    @staticmethod
+    def _rows_of(stored: Rows) -> Reader:
+        return lambda rows, channel: stored.take(rows, np.full(len(rows), channel))
 
     def _contribution(self, channel: int, k: Sequence[NDArray], waves: NDArray) -> NDArray:
         """One channel's part of V[point, a1, a2, a3, a4], for the four legs' momenta and exp(i k·R_m)."""
@@ -88,17 +108,17 @@ class BondVertex:
         row_end, column_end = k[legs[1]], k[legs[3]]
         transfer = self.mesh.add(k[0], row_end) if channel == P else self.mesh.subtract(k[0], row_end)
         q, which = np.unique(transfer, return_inverse=True)
-        phi = self._unfold(self.rows, self.peaks.own if self.peaks else None, channel, q)
+        phi = self._unfold(self._rows_of(self.rows), self.peaks.own if self.peaks else None, channel, q)
         # The leg at the end of m is created in P and annihilated otherwise; for m' it is the reverse.
         form_factors = waves.conj() if channel == P else waves
         part = np.zeros((len(which), n * n, n * n), complex)
         _add_channel(phi, which, form_factors, row_end, column_end, bonds.start * n + bonds.end, part)
         return part.reshape(len(which), n, n, n, n).transpose(0, *(1 + np.argsort(legs)))
 
-    def _unfold(self, rows: Rows, at_peaks: NDArray | None, channel: int, q: NDArray) -> NDArray:
+    def _unfold(self, read: Reader, at_peaks: NDArray | None, channel: int, q: NDArray) -> NDArray:
         """Φ(q)[m, m'] = χ̄_m Φ(gq)[gm, gm'] χ_m' at any mesh points, where gq is irreducible: (q, M, M)."""
         group, g = self.group, self.group.reducer[q]
-        stored = rows.take(group.star[q], np.full(len(q), channel))
+        stored = read(group.star[q], channel)
         if self.peaks and at_peaks is not None:
             stored_momenta = self.mesh.momenta[group.irreducible[group.star[q]]]
             kept = self.bonds.among(self.peaks.bonds)
