@@ -56,7 +56,7 @@ WITH_LIGANDS = SQUARE | {
         {"shell": 2, "elements": ["O", "Sr"], "pd_sigma": -1.0, "pd_pi": 0.3},
     ],
     "hoppings": _levels(range(3, 27), [1.0] * 2 + [-2.2] * 12 + [6.0] * 10),
-    "interactions": [{"type": "kanamori", "U": 2.0, "J": 0.25, "sites": [0, 1, 2]}],
+    "interactions": [{"type": "kanamori", "U": 0.8, "J": 0.1, "sites": [0, 1, 2]}],
     "electrons": 28,
 }
 _T2G = {"name": "t2g", "t_delta": 0.1}

@@ -9,9 +9,8 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/continuum"))
 from kohn_luttinger import eigenvalues  # noqa: E402
 
 U = 0.05
-POINTS = [(0.0, n) for n in (0.3, 0.45, 0.55, 0.65, 0.8, 0.9)] + [
-    (-0.3, n) for n in (0.4, 0.6, 0.85, 1.0, 1.3)
-]
+ELECTRONS = {0.0: (0.3, 0.45, 0.55, 0.65, 0.8, 0.9), -0.2: (0.5,), -0.3: (0.4, 0.5, 0.6, 0.85, 1.0, 1.3)}
+POINTS = [(t_prime, n) for t_prime, electrons in ELECTRONS.items() for n in electrons]
 
 
 def _leading(values: dict[str, float], count: int) -> str:

@@ -15,6 +15,9 @@ from frgcore.model.shells import end_of_shell
 _SLACK = 1e-9  # so that bond_length 1 keeps a bond of length 1 + rounding
 _WHOLE_CELL = 1e-6  # a reach this far short of a whole number of cells takes in that cell
 
+Sites = NDArray | slice  # an index into the sites
+_EVERY_SITE = slice(None)
+
 
 @dataclass(frozen=True, eq=False)
 class Bonds:
@@ -67,6 +70,14 @@ class Bonds:
     def where(self, chosen: NDArray) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def with_those_of(self, other: "Bonds") -> Self:
+        """The other bonds must start on other orbitals."""
+        both = (
+            np.concatenate([getattr(each, field.name) for each in (self, other)]) for field in fields(self)
+        )
+        joined = type(self)(*both)
+        return joined.where(np.argsort(joined.start, kind="stable"))
+
     def layout(self, prefix: str) -> dict[str, NDArray]:
         """The arrays that a stored file holds."""
         return {f"{prefix}_{field.name}": getattr(self, field.name) for field in fields(self)}
@@ -84,19 +95,19 @@ class Bonds:
         return (start * self.orbitals + end) * torus.size + torus.index(cells)
 
 
-def bonds_within(model: Model, length: float) -> Bonds:
-    """Every bond up to `length`, and the rest of the last shell."""
+def bonds_within(model: Model, length: float, sites: Sites = _EVERY_SITE) -> Bonds:
+    """Every bond between these sites up to `length`, and the rest of the last shell."""
     cells = _cells_within(model, float(end_of_shell(length)))
-    lengths = bond_lengths(model, cells)
+    lengths = bond_lengths(model, cells, sites)
     longest = lengths[lengths <= length + _SLACK].max()
-    return _listed(model, cells, lengths, lengths <= end_of_shell(longest) + _SLACK)
+    return _listed(model, cells, lengths, lengths <= end_of_shell(longest) + _SLACK, sites)
 
 
-def next_length(model: Model, bonds: Bonds, sites: NDArray | slice = slice(None)) -> float | None:
+def next_length(model: Model, bonds: Bonds, sites: Sites = _EVERY_SITE) -> float | None:
     """The length of the first shell between these sites beyond `bonds`; None if a cluster has no more."""
     longest = bonds.lengths.max()
     step = np.linalg.norm(model.lattice, axis=1).min() if model.dimension else 0.0
-    lengths = bond_lengths(model, _cells_within(model, longest + 2 * step))[:, sites][:, :, sites]
+    lengths = bond_lengths(model, _cells_within(model, longest + 2 * step), sites)
     beyond = lengths[(lengths > longest + _SLACK) & np.isfinite(lengths)]
     return float(beyond.min()) if len(beyond) else None
 
@@ -126,16 +137,22 @@ def bonds_on(model: Model, mesh: Mesh, length: float | str) -> Bonds:
     return bonds
 
 
-def bond_lengths(model: Model, cells: NDArray) -> NDArray:
+def bond_lengths(model: Model, cells: NDArray, sites: Sites = _EVERY_SITE) -> NDArray:
     """The distance from site i in cell 0 to site j in each cell, (cells, sites, sites)."""
     if model.distances is not None:
-        return np.broadcast_to(model.distances, (len(cells), model.sites, model.sites))
-    inside = model.positions[None, :] - model.positions[:, None]
+        distances = model.distances[sites][:, sites]
+        return np.broadcast_to(distances, (len(cells), *distances.shape))
+    inside = model.positions[None, sites] - model.positions[sites, None]
     return np.linalg.norm((cells @ model.lattice)[:, None, None] + inside, axis=-1)
 
 
-def _listed(model: Model, cells: NDArray, lengths: NDArray, kept: NDArray) -> Bonds:
+def _listed(
+    model: Model, cells: NDArray, lengths: NDArray, kept: NDArray, sites: Sites = _EVERY_SITE
+) -> Bonds:
     """The bonds between all orbitals of the pairs of sites that are `kept`, (cells, sites, sites)."""
     kept = kept.repeat(model.spins, axis=1).repeat(model.spins, axis=2)
     start, end, cell = np.nonzero(kept.transpose(1, 2, 0))
-    return Bonds(start, end, cells[cell], lengths[cell, start // model.spins, end // model.spins])
+    orbitals = np.arange(model.orbitals).reshape(model.sites, model.spins)[sites].ravel()
+    return Bonds(
+        orbitals[start], orbitals[end], cells[cell], lengths[cell, start // model.spins, end // model.spins]
+    )

@@ -17,6 +17,7 @@ from frgcore.solvers.coarse.solver import CoarseSolver
 from frgcore.solvers.coarse.tiers import Tier, tiers_of
 from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
 from frgcore.solvers.continuum.loops import PointLoops
+from frgcore.solvers.continuum.rational import has_few_moments
 from frgcore.solvers.continuum.rungs import Depth
 from frgcore.solvers.leading_pairings import Pairings
 from frgcore.solvers.pairing.shell import FermiShell
@@ -53,6 +54,12 @@ class CoarseFlows:
         self._loops: dict[Bonds, PointLoops] = {}
         self._green: NearGreen | None = None
         self._shell_at = lru_cache(maxsize=1)(partial(FermiShell, model))
+
+    @property
+    def have_moments(self) -> bool:
+        """Whether the riders' loops have the route whose cost grows only as a power of ln Λ."""
+        rational, bonds = self._on_rungs.rational, self.tiers.first.long or self.tiers.first.bonds
+        return rational is not None and has_few_moments(rational, 2 * bonds.reach)
 
     def start(self, tier: Tier, keep: Keep) -> "CoarseFlow":
         problem, reach = self.problem, needed_reach(self.problem.propagator, tier.mesh, tier.bonds)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.flow.coarse import CoarseFlow, CoarseFlows
-from frgcore.flow.interface import Pause, Problem
+from frgcore.flow.interface import Pause
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import Outcome
 from frgcore.solvers.checks import energy_unit
@@ -34,7 +34,7 @@ class Journal:
     def __init__(self, flows: CoarseFlows, pause: Pause, resumed: State | None) -> None:
         self.flows, self.problem, self._pause = flows, flows.problem, pause
         unit, tiers = energy_unit(self.problem.model, self.problem.method), flows.tiers
-        self.goal, self.resting = _goal_of(flows.problem, unit), self.problem.policy.resting * unit
+        self.goal, self.resting = _goal_of(flows, unit), self.problem.policy.resting * unit
         self.outcomes: list[Outcome] = []
         self.search: SearchState | None = None
         self.gains, self.is_fresh, self.peaks = (1.0, 1.0), tiers.first.long is None, list[Peak]()
@@ -141,9 +141,11 @@ class Journal:
         return Outcome(tier.mesh, status, scale, leader, None if isnan(shorter) else shorter, share, tendency)
 
 
-def _goal_of(problem: Problem, unit: float) -> Goal:
+def _goal_of(flows: CoarseFlows, unit: float) -> Goal:
     """Peaks other than pairing at q = 0 are followed down to a floor only, where lower loops are too dear."""
-    model, flow = problem.model, problem.flow
+    model, flow = flows.problem.model, flows.problem.flow
     is_dear = model.dimension == 3 and model.orbitals > 1
-    floor = problem.policy.floor_in_3d * unit if is_dear else 0.0
+    if model.leaves_out_zeros:  # else it goes on from a release that always had the floor
+        is_dear = is_dear and not flows.have_moments
+    floor = flows.problem.policy.floor_in_3d * unit if is_dear else 0.0
     return Goal(flow.diverge_at, flow.start, flow.stop, floor)

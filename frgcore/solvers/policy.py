@@ -17,7 +17,7 @@ class Policy:
     formed: float = 0.25  # of `start`: the highest Λ of a grid. At the start the vertex is bare, and flat
     finest_level: int = 40  # 2⁻⁴⁰ of a mesh's spacing is only a few hundred times the rounding of q
     stride: float = 2  # times the riders' usual step, whose error is nearly the same at neighbouring q
-    floor_in_3d: float = 1e-3  # energy units. With several orbitals, lower rungs are too dear
+    floor_in_3d: float = 1e-3  # energy units. Without the route of the moments, lower rungs are too dear
 
     # From where it climbs
     seed_level: int = 3  # at its Λ, a twelfth of the spacing, a coarse flow is as sharp as it gets

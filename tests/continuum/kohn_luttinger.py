@@ -2,7 +2,7 @@
 
     λ Δ(k) = −U² ∮ dk' χ(k + k') Δ(k') / (4π² |v(k')|)
 
-As in Raghu, Kivelson and Scalapino, arXiv:1002.0591. The first order repels A1 alone, which is left out.
+As in Raghu, Kivelson and Scalapino, arXiv:1002.0591. The first order repels a constant gap, which is left out.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import log_expit
 
 # The characters of the turn by 90° and of the mirror y → −y.
-IRREPS = {"A2": (1, -1), "B1": (-1, 1), "B2": (-1, -1)}
+IRREPS = {"A1": (1, 1), "A2": (1, -1), "B1": (-1, 1), "B2": (-1, -1)}
 
 
 def lindhard(band, side, reach):
@@ -51,4 +51,5 @@ def eigenvalues(t_prime, mu, side=256, points=192, reach=np.inf):
     for name, (turned, mirrored) in IRREPS.items():
         rotations = sum(np.linalg.matrix_power(turned * turn, n) for n in range(4))
         projectors[name] = rotations @ (np.eye(points) + mirrored * mirror) / 8
+    projectors["A1"] -= np.outer(roots, roots) / (roots @ roots)
     return {name: np.linalg.eigvalsh(each @ kernel @ each)[-1] for name, each in projectors.items()}

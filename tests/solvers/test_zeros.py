@@ -58,7 +58,7 @@ def test_the_parities_of_t2g(changes, blocks, sectors):
     [
         (POINTS["spin-orbit coupling"], 0.1),
         (tufrg(RASHBA, "auto", "auto", 1.01, {"stop": 0.3}), 0.15),
-        (POINTS["idle orbitals"], 0.2),
+        (POINTS["idle orbitals"], 0.25),
         (tufrg(random_model(0), [3, 3], 1, 0.9), 0.6),
     ],
 )

@@ -48,6 +48,13 @@ _FLOPS_OF_KEY, _FLOPS_OF_ELEMENT = 20, 20  # in a cell of a torus: of a product,
 _FLOPS_OF_CALL = 5e6  # from Python
 _SLOW = 1e11  # several seconds for one momentum, of which a search takes hundreds
 
+# Of the tolerance: what rounding may do to the moments; and where the other route would be that slow.
+_HARMLESS, _BEARABLE = 0.01, 3.0
+
+
+def _flops_of_products(propagator: BarePropagator) -> float:
+    return _FLOPS_OF_PRODUCTS.get(propagator.dimension, 1.0) * propagator.orbitals**3
+
 
 class Accuracy(NamedTuple):
     """`tolerance` is for one panel's estimated error in ω S, in units of 1/bandwidth.
@@ -77,7 +84,10 @@ class RungGreen:
         self.tolerance = accuracy.tolerance / bandwidth
         self.broad_rung = self.rungs.nearest(bandwidth)  # at which no feature is narrow yet
         self.rational = rational_green(propagator)
-        self.rounding = Rounding(self.rational, self.rungs, self.tolerance) if self.rational else None
+        allowed = _BEARABLE if _flops_of_products(propagator) > _SLOW else _HARMLESS
+        self.rounding = (
+            Rounding(self.rational, self.rungs, self.tolerance, allowed) if self.rational else None
+        )
         tail = _SHARE_OF_TAIL[propagator.dimension] * accuracy.tail * self.tolerance
         self.tori = Tori(propagator, self.rungs, tail, accuracy.finest, symmetry)
 
@@ -140,10 +150,8 @@ class Routes:
     def _choose(self, rung: int) -> Route:
         propagator, frequency = self._propagator, self._green.rungs.frequency(rung)
         if not propagator.dimension:
-            return Route(Way.CLUSTER, frequency, propagator.orbitals**3)
-        products = Route(
-            Way.PRODUCTS, frequency, _FLOPS_OF_PRODUCTS[propagator.dimension] * propagator.orbitals**3
-        )
+            return Route(Way.CLUSTER, frequency, _flops_of_products(propagator))
+        products = Route(Way.PRODUCTS, frequency, _flops_of_products(propagator))
         # Asking about the rounding can take integrals, so a torus that beats the moments comes first.
         if moments := self._by_moments(frequency):
             if torus := self._instead_of(moments, rung):

@@ -43,7 +43,6 @@ _SAME_ENERGY = 1e-13  # of the largest energy
 
 _MOST_MOMENTS = {2: 50_000, 3: 100_000}  # by dimension
 
-_HARMLESS = 0.01  # of the tolerance
 _FIRST_PANELS = 8
 _PLANES = (0.07, 0.19, 0.33, 0.44)  # reduced momenta that no symmetry singles out
 
@@ -215,10 +214,11 @@ class Rounding:
 
     The loops at q = 0, where all momenta with close bands count twice, are computed with and without further
     errors in the polynomials. In three dimensions a few planes stand for the zone.
+    The two may differ by `allowed` times the tolerance.
     """
 
-    def __init__(self, green: RationalGreen, rungs: Rungs, tolerance: float) -> None:
-        self._green, self._rungs, self._tolerance = green, rungs, tolerance
+    def __init__(self, green: RationalGreen, rungs: Rungs, tolerance: float, allowed: float) -> None:
+        self._green, self._rungs, self._tolerance, self._allowed = green, rungs, tolerance, allowed
         self._planes = _PLANES if len(green.numerator_hops) == 3 else (None,)
         self._edges = dict.fromkeys(
             product((True, False), self._planes), [np.linspace(0, 1, _FIRST_PANELS + 1)]
@@ -231,7 +231,7 @@ class Rounding:
             return True
         if not self.is_harmless(rung + 1):
             return False
-        return world().broadcast(self._effect(frequency) < _HARMLESS * self._tolerance)
+        return world().broadcast(self._effect(frequency) < self._allowed * self._tolerance)
 
     def _effect(self, frequency: float) -> float:
         """On ω S between the orbitals' densities. Each call goes on from the panels of the one before."""

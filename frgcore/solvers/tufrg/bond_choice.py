@@ -114,7 +114,8 @@ class Shells:
         """False if a cluster has no more."""
         length = next_length(self._model, self._known[-1], self._legs)
         if length is not None:
-            self._known.append(self.between_legs(bonds_within(self._model, length)))
+            own = self._known[0].where(~self._is_leg[self._known[0].start])
+            self._known.append(bonds_within(self._model, length, self._legs).with_those_of(own))
         return length is not None
 
     def between_legs(self, bonds: Bonds) -> Bonds:
