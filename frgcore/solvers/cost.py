@@ -24,8 +24,10 @@ _PROCESS_MB, _PROCESS_SECONDS = 300.0, 1.5  # Python, the libraries, and Numba i
 _ORDER_OF_STEPS = 5
 _STATES_OF_EULER, _STATES_OF_ADAPTIVE = 3, 10  # copies of the state that the integrator holds
 _SPAN_ON_FINEST_MESH = 2.0  # in ln Λ, with refine: auto
+_SHARE_OF_FINEST_MESH = 0.35  # of its time that counts, since many flows end before they need it
 _FLOPS_OF_GREEN = 600  # for each element of G on the fine mesh
 _BYTES_OF_TABLES = 18  # for each element of the largest: its single precision, rounded up sides, higher rungs
+_FLOPS_OF_TABLES = 500  # for each byte, with the check that reads them
 _FINE_MESHES = 5  # for which the bands are found
 
 
@@ -70,7 +72,7 @@ def cost_on_mesh(
 ) -> Cost:
     """Of a flow on a fixed mesh, with the bytes of its check's `tables`.
 
-    `refine: auto` is costed as if it grew to its cap.
+    With `refine: auto`, the memory is that at its cap. The time lies between that and an early divergence.
     """
     regulator, n = regulator_of(flow), model.orbitals
     points = sizes.mesh.refined(finest_refine(n, sizes.mesh, method)).size / sizes.order
@@ -81,8 +83,11 @@ def cost_on_mesh(
     evaluations = flow.steps or EVALUATIONS * (DEFAULT_TOLERANCE / flow.tolerance) ** (1 / _ORDER_OF_STEPS)
     span = _SPAN_ON_FINEST_MESH if method.refine == "auto" else log(flow.start / flow.stop)
     loops = evaluations if regulator.direct else span / regulator.spacing + regulator.capacity
-    flops = evaluations * sizes.step_flops + loops * points * (sizes.point_flops + _FLOPS_OF_GREEN * n * n)
-    flops += _FINE_MESHES * points * _flops_of_bands(n)
+    of_point = loops * (sizes.point_flops + _FLOPS_OF_GREEN * n * n) + _FINE_MESHES * _flops_of_bands(n)
+    of_loops = points * of_point
+    if method.refine == "auto":
+        of_loops = _SHARE_OF_FINEST_MESH * (of_loops + _FLOPS_OF_TABLES * tables)
+    flops = evaluations * sizes.step_flops + of_loops
     finer = "method.loop_memory_mb" if method.refine == "auto" else "method.refine"
     holders = {sizes.advice: held, finer: fine}
     holders["method.loop_memory_mb"] = holders.get("method.loop_memory_mb", 0.0) + tables

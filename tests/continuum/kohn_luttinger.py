@@ -2,7 +2,7 @@
 
     λ Δ(k) = −U² ∮ dk' χ(k + k') Δ(k') / (4π² |v(k')|)
 
-As in Raghu, Kivelson and Scalapino, arXiv:1002.0591. The first order repels a constant gap, which is left out.
+As in Raghu, Kivelson and Scalapino, arXiv:1002.0591. The first order repels a constant gap: it is left out.
 """
 
 import numpy as np

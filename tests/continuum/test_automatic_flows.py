@@ -13,6 +13,7 @@ from scipy.optimize import brentq, minimize_scalar
 import frgcore
 from frgcore.basis.pinned import more_symmetric
 from frgcore.config.point import parse_point
+from frgcore.flow.coarse import CoarseFlows
 from frgcore.flow.driver import run_point
 from frgcore.solvers.policy import Policy
 
@@ -183,9 +184,12 @@ def test_the_vertex_and_the_file_hold_the_true_peak(tmp_path):
     assert (order.label, order.dataset.gap_irrep, order.disagreement) == ("d-wave SC", "B1", False)
 
 
-def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved():
+def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved(monkeypatch):
     model = {"name": "cubic", "U": 2.0, "mu": 0.0, "spinful": True}  # nested, so it does order lower down
-    result = run_point(parse_point(point(model, 0, channels="C")), policy=Policy(floor_in_3d=0.25))
+    nested, policy = parse_point(point(model, 0, channels="C")), Policy(floor_in_3d=0.25)
+    assert run_point(nested, policy=policy).critical_scale < 0.25
+    monkeypatch.setattr(CoarseFlows, "have_moments", False)
+    result = run_point(nested, policy=policy)
     assert (result.status, result.diverged, result.resolved) == ("mesh limit", False, False)
     assert "flow.stop" in result.doubts[0] and frgcore.analyze(result, methods=[]).tendency is None
 
