@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
+from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +27,9 @@ _RANK_COUNTS, _SLURM_TASKS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE"), "SLURM_STEP_N
 _ADVICE = "Use the mpiexec that belongs to mpi4py's MPI library, or under SLURM `srun --mpi=pmi2`."
 
 _FLOPS_WORTH_THREADS = 5e7  # less work is done before the threads have woken
+_FLOPS_OF_MATRICES = (
+    30  # times n³: as much time as a product, an inverse or the eigenvalues of small ones take
+)
 _FIRST_RANK_SECONDS = 2  # if all ranks fail alike, rank 0 has so long to report it, once
 _OUTPUT_SECONDS = 0.2  # the launcher drops output that arrives with the abort
 
@@ -179,6 +183,21 @@ class World:
         """One range for each thread, or a single one where waking threads would cost more than `flops`."""
         parts = max(1, min(self.threads, count)) if flops > _FLOPS_WORTH_THREADS else 1
         return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+    def on_matrices(self, function: Callable[..., NDArray], *stacks: NDArray) -> NDArray:
+        """For a function that works on each of the matrices (…, n, n) alone, in about n³ steps."""
+        if (
+            self.threads == 1
+            or _FLOPS_OF_MATRICES * stacks[0].size * stacks[0].shape[-1] < _FLOPS_WORTH_THREADS
+        ):
+            return function(*stacks)
+        stacks = tuple(np.broadcast_arrays(*stacks))
+        *leading, side, _ = stacks[0].shape
+        flat = [stack.reshape(-1, side, side) for stack in stacks]
+        parts = self.each(
+            lambda part: function(*(each[part] for each in flat)), self.split(len(flat[0]), inf)
+        )
+        return np.concatenate(parts).reshape(*leading, *parts[0].shape[1:])
 
     def blas_threads(self) -> Any:
         """A context that hands the threads to BLAS, for work that is a single large product."""

@@ -8,7 +8,7 @@ A pair at the scale Λ is spread over Λ/v across the Fermi surface, so its size
 Pairs that lie on the surface are not, and this `fading` is put into the bubble instead.
 """
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,7 +68,7 @@ class FarLoops:
         world().each(fill, range(0, torus.size, step))
         self._green = fft.fftn(self._green, axes=self._axes, norm="forward", overwrite_x=True)
 
-    @property
+    @cached_property
     def cells(self) -> NDArray:
         """The T of each point of the torus, around the origin: (points, d)."""
         half = self.torus.extent // 2
@@ -79,9 +79,12 @@ class FarLoops:
         spline, sharpening = _spline(self.torus, q)
         factors = sharpening * self.fading(self.cells)
         half = np.empty((len(q), len(self.bonds), len(self.bonds)), SINGLE)
-        for row, in_cells in enumerate(self.rows(self.weights)):
-            cube = (in_cells * factors[self.offset_of[row]]).reshape(-1, *self.torus.shape)
+
+        def fill(row: int) -> None:
+            cube = (self.row(row, self.weights) * factors[self.offset_of[row]]).reshape(-1, *self.torus.shape)
             half[:, row] = spline @ fft.ifftn(cube, axes=self._axes, norm="forward").reshape(len(cube), -1).T
+
+        world().each(fill, range(len(self.bonds)))
         return half + half.conj().mT
 
     def fading(self, cells: NDArray) -> NDArray:
@@ -96,20 +99,19 @@ class FarLoops:
         weights[:2] = max(upper - self._scale, 0) * np.array([1 - along, along])
         return weights
 
-    def rows(self, weights: NDArray, points: NDArray | slice = slice(None)) -> Iterator[NDArray]:
-        """For each m, the term of χ[T][m, m'] at +iω: (m', T), at these points of the torus."""
+    def row(self, m: int, weights: NDArray, points: NDArray | slice = slice(None)) -> NDArray:
+        """The term of χ[T][m, m'] at +iω: (m', T), at these points of the torus."""
         bonds, cells = self.bonds, self.cells[points]
         green = self._green.reshape(*self._green.shape[:3], -1)
         factors = (-weights / (2 * np.pi)).astype(np.float32)[:, None]
         steps, step_of = np.unique(bonds.cells, axis=0, return_inverse=True)
-        for m in range(len(bonds)):
-            outward = factors * green[self._start[m]][..., points]  # [a', ω, T]
-            row = np.empty((len(bonds), len(cells)), SINGLE)
-            for index, step in enumerate(steps):
-                back = green[:, self._end[m]].take(self.torus.index(bonds.cells[m] - step - cells), axis=-1)
-                for other in np.flatnonzero(step_of == index):
-                    row[other] = (outward[self._start[other]] * back[self._end[other]]).sum(axis=0)
-            yield row
+        outward = factors * green[self._start[m]][..., points]  # [a', ω, T]
+        row = np.empty((len(bonds), len(cells)), SINGLE)
+        for index, step in enumerate(steps):
+            back = green[:, self._end[m]].take(self.torus.index(bonds.cells[m] - step - cells), axis=-1)
+            for other in np.flatnonzero(step_of == index):
+                row[other] = (outward[self._start[other]] * back[self._end[other]]).sum(axis=0)
+        return row
 
 
 def frequency_rule(scale: float, lowest: float, highest: float) -> tuple[NDArray, NDArray]:

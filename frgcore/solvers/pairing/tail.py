@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.jit import kernel
+from frgcore.parallel import world
 from frgcore.solvers.coarse.loops import NearGreen, needed_reach
 from frgcore.solvers.pairing.far_loops import SINGLE
 from frgcore.solvers.pairing.patches import FermiPairs
@@ -31,8 +32,8 @@ def tail_on_pairs(shell: FermiShell, vertex: BondVertex, bonds: Bonds, smoothed:
     assert pairs
     torus = TorusChannels(shell.propagator, vertex, shell.loops)
     carriers, (in_c, in_d) = torus.carriers, _missing_channels(shell, vertex, torus, bonds, smoothed)
-    direct = _scattering(pairs, carriers, in_d, transfers.direct, crossed=False)
-    crossed = _scattering(pairs, carriers, in_c, transfers.crossed, crossed=True)
+    channels = [(in_d, transfers.direct, False), (in_c, transfers.crossed, True)]
+    direct, crossed = world().each(lambda channel: _scattering(pairs, carriers, *channel), channels)
     roots = np.sqrt(pairs.weight)
     return -spin.pair_factor * roots[:, None, None] * (direct + crossed) * roots
 
@@ -48,14 +49,15 @@ def _missing_channels(
         end = NearGreen(shell.propagator, reach, symmetry=False).lowest
         bubble -= is_beyond * torus.bubble(loops.weights_below(end), smoothed)
 
-    q, kept, size = shell.transfers.q, torus.kept, len(torus.kept)
+    q, kept, size, exact = shell.transfers.q, torus.kept, len(torus.kept), shell.bubble
     missing = np.empty((2, len(q), size, size), SINGLE)
     step = max(1, _BLOCK // max(size**2, len(torus.cells)))
-    for first in range(0, len(q), step):
+
+    def fill(first: int) -> None:
         block = slice(first, first + step)
         waves = np.exp(2j * np.pi * (q[block] @ torus.cells.T)).astype(SINGLE)
         half = np.tensordot(waves, bubble, 1)
-        change = shell.bubble[block][:, kept[:, None], kept] - half - half.conj().mT
+        change = exact[block][:, kept[:, None], kept] - half - half.conj().mT
         of_spin = _ladder_change(np.tensordot(waves, whole[0], 1), change)
         missing[0, block] = np.tensordot(waves, beyond[0], 1) + of_spin
         if shell.model.spin.antisymmetric:
@@ -63,6 +65,8 @@ def _missing_channels(
         else:  # the charge vertex is C − 2D
             of_charge = _ladder_change(np.tensordot(waves, whole[0] - 2 * whole[1], 1), change)
             missing[1, block] = np.tensordot(waves, beyond[1], 1) + (of_spin - of_charge) / 2
+
+    world().each(fill, range(0, len(q), step))
     return missing
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.model.couplings import box
-from frgcore.parallel import Rows
+from frgcore.parallel import Rows, world
 from frgcore.solvers.channels import C, D
 from frgcore.solvers.coarse.loops import WINDOW_FLAT, WINDOW_ZERO
 from frgcore.solvers.pairing.far_loops import SINGLE, FarLoops
@@ -88,7 +88,7 @@ class TorusChannels:
         points = np.flatnonzero(window.any(axis=1))
         places, window = self._mesh.index(cells[points]), window[points]
         wrapped = np.zeros((self._mesh.size, len(kept), len(kept)), complex)
-        rows = (row[kept] for m, row in enumerate(loops.rows(weights, points)) if m in kept)
+        rows = world().each(lambda m: loops.row(m, weights, points)[kept], kept.tolist())
         for m, row in enumerate(rows):
             np.add.at(wrapped[:, m], places, row.T * window[:, self._offset_of[m]])
         return self._faded(wrapped)

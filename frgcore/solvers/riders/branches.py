@@ -39,7 +39,7 @@ class Branch:
 
     def strengths(self, blocks: NDArray) -> NDArray:
         """The leading eigenvalue of each X, from (momenta, block, this branch's channels, B, B)."""
-        return np.linalg.eigvalsh(self.matrices(blocks))[..., -1].max(axis=1)
+        return world().on_matrices(np.linalg.eigvalsh, self.matrices(blocks))[..., -1].max(axis=1)
 
     def part_of(self, blocks: NDArray, channels: list[int]) -> NDArray:
         """This branch's channels, from (momenta, block, these channels, B, B)."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.jit import inlined, kernel, uint
+from frgcore.parallel import world
 
 Rule = Callable[[NDArray, NDArray], tuple[NDArray, float]]
 
@@ -19,16 +20,16 @@ _WIDEST_ROW = 256  # bytes, up to which elimination beats LAPACK
 
 def ladder_change(whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
     """(1 − X Δ)⁻¹ X − X"""
-    product = whole @ delta
+    product = world().on_matrices(np.matmul, whole, delta)
     growth = sqrt(_largest_trace_of_square(product))
     if whole.shape[-1] * whole.itemsize > _WIDEST_ROW:
-        return np.linalg.solve(np.eye(whole.shape[-1]) - product, whole) - whole, growth
-    return _eliminate(product, np.ascontiguousarray(whole)), growth
+        return world().on_matrices(_solve, product, whole), growth
+    return world().on_matrices(_eliminate, product, np.ascontiguousarray(whole)), growth
 
 
 def first_order_change(whole: NDArray, delta: NDArray) -> tuple[NDArray, float]:
     """X Δ X, which has no pole."""
-    return whole @ delta @ whole, 0.0
+    return world().on_matrices(lambda x, loop: x @ loop @ x, whole, delta), 0.0
 
 
 def spin_and_charge_change(
@@ -40,6 +41,10 @@ def spin_and_charge_change(
     charge_change, charge_growth = rule(charge if spin_flows else charge - spin_change / 2, delta)
     change = np.concatenate([spin_change, (spin_change - charge_change) / 2], axis=2)
     return change, max(spin_growth, charge_growth)
+
+
+def _solve(product: NDArray, whole: NDArray) -> NDArray:
+    return np.asarray(np.linalg.solve(np.eye(whole.shape[-1]) - product, whole) - whole)
 
 
 # max |Σ_block tr P²| over riders and channels; infinite if any is NaN

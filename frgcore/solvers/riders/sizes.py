@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.columns import ColumnOrbits, Expansion
-from frgcore.jit import inlined, kernel
+from frgcore.jit import inlined, kernel, uint
 from frgcore.model.model import Model
 from frgcore.model.shells import atoms_at
 from frgcore.model.symmetry.sectors import idle_orbitals
+from frgcore.parallel import world
 
 _STARTS, _ROUNDS = 3, 40  # of the power iteration, which then misses the maximum by less than 0.5%
 _SETTLED = 1e-9  # relative
+_FLOPS_OF_ELEMENT = 500  # as much time as its share in the iteration takes
 _THIN = 8  # orbitals on top of each other. The time grows as their fourth power
 
 
@@ -49,7 +51,9 @@ class AtomBlocks:
         rows = np.arange(len(q))[:, None].repeat(self._operations, axis=1)
         Expansion(self._relation, q, rows).write(elements, blocks, self._places)
         sizes = abs(elements).max(axis=1)
-        _raise_to_best_basis(blocks.reshape(len(q), *self._shape), self._starts, sizes)
+        matrices = blocks.reshape(len(q), self._shape[0], *[self._shape[1] ** 2] * 2)
+        parts = world().split(len(q), _FLOPS_OF_ELEMENT * blocks.size)
+        world().each(lambda part: _raise_to_best_basis(matrices[part], self._starts, sizes[part]), parts)
         return sizes
 
 
@@ -67,6 +71,8 @@ def _atoms(model: Model) -> NDArray:
 # sizes[rider] = the maximum above over all blocks[rider], where that is larger
 @kernel
 def _raise_to_best_basis(blocks: NDArray, starts: NDArray, sizes: NDArray) -> None:
+    side = starts.shape[-1]
+    product, image = np.empty((side, side), np.complex128), np.empty((side, side), np.complex128)
     for rider in range(len(blocks)):
         for block in blocks[rider]:
             if (block.real**2 + block.imag**2).sum() <= sizes[rider] ** 2:  # no element exceeds the norm
@@ -75,8 +81,10 @@ def _raise_to_best_basis(blocks: NDArray, starts: NDArray, sizes: NDArray) -> No
                 u, v = start[0] / np.linalg.norm(start[0]), start[1] / np.linalg.norm(start[1])
                 before = 0.0
                 for _ in range(_ROUNDS):
-                    _improve(block, u, v)
-                    value = _improve(block.transpose(1, 0, 3, 2), v, u)
+                    _apply(block, u, v, product, image)
+                    _improve(image, u, v)
+                    _apply(block, u, v, product, image)
+                    value = _improve(image.T, v, u)
                     if abs(value - before) <= _SETTLED * value:
                         break
                     before = value
@@ -84,12 +92,29 @@ def _raise_to_best_basis(blocks: NDArray, starts: NDArray, sizes: NDArray) -> No
 
 
 @inlined
-def _improve(block: NDArray, u: NDArray, v: NDArray) -> float:
+def _apply(block: NDArray, u: NDArray, v: NDArray, product: NDArray, image: NDArray) -> None:
+    """image[a, b] = Σ block[a b, a' b'] u[a'] v[b']"""
+    for a in range(len(u)):
+        for b in range(len(v)):
+            product[a, b] = u[a] * v[b]
+    flat = product.ravel()
+    for row in range(len(block)):
+        total = 0j
+        for column in range(uint(len(flat))):
+            total += block[row, column] * flat[column]
+        image.flat[row] = total
+
+
+@inlined
+def _improve(image: NDArray, u: NDArray, v: NDArray) -> float:
     """One step of the power iteration for u, in place. Returns the size of the element before it."""
-    image = np.zeros_like(u)
-    for a, b, c, d in np.ndindex(block.shape):
-        image[a] += np.conj(v[b]) * block[a, b, c, d] * u[c] * v[d]
-    value, norm = abs(np.vdot(u, image)), np.linalg.norm(image)
-    if norm > 0:
-        u[:] = image / norm
-    return value
+    value, squares = 0j, 0.0
+    for a in range(len(u)):
+        improved = 0j
+        for b in range(len(v)):
+            improved += np.conj(v[b]) * image[a, b]
+        value += np.conj(u[a]) * improved
+        u[a], squares = improved, squares + improved.real**2 + improved.imag**2
+    if squares > 0:
+        u /= np.sqrt(squares)
+    return abs(value)
