@@ -62,7 +62,14 @@ class _Stepper:
         self.values, self.slope = self._stack[_VALUES], self._stack[_FIRST_SLOPE]
         self.values[:] = state.rows.local
         state.adopt(self.values)
-        self._rates = solver.derivative(state.scale, self.values, self.slope, record=True)
+        if state.derivative:
+            self.slope[:], self._rates = state.derivative
+        else:
+            self._rates = solver.derivative(state.scale, self.values, self.slope, record=True)
+        state.derivative = None
+
+    def interrupt(self) -> None:
+        self._state.derivative = self.slope, self._rates
 
     def attempt(self, step: float) -> tuple[float, float]:
         """Fill the trial slot; return its largest element and that of its error."""
@@ -191,4 +198,5 @@ def integrate_adaptive(
             show()
             before = after
         state.step = proposed
+    stepper.interrupt()
     return "interrupted"

@@ -49,7 +49,7 @@ def automatic_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None)
         logger.info("%s: %s at Λ = %.6g", tier, outcome.status, outcome.scale)
         # 4. The tiers before this one must agree.
         before = journal.outcomes or [
-            refinement.on_coarser(flows.start_beside(coarse, each), contest, outcome)
+            refinement.on_coarser(flows.start_beside(coarse, each, outcome), contest, outcome)
             for each in flows.tiers.coarser
         ]
         outcomes = [*before, refinement.with_evidence(coarse, contest, outcome)]

@@ -35,8 +35,8 @@ _STRETCHES_KEPT = 4
 _LONGEST_STEP = 0.71  # in ln Λ; its loops cost no more at low scales
 _LOOSER = 5.0  # its tolerance may be looser than the flow's, since only sums over its momenta are used
 
-# With automatic bonds, whose error is far larger, these grow further: the tolerance, though not beyond the
-# loosest; the longest step; and that of the riders. A tighter accuracy takes that back in proportion.
+# With automatic bonds, whose error is far larger, and in a rough flow, these grow further: the tolerance, up
+# to the loosest; the longest step; and that of the riders. A tighter accuracy takes that back in proportion.
 _HASTY_TOLERANCE, _LOOSEST, _HASTY_STEP, _HASTY_RIDERS = 20.0, 1e-2, 2.0, 1.5
 
 Keep = Callable[[State, Tape], None]  # is offered a coarse flow for a checkpoint
@@ -61,7 +61,7 @@ class CoarseFlows:
         rational, bonds = self._on_rungs.rational, self.tiers.first.long or self.tiers.first.bonds
         return rational is not None and has_few_moments(rational, 2 * bonds.reach)
 
-    def start(self, tier: Tier, keep: Keep) -> "CoarseFlow":
+    def start(self, tier: Tier, keep: Keep, is_rough: bool = False) -> "CoarseFlow":
         problem, reach = self.problem, needed_reach(self.problem.propagator, tier.mesh, tier.bonds)
         if self._green is None or (2 * reach >= self._green.box.extent).any():
             self._green = NearGreen(problem.propagator, reach, problem.method.symmetry)
@@ -73,11 +73,15 @@ class CoarseFlows:
             self._shell_at,
             keep,
             tier not in self.tiers.coarser,
+            is_rough,
         )
 
-    def start_beside(self, running: "CoarseFlow", tier: Tier) -> "CoarseFlow":
-        """A short one that is not saved: it pauses for a checkpoint of the `running` one."""
-        return self.start(tier, keep=lambda *_: running.pause())
+    def start_beside(self, running: "CoarseFlow", tier: Tier, outcome: Outcome) -> "CoarseFlow":
+        """A short one that is not saved: it pauses for a checkpoint of the `running` one.
+
+        If the `outcome` of that is regular, this one need only tell whether it diverges.
+        """
+        return self.start(tier, keep=lambda *_: running.pause(), is_rough=not outcome.diverged)
 
     def _loops_of(self, bonds: Bonds) -> PointLoops:
         if bonds not in self._loops:
@@ -101,6 +105,7 @@ class CoarseFlow:
         shell_at: Callable[[float], FermiShell],
         keep: Keep,
         may_be_last: bool,
+        is_rough: bool,
     ) -> None:
         model, flow, self.tier, self._keep = problem.model, problem.flow, tier, keep
         self._shell_at, self._vertices, self._pairings = (
@@ -109,7 +114,7 @@ class CoarseFlow:
             dict[float, Pairings | None](),
         )
         self.lowest = min(green.lowest, flow.start / 2)
-        haste = min((problem.method.accuracy or ACCURACY) / ACCURACY, 1.0) if tier.long else 0.0
+        haste = min((problem.method.accuracy or ACCURACY) / ACCURACY, 1.0) if tier.long or is_rough else 0.0
         tolerance, self._longest = _LOOSER * flow.tolerance, _LONGEST_STEP * _HASTY_STEP**haste
         self._flow = flow.model_copy(
             update={

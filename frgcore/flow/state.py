@@ -21,6 +21,8 @@ class State:
     history: dict[str, list[float]] = field(default_factory=dict)  # by column, with an entry for each step
     # What else a checkpoint held, such as the tape of the crosstalk.
     notes: Notes = field(default_factory=dict)
+    # dV/dΛ with its rates, which an interrupted integration leaves to the next. No checkpoint needs them.
+    derivative: tuple[NDArray, dict[str, float]] | None = None
 
     @property
     def steps(self) -> int:

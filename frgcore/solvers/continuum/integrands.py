@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.jit import kernel
+from frgcore.parallel import world
 from frgcore.solvers.continuum.lines import along_lines
 from frgcore.solvers.continuum.scalar_lines import scalars_along_lines
 
+_FLOPS_OF_TERM = 4e4  # as much time as a line takes, for each Fourier coefficient
 _NODES_OF_PANEL = 60  # of the last even rule, for each panel from which the adaptive one starts
 
 Edges = list[NDArray]
@@ -86,8 +88,13 @@ class Moments:
 
     def __call__(self, terms: NDArray) -> NDArray:
         terms, out = terms.reshape(*terms.shape[:3], -1), np.zeros((len(terms), self.width), complex)
-        scalars_along_lines(terms, int(self.reach[-1]), int(self.orders[-1]), out)
-        _add_traces(terms, min(self._hops, terms.shape[2] // 2), self.watched, out)
+
+        def integrate(lines: slice) -> None:
+            scalars_along_lines(terms[lines], int(self.reach[-1]), int(self.orders[-1]), out[lines])
+            _add_traces(terms[lines], min(self._hops, terms.shape[2] // 2), self.watched, out[lines])
+
+        # Several momenta have taken the threads already; this is for a lone one.
+        world().each(integrate, world().split(len(terms), _FLOPS_OF_TERM * len(terms) * terms.shape[2]))
         return out
 
 

@@ -31,12 +31,14 @@ class LoopTable:
         self._sharp, self._refine_at, self._regulator = sharp, refine_at, regulator_of(flow)
         self._slots: OrderedDict[_Key, int] = OrderedDict()  # the last used is last
         self._refines: dict[float, int] = {}
-        self._store = np.empty(0)
+        self._store, self._last_scale = np.empty(0), 0.0
 
     def __call__(self, scale: float) -> NDArray:
         """The result is valid until the next call."""
         if self._regulator.direct:
             return self._sharp(scale, self._refine_at(scale))
+        if scale == self._last_scale:  # as at the last two stages of a step
+            return self._store[-1]
         rungs, weights = self._regulator(scale)
         keys = [self._key(rung, scale) for rung in rungs.tolist()]
         for key in keys:
@@ -44,6 +46,7 @@ class LoopTable:
                 self._slots.move_to_end(key)
         slots = [self._slot(key) for key in reversed(keys)]  # from coarse meshes to fine ones
         combine(self._store, slots, weights[::-1], self._store[-1])
+        self._last_scale = scale
         return self._store[-1]
 
     def _key(self, rung: int, scale: float) -> _Key:
