@@ -28,6 +28,10 @@ class Lettering:
         lines = re.sub(r"\\times|\\mathrm|[$^_{}\\]", "", text).split("\n")
         return size * np.array([_CHARACTER * max(map(len, lines)), _LINE * len(lines)]) / self._points / 2
 
+    def keep_clear(self, places: NDArray, size: float) -> None:
+        """Of marks at places (n, 2), which are so many points wide."""
+        self._taken += [(centre, np.full(2, size / self._points / 2)) for centre in self.share(places)]
+
     def write(self, text: str, candidates: NDArray, size: float, rise: float = 0.0, **options: Any) -> bool:
         """`rise` points above the first of some places (n, 2) that has room. Returns whether any has."""
         half = self.half_size(text, size)

@@ -27,6 +27,7 @@ _STABLE, _TINT = to_rgb("#f1f1f1"), 0.14  # the ground without an order, and how
 _HATCH: Options = {"facecolor": "none", "linewidth": 0, "hatch": "/////"}
 _UNCERTAIN = 1.0  # a map has no room for bars, so it marks the points whose error is above this
 _FEW_POINTS = 64  # so few each get their marker and their number
+_RING = 2  # the width of the ring around a marker, over the marker's
 _MOST_DOTS = 1500
 _MARKER_OF_CELL, _MARKER_OF_DISC = 0.3, 0.2  # a marker's size, as a share of the distance between points
 _DISC = 2.8  # in markers
@@ -83,6 +84,8 @@ def draw_map(
         scale = _interpolated(points, np.stack([column, row], axis=1))
         areas = _Areas(axes, points, index, scale, (y, x), (rows, columns))
         has_lines = len(points) > _FEW_POINTS and x.numeric and y.numeric and min(index.shape) > 1
+        if has_lines:  # else each point has its number right below its marker
+            lettering.keep_clear(at.T[_warns(points)], _RING * size)
         named = areas.write_names(lettering) if len(points) > _FEW_POINTS else []
         areas.draw(limits, named, key, in_bands=has_lines)
         if has_lines:
@@ -116,12 +119,15 @@ def _marker_size(share: float, inches: float, points_along_side: float) -> float
     return float(np.clip(share * POINTS_PER_INCH * inches / points_along_side, _SMALLEST, SIZE))
 
 
+def _warns(points: DrawnPoints) -> NDArray:
+    return points.competing | points.strong_coupling | ~points.label_held
+
+
 def _draw_marks(
     axes: Axes, at: NDArray, points: DrawnPoints, is_named: NDArray, size: float, key: Key
 ) -> None:
     """Markers at the places (2, points). In an area that bears its name a dot will do, unless it warns."""
-    warns = points.competing | points.strong_coupling | ~points.label_held
-    dotted = (points.state == "computed") & ~warns & (is_named | (size < _LEGIBLE))
+    dotted = (points.state == "computed") & ~_warns(points) & (is_named | (size < _LEGIBLE))
     draw_markers(axes, at[0, ~dotted], at[1, ~dotted], points.take(~dotted), size, key)
     if 0 < dotted.sum() <= _MOST_DOTS:
         axes.plot(*at[:, dotted], zorder=2.5, markersize=_DOT_SIZE, **_DOT)

@@ -44,6 +44,7 @@ class DrawnPoints:
     resolved: NDArray
     competing: NDArray
     strong_coupling: NDArray
+    falls_short: NDArray  # of `method.accuracy`
     lowest: NDArray  # the spread of Λc in a convergence check, else NaN
     highest: NDArray
     label_held: NDArray  # False if such a check changed the label
@@ -168,6 +169,7 @@ def read_points(source: Source, colour_by: str = "label") -> DrawnPoints:
         resolved=flag("resolved", True),
         competing=flag("competing", False),
         strong_coupling=flag(strong_coupling, False),
+        falls_short=column("shortfall", "").astype(str) != "",
         lowest=column("critical_scale_min"),
         highest=column("critical_scale_max"),
         label_held=flag("label_held", True),

@@ -15,6 +15,8 @@ from frgcore.plot.style import GREY, PALETTE, Options
 
 PAIRING_LABEL = r"pairing eigenvalue $\lambda$"
 _MARKERS = "osD^v<>ph*"
+_SHORT: Options = {"marker": "x", "markersize": 3.5, "color": GREY, "linestyle": "none"}
+_HEIGHT_OF_SHORT = 0.96  # of the axes
 _NARROW = 100  # a range within this ratio gets ticks between the powers of ten
 _DEPTH = 300  # of the axis, below the largest λ
 
@@ -42,6 +44,10 @@ def draw_ranking(axes: Axes, points: DrawnPoints, x: Coordinate, key: Key) -> No
             name = irrep_text(points.irreps[n]) + (", more symmetric" if rank else "")
             key.series[name] = Line2D([], [], **look)
     _shade_orders(axes, points, at, x, key)
+    if points.falls_short.any():
+        on_top = {"transform": axes.get_xaxis_transform(), **_SHORT}
+        axes.plot(at[points.falls_short], [_HEIGHT_OF_SHORT] * points.falls_short.sum(), **on_top)
+        key.series["accuracy not reached"] = Line2D([], [], **_SHORT)
     if (values > 0).any():
         top = np.nanmax(values)
         axes.set(yscale="log", ylim=(max(np.nanmin(values), top / _DEPTH) / 1.5, 1.5 * top))
