@@ -91,9 +91,9 @@ class Meter:
                 still_open -= {hash_ for hash_, state in states.items() if state in ("done", "failed")}
                 failed |= {hash_ for hash_, state in states.items() if state == "failed"}
         work = sum(need.weight for need in needs.values())
-        work_left = sum(needs[hash_].weight for hash_ in still_open)
+        work_done = sum(need.weight for hash_, need in needs.items() if hash_ not in still_open)
         done = len(needs) - len(still_open) - len(failed)
-        return _Count(len(needs), done, len(failed), 1 - work_left / work if work else 0.0)
+        return _Count(len(needs), done, len(failed), work_done / work if work else 0.0)
 
     def _show(self, count: _Count, last: bool = False) -> None:
         if self._bar is not None:
