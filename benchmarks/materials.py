@@ -64,6 +64,12 @@ _SPIN_ORBIT = _T2G | {"spinful": True, "t_prime": 0.4, "spin_orbit": 0.4, "U": 2
 _EMERY = {"name": "emery", "t_prime": 0.5, "charge_transfer": 1.5, "U": 4, "U_p": 0, "electrons": 4.85}
 _CUBIC = _T2G | {"dimension": 3, "t_prime": 0.3, "U": 3, "J": 0.4, "electrons": 2}
 
+# It loads the libraries and most kernels.
+_WARM_UP = {
+    "model": {"name": "graphene", "U": 3, "mu": 1},
+    "method": {"name": "tufrg", "mesh": "auto", "bond_length": 0},
+}
+
 # Name → the model, its short bonds, and the flow's settings.
 POINTS: dict[str, tuple[dict[str, Any], float, dict[str, float]]] = {
     "t2g with spin-orbit coupling": (_SPIN_ORBIT, 1.01, {}),
@@ -77,6 +83,7 @@ POINTS: dict[str, tuple[dict[str, Any], float, dict[str, float]]] = {
 def _measure_here(name: str, automatic: bool) -> dict[str, Any]:
     model, bond_length, flow = POINTS[name]
     method = {"name": "tufrg", "mesh": "auto", "bond_length": "auto" if automatic else bond_length}
+    frgcore.analyze(frgcore.run(_WARM_UP))
     began = time.perf_counter()
     result = frgcore.run({"model": model, "method": method, "flow": flow})
     order = frgcore.analyze(result)
