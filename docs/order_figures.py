@@ -50,7 +50,7 @@ if __name__ == "__main__":
         for title, names in GALLERIES.items():
             gallery(names.split(), drawn)
             copy(drawn, DOCS / f"figures/{title}.png")
-        result, _ = solved("charge_bond_order")
+        result = frgcore.run({"model": SCANS["charge_bond_order"]["model"]})
         methods = ["elements", "susceptibility", "gap", "mean_field"]
         sheet.draw(result, frgcore.analyze(result, methods=methods).dataset, [drawn])
         copy(drawn, DOCS / "figures/sheet.png")

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from frgcore.analysis.fermi_gap import as_dataset
@@ -65,6 +66,7 @@ def draw_flow(axes: Axes, result: Result, data: xr.Dataset) -> str:
             shown = np.where(values > 0, values, np.nan)
             axes.plot(history["scale"], shown, color=colour, linestyle=line, label=label)
     axes.set(xscale="log", xlabel=with_unit(r"$\Lambda$", unit), ylabel=with_unit(quantity, unit))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     if top > 0:
         lowest = min(np.nanmin(line.get_ydata()) for line in axes.lines)
         axes.set(yscale="log", ylim=(max(lowest, top / _DEPTH) / _MARGIN, _MARGIN * top))
@@ -179,6 +181,8 @@ def draw_susceptibilities(axes: Axes, result: Result, data: xr.Dataset) -> str:
     shown = np.concatenate([line.get_ydata() for line in axes.lines if line.get_label() in curves])
     if np.nanmax(shown) > _WIDE_RANGE * np.nanmedian(shown) > 0:
         axes.set_yscale("log")
+        if np.nanmin(shown) <= 0:  # a curve that changes sign would stretch the axis
+            axes.set_ylim(bottom=np.nanmedian(shown) / _WIDE_RANGE**2)
     else:
         axes.set_ylim(bottom=min(0, np.nanmin(shown)))
     axes.set_ylabel(with_unit(r"$\chi$", unit, inverse=True))

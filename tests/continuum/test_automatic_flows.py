@@ -11,6 +11,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import frgcore
+from frgcore import parallel
 from frgcore.basis.pinned import more_symmetric
 from frgcore.config.point import parse_point
 from frgcore.flow.coarse import CoarseFlows
@@ -288,3 +289,22 @@ def test_a_high_threshold_locates_the_peak_as_well():
     model = {"name": "tight_binding", "lattice": [[1]], "hoppings": hoppings, "U": 1.2, "mu": -0.5}
     low, high = (frgcore.run(point(model, 0, channels="C", diverge_at=each)) for each in (1e3, 1e4))
     assert high.critical_scale == pytest.approx(low.critical_scale, rel=0.015)
+
+
+def test_threads_change_no_result(monkeypatch):
+    """Every piece of work is split, however small."""
+    spinful = parse_point(
+        {
+            "model": {"name": "rashba", "U": 3.0, "alpha": 0.3, "mu": -0.3},
+            "method": {"bond_budget": 20},
+            "flow": {"stop": 0.02},
+        }
+    )
+    alone = run_point(spinful, threads=1)
+    monkeypatch.setattr(parallel, "_FLOPS_WORTH_THREADS", 0)
+    monkeypatch.setattr(parallel, "own_cores", lambda: {0, 1, 2})
+    shared = run_point(spinful, threads=3)
+    assert shared.final_scale == pytest.approx(alone.final_scale, rel=1e-8)
+    assert frgcore.analyze(shared, methods=[]).pairings == pytest.approx(
+        frgcore.analyze(alone, methods=[]).pairings, rel=1e-5
+    )

@@ -52,7 +52,7 @@ def assert_same(stored, point):
     assert loaded.scale_error == pytest.approx(serial.scale_error, rel=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize("ranks", [2, 5])
+@pytest.mark.parametrize("ranks", [2, pytest.param(5, marks=pytest.mark.slow)])
 def test_ranks_give_the_serial_result(ranks, tmp_path):
     points = [  # three or four irreducible momenta each: fewer than five ranks
         grid(GRAPHENE, [3, 3], 3),

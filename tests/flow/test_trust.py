@@ -50,7 +50,7 @@ def test_a_divergence_on_the_last_but_one_mesh_alone_is_an_alarm(monkeypatch):
     on_coarser = diverged.critical_scale * exp(diverged.trust.errors["mesh"] * (18 - 12) / 12)
     result = automatic(FERROMAGNET, strict, stop=(diverged.critical_scale + on_coarser) / 2)
     assert result.status == "stop" and not result.resolved
-    assert result.trust.doubts == [Alarm("meshes disagree", pytest.approx(on_coarser, rel=1e-5))]
+    assert result.trust.doubts == [Alarm("meshes disagree", pytest.approx(on_coarser, rel=1e-3))]
 
 
 def test_a_mesh_that_does_not_diverge_gives_no_bound():

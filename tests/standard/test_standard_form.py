@@ -175,6 +175,6 @@ def test_the_size_of_a_block_is_its_largest_element_in_any_basis():
     """For one mode λ v v†, that is λ times the square of the largest singular value of v."""
     rng = np.random.default_rng(0)
     mode = unitary_group.rvs(3, random_state=rng) * [0.8, 0.6, 0] @ unitary_group.rvs(3, random_state=rng)
-    blocks, sizes = -50 * np.einsum("ab,cd->abcd", mode, mode.conj())[None, None], np.zeros(1)
+    blocks, sizes = -50 * np.einsum("ab,cd->abcd", mode, mode.conj()).reshape(1, 1, 9, 9), np.zeros(1)
     _raise_to_best_basis(blocks, rng.normal(size=(3, 2, 3)) + 0j, sizes)
     assert sizes[0] == pytest.approx(50 * 0.8**2)

@@ -36,7 +36,7 @@ def finished(tmp_path_factory):
     shutil.rmtree(elsewhere)
 
 
-@pytest.mark.xdist_group("archive")
+@pytest.mark.slow
 def test_an_unpacked_archive_redraws_with_no_flow_and_can_recompute(finished, tmp_path):
     shutil.unpack_archive(finished.path / "scan.tar.gz", tmp_path)
     unpacked = Folder(tmp_path)
@@ -51,13 +51,13 @@ def test_an_unpacked_archive_redraws_with_no_flow_and_can_recompute(finished, tm
     assert flows_to_compute(unpacked.snakemake("-n")) == 4
 
 
-@pytest.mark.xdist_group("archive")
+@pytest.mark.slow
 def test_packed_flows_are_those_that_the_packed_config_asks_for(finished, tmp_path):
     shutil.unpack_archive(finished.path / "whole.zip", tmp_path)
     assert flows_to_compute(Folder(tmp_path).snakemake("-n")) == 0
 
 
-@pytest.mark.xdist_group("archive")
+@pytest.mark.slow
 def test_an_edit_to_an_imported_module_outdates_the_scan(finished):
     assert "older than a change" in finished.run("frgcore", "archive", "late.zip", status=2)
     assert flows_to_compute(finished.snakemake("-n")) == 4

@@ -57,6 +57,7 @@ def test_without_file_locks_failed_points_stop_no_other_and_are_named_drawn_as_g
     assert folder.attempts() == [1, 1, 2, 3, 3, 3, 4]
 
 
+@pytest.mark.slow
 def test_one_process_warns_of_each_flow_and_computes_only_what_the_targets_need(tmp_path, monkeypatch):
     short = TOY | {"model": TOY["model"] | {"interactions": [{"type": "exchange", "shell": 2, "J": 0.1}]}}
     scans = {"scan": short | {"axes": {"U": [2, 3]}}, "other": TOY | {"axes": {"U": [1, 2]}}}

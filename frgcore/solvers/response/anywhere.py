@@ -26,6 +26,8 @@ from frgcore.model.symmetry.isometries import short_basis
 _REACH_OF_PEAK = 2.5  # steps of the mesh: as far as the interpolation feels one of its points
 _DIGITS = 9  # of a momentum in steps of the mesh, so that one on the mesh is exactly there
 _AT_THE_PEAK = 1e-12
+_NEAREST_TO_POLE = 0.7  # of the way there
+_NEARNESS = 2.5  # over a step of the mesh squared: such weights fall about as the linear ones do
 
 
 class Ladder(NamedTuple):
@@ -58,20 +60,31 @@ class VertexAnywhere:
 
     def __call__(self, q: NDArray, loop: NDArray) -> NDArray:
         """At one momentum, whose exact Δ is `loop`. NaN if the ladder has passed its pole there."""
-        points, cubic, linear = self._stencil(q)
-        around = self._around(points)
-        reference = np.tensordot(linear, around.loop, 1)
-        smooth = np.tensordot(cubic, _with_loop(around, reference), 1)
+        points, _, linear = self._stencil(q)
+        reference = np.tensordot(linear, self._around(points).loop, 1)
+        smooth = self._interpolated(q, reference)
         for index, place, weight in zip(*self._peaks_near(q)):
             peak = self._centred(Ladder(place[None], *(each[[index]] for each in self.peaks[1:])))
-            points, cubic, _ = self._stencil(place)
-            of_mesh = np.tensordot(cubic, _with_loop(self._around(points), reference), 1)
-            smooth += weight * (_with_loop(peak, reference)[0] - of_mesh)
+            if _is_far_from_poles(peak, reference)[0]:
+                smooth += weight * (_with_loop(peak, reference)[0] - self._interpolated(place, reference))
+            elif weight > 1 / 2:
+                smooth, reference = peak.vertex[0], peak.loop[0]
+                break
         phases = self._phases(q[None])[0]
         growth = smooth @ (phases * loop - reference)
         if np.linalg.eigvals(growth).real.max() >= 1:
             return np.full_like(smooth, np.nan)
         return np.asarray(phases.conj() * np.linalg.solve(np.eye(len(smooth)) - growth, smooth))
+
+    def _interpolated(self, q: NDArray, reference: NDArray) -> NDArray:
+        """Γ with this Δ₀. Where Δ jumps from point to point, some have a pole in Γ, and are left out."""
+        points, weights, _ = self._stencil(q)
+        around = self._around(points)
+        if not (is_sound := _is_far_from_poles(around, reference)).all():
+            nearness = np.exp(-_NEARNESS * ((points - q * self.mesh.extent) ** 2).sum(axis=1))
+            weights = np.where(is_sound, nearness, 0) if is_sound.any() else nearness == nearness.max()
+            weights = weights / weights.sum()
+        return np.tensordot(weights, _with_loop(around, reference), 1)
 
     def _stencil(self, q: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Points of the mesh around q, not wrapped, and their cubic and linear Lagrange weights."""
@@ -107,6 +120,14 @@ class VertexAnywhere:
     def _phases(self, q: NDArray) -> NDArray:
         waves = np.exp(2j * np.pi * (q @ self.centres.T))
         return np.asarray(waves.conj()[:, :, None] * waves[:, None])
+
+
+def _is_far_from_poles(ladder: Ladder, loop: NDArray) -> NDArray:
+    """For each momentum, whether no eigenvalue of X (Δ − Δ₀) comes near −1."""
+    step = ladder.vertex @ (ladder.loop - loop)
+    is_far = np.linalg.norm(step @ step, axis=(1, 2)) < _NEAREST_TO_POLE**2
+    is_far[~is_far] = np.linalg.eigvals(step[~is_far]).real.min(axis=1) > -_NEAREST_TO_POLE
+    return np.asarray(is_far)
 
 
 def _with_loop(ladder: Ladder, loop: NDArray) -> NDArray:
