@@ -30,6 +30,8 @@ _MESH_SHARES, _STEPS = {1: 1.0, 2: 0.25, 3: 0.1}, 8  # about 100² or 24³ momen
 _SAME_LEVEL = 1e-9  # of the largest energy
 _OWN_PARTNER = 0.1  # of the largest gap: a gap has a sign if no more than this pairs with another level
 _REAL = 1e-6  # the imaginary part of a gap that is rounding
+_CLEARANCE = 0.1  # weighs against a centre that lies on its sheet, as a van Hove point does
+_HANDICAP_OF_MEAN = 1.1
 
 
 def on_fermi_surface(basis: BondBasis, field: NDArray, written: Rewriting) -> dict[str, Any]:
@@ -92,7 +94,9 @@ def _around_centres(k: NDArray, sheet: NDArray, lattice: NDArray) -> tuple[NDArr
         steps = (steps - np.rint(steps))[:, :, None] + box([-1] * d, [1] * d)  # [centre, point, image]
         distances = np.linalg.norm(steps @ reciprocal, axis=-1)
         # A pinned one is preferred, since the mean of a few points is not exactly its place.
-        spreads = distances.min(axis=2).max(axis=1) * np.append(np.ones(len(centres) - 1), 1.1)
+        radii = distances.min(axis=2)
+        spreads = radii.max(axis=1) - _CLEARANCE * radii.min(axis=1)
+        spreads[-1] *= _HANDICAP_OF_MEAN
         best = int(spreads.round(6).argmin())
         nearest = steps[best, np.arange(own.sum()), distances[best].argmin(axis=1)]
         x, y = ZonePlane(lattice).axes @ (nearest @ reciprocal).T

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from frgcore.analysis.fermi_gap import as_dataset
@@ -42,6 +42,7 @@ _ON_PATH = 0.01  # of the path's length: a peak that is so near gets more points
 _AROUND_PEAK = np.array([-8, -4, -1.5, 0, 1.5, 4, 8]) * 1e-3  # their places, likewise
 _COLDEST = 1e-4  # of the threshold. Unless a wave orders, χ is drawn no lower: it costs more and is the same
 _ALIKE = 0.01  # the relative difference of χ in two directions that is not drawn
+_NARROW = 100  # a flow over less than this ratio of Λ gets ticks between the powers of ten
 _WIDE_RANGE = 20  # of χ's peak over its median, from which the axis is logarithmic
 _AT_A_POINT = 0.04  # reciprocal vectors: a sheet's centre that is so near a named point gets its name
 _SPLIT = 1e-3  # of the gap: the bands of the two spins are drawn apart if they differ by more
@@ -67,6 +68,9 @@ def draw_flow(axes: Axes, result: Result, data: xr.Dataset) -> str:
             axes.plot(history["scale"], shown, color=colour, linestyle=line, label=label)
     axes.set(xscale="log", xlabel=with_unit(r"$\Lambda$", unit), ylabel=with_unit(quantity, unit))
     axes.xaxis.set_minor_formatter(NullFormatter())
+    if len(history["scale"]) and history["scale"][0] < _NARROW * history["scale"][-1]:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
     if top > 0:
         lowest = min(np.nanmin(line.get_ydata()) for line in axes.lines)
         axes.set(yscale="log", ylim=(max(lowest, top / _DEPTH) / _MARGIN, _MARGIN * top))
