@@ -43,7 +43,7 @@ scans:
     model: {name: bilayer, U: 3, t_perp: 2, filling: 0.45, interactions: [{type: exchange, i: 0, j: 1, J: 1}]}
     method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
   nodal_s:
-    model: {name: hubbard, U: 0.5, t_prime: 1, mu: 0.9, interactions: [{type: exchange, shell: 1, J: 1.5}]}
+    model: {name: hubbard, U: 0.5, t_prime: 1, mu: 0.97, interactions: [{type: exchange, shell: 1, J: 1.5}]}
     method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
   d_x2_y2:
     model: {name: hubbard, U: 3, t_prime: -0.25, mu: van_hove}
@@ -59,7 +59,7 @@ scans:
     model: {name: hubbard, U: 2, V: -1, mu: -2, interactions: [{type: exchange, shell: 1, J: -2}]}
     method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
   helical:
-    model: {name: rashba, U: 2, V: -1, alpha: 0.4, mu: -2, interactions: [{type: exchange, shell: 1, J: -3}]}
+    model: {name: rashba, U: 2, V: -1, alpha: 0.3, mu: -2, interactions: [{type: exchange, shell: 1, J: -3}]}
     method: {name: tufrg, mesh: [6, 6], bond_length: 1.01}
   f_wave:
     model: {name: triangular, U: 4, mu: 2.2}

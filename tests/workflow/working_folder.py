@@ -26,11 +26,11 @@ TOY = {
 
 # A model whose flow, and only that, meets the fate that the file `fate-<u>` names.
 FRAGILE = """
-import os, signal, sys
+import os, signal, traceback
 
 def model(u):
     fate = ""
-    if "flow" in sys.argv:
+    if any(frame.name == "run_point" for frame in traceback.extract_stack()):
         with open("attempts", "a") as attempts:
             print(u, file=attempts)
         fate = os.path.exists(f"fate-{u}") and open(f"fate-{u}").read()
@@ -44,14 +44,14 @@ def model(u):
 
 # A model that notes each start of its flow, and whose steps crawl while the file `crawl` exists.
 CRAWLING = """
-import logging, os, sys, time
+import logging, os, time, traceback
 
 class Brake(logging.Handler):
     def emit(self, record):
         time.sleep(0.2 * os.path.exists("crawl"))
 
 def model(u):
-    if "flow" in sys.argv:
+    if any(frame.name == "run_point" for frame in traceback.extract_stack()):
         with open("attempts", "a") as attempts:
             print(u, file=attempts)
         logging.getLogger("frgcore").addHandler(Brake())
