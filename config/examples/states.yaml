@@ -43,7 +43,7 @@ scans:
     model: {name: bilayer, U: 3, t_perp: 2, filling: 0.45, interactions: [{type: exchange, i: 0, j: 1, J: 1}]}
     method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
   nodal_s:
-    model: {name: hubbard, U: 0.5, t_prime: 1, mu: 0.97, interactions: [{type: exchange, shell: 1, J: 1.5}]}
+    model: {name: hubbard, U: 0.5, t_prime: 1, mu: 1.0, interactions: [{type: exchange, shell: 1, J: 1.5}]}
     method: {name: tufrg, mesh: [8, 8], bond_length: 1.01}
   d_x2_y2:
     model: {name: hubbard, U: 3, t_prime: -0.25, mu: van_hove}

@@ -24,6 +24,7 @@ from frgcore.analysis.names import name_of
 from frgcore.analysis.order_matrices import KINDS, OrderMatrices
 from frgcore.analysis.pairings import PairingSpectrum
 from frgcore.analysis.runner_up import runner_up
+from frgcore.analysis.softening import softening
 from frgcore.analysis.spectrum import leading_space, leading_values, peak, winner
 from frgcore.analysis.states import OrderPattern
 from frgcore.analysis.symmetry.mode import Classifier, member
@@ -103,6 +104,19 @@ class Order:
         return self.state.gap if self.state else np.nan
 
     @property
+    def phonon_frequency(self) -> float:
+        """That of the mode which the electrons soften most, at the final scale; NaN without phonons.
+
+        It is taken at the momentum of a density wave, and else where the charge vertex is largest.
+        """
+        return self._variables["phonon_frequency"]
+
+    @property
+    def lattice_unstable(self) -> bool:
+        """Whether a phonon has gone soft at strong coupling: it would on any Fermi surface."""
+        return self._variables["lattice_unstable"]
+
+    @property
     def chern(self) -> int | None:
         """The Chern number of a gapped layer, else None. Of the spin-↑ block where spin is conserved."""
         return self.state.chern if self.state else None
@@ -158,12 +172,14 @@ class Order:
         """Pairs of a name and a text, which is empty where there is nothing to say."""
         momentum = ", ".join(f"{round(each, 3) + 0:g}" for each in self.q)
         partners = f", {self.degeneracy}-fold" if self.irrep and self.degeneracy > 1 else ""
-        tendency = self.tendency
+        tendency, bare = self.tendency, self._variables["bare_phonon_frequency"]
         return [
             ("q", f"({momentum})" if self.q and self.kind != "none" else ""),
             ("irrep", self.irrep + partners),
             ("tendency", f"{tendency.label}, λ = {tendency.eigenvalue:.2g}" if tendency else ""),
             ("singlet share", f"{self.singlet_share:.2f}" if is_mixed(self.singlet_share) else ""),
+            ("phonon", "" if np.isnan(bare) else f"ω = {self.phonon_frequency:.3g}, from {bare:.3g}"),
+            ("lattice", "unstable from the start" if self.lattice_unstable else ""),
             ("mean field", str(self.state or "")),
             ("competing", "another order is close" if self.competing else ""),
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
@@ -228,7 +244,8 @@ def find_order(result: Result, settings: Analysis) -> Order:
     variables |= finding.variables | state_evidence.scalars(state)
     if finding.solved:
         variables |= state_evidence.details(finding.solved)
-    variables |= runner_up(matrices, leading, None if finding.kind == "none" else (finding.kind, finding.row))
+    won = None if finding.kind == "none" else (finding.kind, finding.row)
+    variables |= runner_up(matrices, leading, won) | softening(result, matrices, leading, won)
     if spectrum and "gap" in settings.methods:
         variables |= _gap_on_fermi_surface(finding, spectrum)
     tendency = pairing_tendency(result, spectrum) if spectrum else None
@@ -323,6 +340,7 @@ def _has_rival(leading: dict[str, NDArray], kind: str, row: int, settings: Analy
 def _about_flow(result: Result, matrices: OrderMatrices) -> evidence.Variables:
     variables = {name: getattr(result, name) for name in _FROM_FLOW}
     variables["shortfall"] = result.trust.shortfall
+    variables["moved_filling"] = result.filling if "hoppings" in result.one_particle else np.nan
     variables |= {"mu": result.model.mu, "doubts": " ".join(result.doubts)}
     longest = matrices.peaks.longest_bond if matrices.peaks else matrices.bonds.lengths.max()
     variables["longest_bond"] = longest if matrices.apart else np.nan

@@ -82,9 +82,9 @@ class PairingSpectrum:
         return cooper_spectrum(shell, vertex, matrices.bonds, whole, self.density, bool(matrices.peaks))
 
     def _has_tail(self) -> bool:
-        """Bonds that the user gives are meant as they are, and a self-energy would change the bands."""
+        """Bonds that the user gives are meant as they are."""
         method, start = self._result.point["method"], self._result.point["flow"]["start"]
-        if method.get("bond_length") != "auto" or method.get("self_energy"):
+        if method.get("bond_length") != "auto":
             return False
         return has_tail(self._matrices.propagator, method["channels"], start)
 

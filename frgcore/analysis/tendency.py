@@ -17,6 +17,7 @@ from frgcore.flow.result import Result
 from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
 from frgcore.model.spin import SU2
+from frgcore.solvers.tufrg.retardation import settled_scale
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
 _FEWEST_STATES = 1e-4  # ρ × bandwidth; less is within the error of the loops
@@ -34,8 +35,10 @@ class Tendency:
 
 
 def pairing_tendency(result: Result, spectrum: PairingSpectrum) -> Tendency | None:
-    """None unless the flow reached `stop`, resolved, with a Fermi surface and some attraction on it."""
+    """None unless the flow reached `stop`, resolved, below its phonons, and its Fermi surface attracts."""
     if result.status != "stop" or not result.resolved or "P" not in result.point["method"]["channels"]:
+        return None
+    if result.final_scale > settled_scale(result.model):  # λ has yet to change
         return None
     density, higher = (
         each.diagonal().real.mean() for each in (spectrum.density, spectrum.density_at(doubled=True))

@@ -28,8 +28,9 @@ _ADDED: dict[int, dict[str, Any]] = {
     3: dict.fromkeys(("name", "mean_field", "form", "spectrum"), "")
     | dict.fromkeys(("gap", "gap_minimum", "condensation_energy", "chern"), np.nan),
     4: dict.fromkeys(("shortfall", "tendency_symmetry", "runner_up", "moment_direction"), "")
-    | dict.fromkeys(("strong_coupling", "accidental_nodes"), False)
-    | dict.fromkeys(("singlet_share", "runner_up_eigenvalue", "winner_eigenvalue"), np.nan),
+    | dict.fromkeys(("strong_coupling", "accidental_nodes", "lattice_unstable"), False)
+    | dict.fromkeys(("singlet_share", "runner_up_eigenvalue", "winner_eigenvalue"), np.nan)
+    | dict.fromkeys(("phonon_frequency", "bare_phonon_frequency", "moved_filling"), np.nan),
 }
 
 MIXED = ", singlet + triplet"  # ends the name of such a state
@@ -55,7 +56,7 @@ _ENERGIES = {
         "runner_up_eigenvalue",
         "winner_eigenvalue",
     ),
-    "growth_rate",
+    *("growth_rate", "phonon_frequency", "bare_phonon_frequency"),
 }
 _INVERSE_ENERGIES = {
     *("chi_bare", "chi_spin", "chi_charge", "chi_pairing", "chi_spin_by_direction"),

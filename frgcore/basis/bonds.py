@@ -78,6 +78,13 @@ class Bonds:
         joined = type(self)(*both)
         return joined.where(np.argsort(joined.start, kind="stable"))
 
+    def as_hoppings(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        """A value on each bond as cells (R, d) and matrices (R, orbitals, orbitals)."""
+        cells, cell = np.unique(self.cells, axis=0, return_inverse=True)
+        matrices = np.zeros((len(cells), self.orbitals, self.orbitals), complex)
+        matrices[cell.ravel(), self.start, self.end] = values
+        return cells, matrices
+
     def layout(self, prefix: str) -> dict[str, NDArray]:
         """The arrays that a stored file holds."""
         return {f"{prefix}_{field.name}": getattr(self, field.name) for field in fields(self)}

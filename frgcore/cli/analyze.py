@@ -86,6 +86,14 @@ def _describe(result: "Result", order: "Order") -> str:
         lines.append(f"runner-up: {data['runner_up']}, eigenvalue {data['runner_up_eigenvalue']:.3g}")
     if data["moment_direction"] not in ("", "any"):
         lines.append(f"direction of the moments: {data['moment_direction']}")
+    if not np.isnan(order.phonon_frequency):
+        lines.append(
+            f"softest phonon: {order.phonon_frequency:.3g}, from {data['bare_phonon_frequency']:.3g}"
+        )
+    if order.lattice_unstable:
+        lines.append("the lattice is unstable from the start")
+    if not np.isnan(data["moved_filling"]):
+        lines.append(f"with the self-energy: mu {data['mu']:.5g}, filling {data['moved_filling']:.3f}")
     if order.state:
         lines.append(f"mean field: {order.state}")
     eigenvalues = data["peak_eigenvalue" if "peak_eigenvalue" in data else "eigenvalue"][1]

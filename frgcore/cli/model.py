@@ -1,7 +1,7 @@
 """`frgcore bands`: look at a model before any flow."""
 
 import argparse
-from math import ceil
+from math import ceil, isnan, nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,7 +25,7 @@ class _RawModel(NamedTuple):
 
 
 def register(commands: Any) -> None:
-    summary = "plot a model's bands, density of states and Fermi surface"
+    summary = "plot a model's bands, density of states, Fermi surface and phonons"
     parser = commands.add_parser("bands", help=summary, description=summary)
     parser.add_argument(
         "file",
@@ -112,6 +112,7 @@ def _first_points(data: Any, options: argparse.Namespace) -> dict[str, _RawModel
 def _summary(spec: "ModelSpec", model: "Model") -> str:
     from frgcore.model.bands.spectrum import filling_of
     from frgcore.model.frame import Frame
+    from frgcore.model.phonon_coupling import coupling_constant
     from frgcore.model.symmetry.point_group import find_symmetry
     from frgcore.model.wannier90.crystal import fermi_energy
 
@@ -123,6 +124,13 @@ def _summary(spec: "ModelSpec", model: "Model") -> str:
         f"{model.spin.states_per_site * model.sites * filling:.3f} electrons in a cell",
         *model.notes,
     ]
+    if model.phonons:
+        frequencies = model.phonons.dispersion(model.sample_momenta())
+        lines.append(f"phonons from {frequencies.min().round(6):.4g} to {frequencies.max():.4g}")
+        coupling = coupling_constant(model) if model.dimension else nan
+        lines.append(
+            "no Fermi surface, and so no lambda" if isnan(coupling) else f"coupling lambda {coupling:.3g}"
+        )
     if model.names:
         lines.append(f"sites: {', '.join(model.names)}")
     if spec.name == "wannier90" and spec.mu != "fermi_energy":

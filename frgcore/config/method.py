@@ -110,11 +110,16 @@ class Tufrg(MeshMethod):
         default=False, description="On a fixed mesh, do not look for peaks between its momenta."
     )
     self_energy: bool = Field(
-        default=False, description="On a finite cluster, let Σ flow too, and give the occupation matrix."
+        default=False, description="Let Σ flow too: it moves the bands, or gives a cluster's occupation."
+    )
+    subtract_mean_field: bool | None = Field(
+        default=None,
+        description="With self_energy on a lattice: the bands hold their Hartree-Fock term already; true "
+        "for Wannier90 models.",
     )
     frequencies: Annotated[int, Field(ge=4, le=1024)] | Literal[0] = Field(
         default=0,
-        description="With self_energy, points on each channel's frequency axis; 0 is a static flow.",
+        description="With self_energy on a cluster, points on each frequency axis; 0 is a static flow.",
     )
 
     @classmethod
@@ -136,9 +141,10 @@ class Tufrg(MeshMethod):
         return validate(type(self), self.model_dump() | {"mesh": "auto"}, source, prefix)
 
     def solver_for(self, dimension: int) -> str:
-        if self.self_energy:
-            return "dressed"
-        return "automatic" if self.mesh == "auto" and dimension else "tufrg"
+        if not dimension:
+            return "dressed" if self.self_energy else "tufrg"
+        name = "automatic" if self.mesh == "auto" else "tufrg"
+        return f"{name} with moving bands" if self.self_energy else name
 
     @model_validator(mode="after")
     def _automatic_settings_fit(self) -> Self:
@@ -153,9 +159,10 @@ class Tufrg(MeshMethod):
         return self
 
     @model_validator(mode="after")
-    def _frequencies_need_self_energy(self) -> Self:
-        if self.frequencies and not self.self_energy:
-            raise ValueError("frequencies needs self_energy: true")
+    def _keys_of_self_energy(self) -> Self:
+        for key in ("frequencies", "subtract_mean_field"):
+            if getattr(self, key) and not self.self_energy:
+                raise ValueError(f"{key} needs self_energy: true")
         return self
 
     @model_validator(mode="after")

@@ -9,13 +9,42 @@ from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_v
 
 from frgcore.config.base import Section
 from frgcore.config.expression import Real, evaluate, names_in
-from frgcore.config.terms import INTEGRALS, MAX_SITES, Coulomb, InteractionTerm
+from frgcore.config.phonons import BondMode, Holstein, Phonon, Springs
+from frgcore.config.terms import (
+    INTEGRALS,
+    MAX_SITES,
+    AnisotropicExchange,
+    Coulomb,
+    Density,
+    DzyaloshinskiiMoriya,
+    Exchange,
+    FourLeg,
+    Hund,
+    Kanamori,
+    PairHopping,
+)
 
 Vector = Annotated[tuple[Real, ...], Field(min_length=1, max_length=3)]
 Boundary = Literal["infinite", "open", "periodic"]
 Coordinates = Literal["cartesian", "reduced"]
 Repeat = Annotated[int, Field(ge=-MAX_SITES, le=MAX_SITES)]
 Stretch = Annotated[float, Field(gt=-0.25, lt=0.25)]
+InteractionTerm = Annotated[
+    Density
+    | Exchange
+    | Hund
+    | PairHopping
+    | AnisotropicExchange
+    | DzyaloshinskiiMoriya
+    | FourLeg
+    | Kanamori
+    | Coulomb
+    | Holstein
+    | BondMode
+    | Phonon
+    | Springs,
+    Field(discriminator="type"),
+]
 
 LEVELS = ("mu", "filling", "electrons")
 _RESERVED = ("name", "mu", "filling", "seed", "disorder", "pi")
@@ -227,4 +256,5 @@ _WITH_EXPRESSIONS = {
     *("atoms", "symmetric_hoppings", "slater_koster", *INTEGRALS),
     *("t", "U", "V", "J", "U_prime", "J_pair", "screening_length", "D", "along", "across"),
     *("matrix", "spin_orbit", "gate_distance", "dielectric"),
+    *("g", "frequency", "springs", "mass", "stiffness", "deformation"),
 }

@@ -318,17 +318,3 @@ class Coulomb(Term):
         if self.gates and self.gate_distance is None:
             raise ValueError("gates needs gate_distance")
         return self
-
-
-InteractionTerm = Annotated[
-    Density
-    | Exchange
-    | Hund
-    | PairHopping
-    | AnisotropicExchange
-    | DzyaloshinskiiMoriya
-    | FourLeg
-    | Kanamori
-    | Coulomb,
-    Field(discriminator="type"),
-]

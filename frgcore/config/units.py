@@ -16,6 +16,7 @@ _ENERGIES = {
     *("mu", "U", "V", "J", "U_prime", "J_pair", "U_p", "D", "along", "across", "disorder"),
     *("t", "t_prime", "t_perp", "t_delta", "alpha", "spin_orbit", *INTEGRALS),
     *("crystal_field", "charge_transfer", "edge_energy", "start", "stop", "diverge_at"),
+    *("g", "frequency"),
 }
 _LOWERED = {key.lower() for key in _ENERGIES}
 
@@ -39,7 +40,7 @@ def is_energy(axis: str, model: Mapping[str, Any]) -> bool:
     *path, name = axis.split(".")
     if path[-2:-1] == ["interactions"] and _is_coulomb(model, path[-1]):
         return False
-    is_key = name.lower() in _LOWERED and "parameters" not in path and name != "D"
+    is_key = name.lower() in _LOWERED and not {"parameters", "springs"} & set(path) and name != "D"
     return is_key or _stands_for_an_energy(name, model)
 
 
@@ -53,7 +54,7 @@ def _is_coulomb(model: Mapping[str, Any], index: str) -> bool:
 def _stands_for_an_energy(parameter: str, data: Any, is_in_energy: bool = False) -> bool:
     if isinstance(data, str):
         return is_in_energy and bool(re.fullmatch(rf"[-+]?{re.escape(parameter)}", data))
-    if isinstance(data, Mapping) and data.get("type") != "coulomb":
+    if isinstance(data, Mapping) and data.get("type") not in ("coulomb", "springs"):
         return any(_stands_for_an_energy(parameter, item, key in _ENERGIES) for key, item in data.items())
     return isinstance(data, list | tuple) and any(
         _stands_for_an_energy(parameter, item, is_in_energy) for item in data

@@ -128,6 +128,8 @@ def _identity_of(settings: dict[str, Any], model: Model) -> str:
     arrays = [model.lattice, model.positions, model.cells, model.hoppings, *vars(model.interaction).values()]
     if model.four_legs:
         arrays += vars(model.four_legs).values()
+    if model.phonons:
+        arrays += model.phonons.arrays().values()
     for array in arrays:
         digest.update((np.round(array, _DECIMALS) + 0).tobytes())  # adding 0 turns −0 into 0
     if model.spin == SPINLESS:

@@ -6,13 +6,17 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from frgcore.config.method import Method
+import numpy as np
+
+from frgcore.config.method import Method, Tufrg
 from frgcore.config.point import Point, parse_point
+from frgcore.config.wannier90 import Wannier90
 from frgcore.errors import InputError, InputWarning, StrongCouplingWarning
 from frgcore.flow.automatic import automatic_flow
 from frgcore.flow.checkpoint import Checkpoint
 from frgcore.flow.fixed import channel_flow, dressed_flow, plain_flow
-from frgcore.flow.interface import FlowKind, Problem
+from frgcore.flow.interface import Ending, FlowKind, Problem
+from frgcore.flow.moving_bands import automatic_flow_on_moved_bands, flow_on_mesh
 from frgcore.flow.progress import Progress, log_placement
 from frgcore.flow.result import Result
 from frgcore.flow.spinful import with_spin
@@ -20,19 +24,30 @@ from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import doubts_of_depth
 from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model
 from frgcore.model.build import build_model
+from frgcore.model.model import Model
+from frgcore.model.moved_bands import self_energy_between, with_self_energy
 from frgcore.parallel import world
 from frgcore.solvers.checks import checked_flow, checked_method, flowing_model, rewriting_for
 from frgcore.solvers.cost import Cost, machine_memory_mb
 from frgcore.solvers.policy import Policy
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.registry import needs_of
+from frgcore.solvers.tufrg.retardation import Retarded
 from frgcore.solvers.tufrg.rewritten_vertex import RewrittenVertex
+from frgcore.solvers.tufrg.vertex import BondVertex
+from frgcore.standard.rewriting import Rewriting
 from frgcore.version import AUTOMATIC_BONDS
 
 # By the name that a method gives its solver. Any other solver has a plain flow.
-_KINDS: dict[str, FlowKind] = {"automatic": automatic_flow, "tufrg": channel_flow, "dressed": dressed_flow}
+_KINDS: dict[str, FlowKind] = {
+    "automatic": automatic_flow,
+    "tufrg": channel_flow,
+    "dressed": dressed_flow,
+    "automatic with moving bands": automatic_flow_on_moved_bands,
+    "tufrg with moving bands": flow_on_mesh,
+}
 
-_ADDED_KEYS = ("bond_budget", "skip_q_check", "accuracy")
+_ADDED_KEYS = ("bond_budget", "skip_q_check", "accuracy", "subtract_mean_field")
 
 
 def run(point: dict[str, Any] | Point) -> Result:
@@ -67,7 +82,7 @@ def run_point(
         if world().rank == 0:
             for message in model.warnings:
                 warnings.warn(message, InputWarning, stacklevel=3)
-        method = checked_method(model, point.method)
+        method = _with_subtraction(checked_method(model, point.method), point, model)
         rewriting = world().broadcast(rewriting_for(model, method))
         flowing = flowing_model(rewriting.model, method)
         flow = checked_flow(flowing, method, point.flow)
@@ -86,18 +101,53 @@ def run_point(
             kind = _KINDS.get(method.solver_for(model.dimension), plain_flow)
             problem = Problem(flowing, BarePropagator(flowing), method, flow, policy or Policy())
             ending = kind(problem, pause, resumed)
-        if flowing.spin != model.spin:
-            ending = with_spin(ending)
-        if rewriting.model is not rewriting.given:
-            ending = replace(ending, vertex=RewrittenVertex(ending.vertex, rewriting))
+        model, ending = _as_it_was_written(ending, flowing, rewriting)
         scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
         doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
         trust = replace(ending.trust, doubts=doubts + doubts_of_model(model, ending.critical_scale))
         ending = replace(ending, warnings=[*model.warnings, *ending.warnings], trust=trust)
-        result = Result(point=point.model_dump(mode="json") | settings, model=model, **vars(ending))
+        found = {name: value for name, value in vars(ending).items() if name != "bands"}
+        result = Result(point=point.model_dump(mode="json") | settings, model=model, **found)
         if world().rank == 0 and result.strong_coupling:
             warnings.warn(STRONG_COUPLING, StrongCouplingWarning, stacklevel=3)
         return result
+
+
+def _with_subtraction(method: Method, point: Point, model: Model) -> Method:
+    """Bands from DFT hold a mean field, unless the method says otherwise."""
+    if (
+        isinstance(method, Tufrg)
+        and method.self_energy
+        and model.dimension
+        and method.subtract_mean_field is None
+    ):
+        return method.model_copy(update={"subtract_mean_field": isinstance(point.model, Wannier90)})
+    return method
+
+
+def _as_it_was_written(ending: Ending, flowing: Model, rewriting: Rewriting) -> tuple[Model, Ending]:
+    """From the form in which the model has flowed to the given one. A self-energy moves the bands of both."""
+    given, is_rewritten = rewriting.given, rewriting.model is not rewriting.given
+    if flowing.phonons:
+        assert isinstance(ending.vertex, BondVertex)
+        ending = replace(
+            ending, vertex=replace(ending.vertex, retarded=Retarded(flowing, ending.final_scale))
+        )
+    if flowing.spin != given.spin:
+        ending = with_spin(ending)
+    if bands := ending.bands:
+        cells, sigma = self_energy_between(flowing, bands)
+        sigma = np.kron(sigma, np.eye(given.spins // flowing.spins))
+        standard = replace(with_self_energy(rewriting.model, cells, sigma), mu=bands.mu)
+        cells, sigma = rewriting.given_hoppings(cells, sigma)
+        ending = replace(
+            ending, one_particle={"cells": cells, "hoppings": sigma, "bare_mu": np.array(given.mu)}
+        )
+        given = replace(with_self_energy(given, cells, sigma), mu=bands.mu)
+        rewriting = replace(rewriting, given=given, model=standard)
+    return given, replace(
+        ending, vertex=RewrittenVertex(ending.vertex, rewriting)
+    ) if is_rewritten else ending
 
 
 def _identity(settings: dict[str, dict[str, Any]], method: Method) -> dict[str, Any]:

@@ -17,13 +17,15 @@ from frgcore.flow.interface import Ending, Pause, Problem, warn_of
 from frgcore.flow.mesh_check import check_mesh
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import Trust, shift
+from frgcore.model.model import Model
 from frgcore.solvers.dressed.solver import DressedSolver
+from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.protocol import Solver
 from frgcore.solvers.registry import make_solver
 from frgcore.solvers.riders.branches import flowing_branches
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.tufrg.bond_choice import Shells
-from frgcore.solvers.tufrg.solver import TufrgSolver
+from frgcore.solvers.tufrg.solver import ChannelSolver, TufrgSolver
 
 _LARGEST_CLUSTER = 400  # bonds; beyond, riders or eigenvalues would take as long as the flow
 
@@ -51,9 +53,20 @@ def dressed_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -
 
 
 def channel_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -> Ending:
-    """TUFRG. It records a tape, on which riders then check what the mesh has missed."""
+    """TUFRG on the bare bands."""
+    solver = TufrgSolver(problem.model, problem.propagator, problem.method, problem.flow)
+    return flow_of_channels(solver, problem, pause, resumed)
+
+
+def flow_of_channels(
+    solver: ChannelSolver,
+    problem: Problem[Tufrg],
+    pause: Pause,
+    resumed: State | None,
+    final_bands: Callable[[State], Model] | None = None,
+) -> Ending:
+    """It records a tape, on which riders then check what the mesh has missed."""
     flow = problem.flow
-    solver = TufrgSolver(problem.model, problem.propagator, problem.method, flow)
     warn_of(solver.warnings)
     state = resumed or State(solver.initial(), flow.start)
     if state.rows.local.ndim > 2:  # a checkpoint of format version 1 holds whole matrices
@@ -75,12 +88,14 @@ def channel_flow(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -
 
     status = _integrate(solver, flow, state, pause, notes, observe)
     critical, trust = _scales_reached(status, flow, state)[0], Trust()
+    if bands := final_bands and final_bands(state):
+        problem = replace(problem, model=bands, propagator=BarePropagator(bands))
     if tape:
         tape.close(drifts=False)
         trust = check_mesh(problem, tape, state, status, keep)
     elif takes_riders and flow.integrator == "euler" and not isnan(critical):
         trust = Trust(errors=_errors_of_a_twin(problem, critical, keep))
-    return replace(_ending(solver, flow, state, status), trust=trust)
+    return replace(_ending(solver, flow, state, status), trust=trust, bands=bands)
 
 
 def _integrate(
@@ -128,13 +143,13 @@ def _scales_reached(status: str, flow: CompleteFlow, state: State) -> tuple[floa
     return critical, state.scale + flow.step
 
 
-def _takes_riders(solver: TufrgSolver, method: Tufrg) -> bool:
+def _takes_riders(solver: ChannelSolver, method: Tufrg) -> bool:
     if solver.model.dimension:
         return method.bond_length != "all"  # those bonds wrap around the torus
     return len(solver.bonds) <= _LARGEST_CLUSTER
 
 
-def _tape(solver: TufrgSolver, method: Tufrg, state: State) -> Tape | None:
+def _tape(solver: ChannelSolver, method: Tufrg, state: State) -> Tape | None:
     """None if the flow has made steps that no tape holds."""
     if state.steps and "tape" not in state.notes:
         return None
@@ -144,7 +159,7 @@ def _tape(solver: TufrgSolver, method: Tufrg, state: State) -> Tape | None:
     return tape
 
 
-def _record_eigenvalues(solver: TufrgSolver, state: State) -> None:
+def _record_eigenvalues(solver: ChannelSolver, state: State) -> None:
     """Complete the history's last row with each branch's. Rows of a checkpoint that has none get NaN."""
     for branch in flowing_branches(solver.model.spin, solver.equations.channels):
         column = state.history.get(branch.column, [])

@@ -37,7 +37,7 @@ class Problem(Generic[Section]):
 
 @dataclass(frozen=True, eq=False)
 class Ending:
-    """The fields of a `Result` that the flow itself gives."""
+    """What the flow itself gives of a `Result`."""
 
     vertex: Vertex
     columns: dict[str, NDArray]
@@ -48,6 +48,7 @@ class Ending:
     warnings: list[str]
     trust: Trust = field(default_factory=Trust)
     one_particle: dict[str, NDArray] = field(default_factory=dict)
+    bands: Model | None = None  # the problem's model as a self-energy on the lattice has left it
 
 
 # A kind of flow starts from the bare vertex, or from the state of a checkpoint. It pauses often. Collective.

@@ -1,4 +1,4 @@
-"""From what a user asks of `Result.susceptibility` to what the solvers compute."""
+"""From what a user asks of a `Result` to what the solvers compute."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from frgcore.config.validate import suggest
 from frgcore.errors import InputError
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
+from frgcore.model.symmetry.invariance import fourier
 from frgcore.solvers.protocol import Vertex
 
 if TYPE_CHECKING:
@@ -39,14 +40,32 @@ def checked_request(
         raise InputError("susceptibility: this flow is static; give frequency=0")
     if not scale > 0:
         raise InputError("susceptibility: the flow has ended at Λ = 0; it needs a scale for its temperature")
-    momenta = _numbers(q)
-    if momenta.ndim != 2 or momenta.shape[1] != model.dimension or not len(momenta):
-        raise InputError(f"susceptibility: q must be a list of momenta, each of {model.dimension} numbers")
+    momenta = checked_momenta(model, "susceptibility: q", q)
     axis = _DIRECTIONS.get(direction, np.zeros(0)) if isinstance(direction, str) else _numbers(direction)
     if axis.shape != (3,) or not axis.any():
         raise InputError("susceptibility: direction is 'x', 'y', 'z', or a vector of three numbers")
     weights = np.append(0, axis / np.linalg.norm(axis)) if kind == "spin" else np.eye(4)[0]
     return _ORDERS[kind], momenta, weights
+
+
+def checked_momenta(model: Model, name: str, values: ArrayLike) -> NDArray:
+    momenta = _numbers(values)
+    if momenta.ndim != 2 or momenta.shape[1] != model.dimension or not len(momenta):
+        raise InputError(f"{name} must be a list of momenta, each of {model.dimension} numbers")
+    return momenta
+
+
+def self_energy_at(one_particle: dict[str, NDArray], k: NDArray, frequency: int) -> NDArray:
+    """From what a flow has kept: Σ as hoppings on a lattice, and by frequency on a cluster."""
+    if not one_particle:
+        raise InputError(
+            "self_energy: this flow has none. Set method.self_energy: true; a finite cluster must not diverge"
+        )
+    if frequency != 0:
+        raise InputError("self_energy: this flow has no temperature; give frequency=0")
+    if "hoppings" in one_particle:
+        return fourier(one_particle["cells"], one_particle["hoppings"], k)
+    return one_particle["self_energy"][:1].repeat(len(k), axis=0)
 
 
 def _numbers(values: ArrayLike) -> NDArray:

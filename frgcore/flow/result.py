@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from frgcore.flow import storage
-from frgcore.flow.observables import checked_request, response_of
+from frgcore.flow.observables import checked_momenta, checked_request, response_of, self_energy_at
 from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
 from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model, is_strongly_coupled
+from frgcore.model.bands.spectrum import filling_of
 from frgcore.model.model import Model
+from frgcore.model.moved_bands import with_self_energy
 from frgcore.notebook import html_table
 from frgcore.references import references_of
 from frgcore.solvers.protocol import Vertex
@@ -51,13 +53,59 @@ class Result:
     final_scale: float
     resolved_scale: float
     warnings: list[str]
-    one_particle: dict[str, NDArray] = field(default_factory=dict)  # of a regular flow with `self_energy`
+    one_particle: dict[str, NDArray] = field(default_factory=dict)  # of a flow with `self_energy`
     trust: Trust = field(default_factory=Trust)
 
     @property
     def occupation(self) -> NDArray | None:
-        """⟨c†_a c_b⟩, of one spin for SU(2) models. None without `self_energy`, or if the flow diverged."""
+        """⟨c†_a c_b⟩ of a cluster with `self_energy`, of one spin with SU(2), unless it diverged; else None."""
         return self.one_particle.get("occupation")
+
+    @property
+    def mu(self) -> float:
+        """The Fermi level. With `self_energy` and a given filling, it has followed the bands."""
+        return self.model.mu
+
+    @cached_property
+    def filling(self) -> float:
+        """The occupied share of all states at T = 0, with Σ where that flows. It is good to about 0.001."""
+        if self.occupation is not None:
+            return float(self.occupation.diagonal().real.mean())
+        return filling_of(self.model) if self.model.filling is None else self.model.filling
+
+    @cached_property
+    def bare_model(self) -> Model:
+        """`model` has the bands that a self-energy on a lattice has moved, and this one those before."""
+        if "hoppings" not in self.one_particle:
+            return self.model
+        bare = with_self_energy(self.model, self.one_particle["cells"], -self.one_particle["hoppings"])
+        return replace(bare, mu=float(self.one_particle["bare_mu"]))
+
+    def bands(self, k: ArrayLike) -> NDArray:
+        """The band energies minus `mu`, ascending, as an array (points, bands).
+
+        With `self_energy` on a lattice they are those of H + Σ.
+
+        Args:
+            k: Momenta in units of the reciprocal vectors, as an array (points, dimension).
+        """
+        return self.model.energies(checked_momenta(self.model, "bands: k", k))
+
+    def self_energy(self, k: ArrayLike, frequency: int = 0) -> NDArray:
+        """Σ in G⁻¹ = iν − H + `mu` − Σ, as a complex array (points, orbitals, orbitals).
+
+        It has its Hartree and Fock parts, less what `subtract_mean_field` has taken. On a lattice it is that
+        of `final_scale`, and on a finite cluster that of ν = 0.
+
+        Args:
+            k: Momenta in units of the reciprocal vectors, as an array (points, dimension).
+                A finite cluster takes `[[]]`.
+            frequency: Counts fermionic frequencies. These flows have only 0.
+
+        Raises:
+            InputError: An argument is wrong, or the flow has no self-energy.
+        """
+        return self_energy_at(self.one_particle, checked_momenta(self.model, "self_energy: k", k), frequency)
 
     @property
     def diverged(self) -> bool:

@@ -18,6 +18,7 @@ from frgcore.flow.shared_write import write_rows
 from frgcore.flow.state import Notes, State
 from frgcore.model.four_legs import FourLegs
 from frgcore.model.model import Interaction, Model
+from frgcore.model.phonons import Phonons
 from frgcore.model.spin import SPINFUL, SPINLESS, SU2
 from frgcore.parallel import Rows, world
 from frgcore.solvers.protocol import Vertex
@@ -31,7 +32,7 @@ _FORMAT_VERSIONS = {_FLOW: 4, _CHECKPOINT: 4}
 _WITH_ZEROS = 3  # the last version of checkpoints whose rows hold what conservation laws make zero
 _NOTES_SINCE = 3  # the format version from which the notes of a checkpoint are read
 _AS_JSON = ("point", "warnings", "trust")
-_MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances")
+_MODEL_ARRAYS = ("lattice", "positions", "spinful", "cells", "hoppings", "mu", "distances", "filling")
 _REWRITING_ARRAYS = ("repeat", "site", "home", "gauge", "axes", "shift")
 _MAP_ABOVE = 2**28  # bytes; a larger vertex is read from disk as it is needed
 _COMPRESS_ABOVE = 4096  # elements
@@ -114,6 +115,8 @@ def _put_model(file: Any, model: Model) -> None:
     _put(file, "model/interaction", vars(model.interaction))
     if model.four_legs:
         _put(file, "model/four_legs", vars(model.four_legs))
+    if model.phonons:
+        _put(file, "model/phonons", model.phonons.arrays())
 
 
 def _get_model(file: Any) -> Model:
@@ -126,6 +129,7 @@ def _get_model(file: Any) -> Model:
         interaction=Interaction(**_get(file, "model/interaction")),
         names=tuple(json.loads(file["model"].attrs.get("names", "[]"))),
         four_legs=FourLegs(**_get(file, "model/four_legs")) if "four_legs" in file["model"] else None,
+        phonons=Phonons(**_get(file, "model/phonons")) if "phonons" in file["model"] else None,
         **arrays,
     )
 

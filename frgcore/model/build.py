@@ -110,10 +110,10 @@ def _from_files(spec: Wannier90) -> Model:
 
 def _reduced(model: Model, spec: sections.ModelSpec) -> Model:
     """One layer, and with the symmetry that needs no tolerance, where the section asks for these."""
-    if model.four_legs and (spec.layer_normal or spec.symmetrize == "auto"):
+    if model.outline and (spec.layer_normal or spec.symmetrize == "auto"):
         raise InputError(
-            "layer_normal and symmetrize: auto come before the four-leg terms that the function returns; "
-            "move them into its section"
+            "layer_normal and symmetrize: auto come before the four-leg terms and phonons that the function "
+            "returns; move them into its section"
         )
     if spec.layer_normal:
         with hoppings.at_key("layer_normal"):

@@ -57,7 +57,8 @@ def with_spin(model: Model) -> Model:
     if model.spin == SPINLESS:
         raise InputError("spinful: the function returns a spinless model; remove one of the two")
     four_legs = model.four_legs.with_spin() if model.four_legs else None
-    return replace(model, spin=SPINFUL, hoppings=np.kron(model.hoppings, np.eye(2)), four_legs=four_legs)
+    hoppings, phonons = np.kron(model.hoppings, np.eye(2)), model.phonons and model.phonons.with_spin()
+    return replace(model, spin=SPINFUL, hoppings=hoppings, four_legs=four_legs, phonons=phonons)
 
 
 def spin_averaged(model: Model) -> Model:
@@ -66,7 +67,8 @@ def spin_averaged(model: Model) -> Model:
         return model
     hoppings = (model.hoppings[:, ::2, ::2] + model.hoppings[:, 1::2, 1::2]) / 2
     four_legs = model.four_legs.opposite_spins() if model.four_legs else None
-    return replace(model, spin=SU2, hoppings=hoppings, four_legs=four_legs)
+    phonons = model.phonons and model.phonons.of_spin_up()
+    return replace(model, spin=SU2, hoppings=hoppings, four_legs=four_legs, phonons=phonons)
 
 
 def with_site_energies(model: Model, energies: NDArray) -> Model:
@@ -90,19 +92,26 @@ def listed_couplings(
     written: set[tuple[Any, ...]] = set()
     for n, term in numbered_hoppings("hoppings", frame, terms, parameters):
         with at_key(f"hoppings.{n}"):
-            pairs = frame.select(term)
-            values = _amplitudes(frame, term, pairs, evaluate_complex(term.t, parameters))
+            pairs, values = selected_bonds(frame, term, parameters)
             if term.shell is None:
                 _enter_bond(written, pairs, term.spin)
-            elif term.j is None:  # a whole shell joins each orbital to the same one of the other atoms
-                like = frame.orbital_number[pairs.i] == frame.orbital_number[pairs.j]
-                pairs, values = pairs.where(like), values[like]
         matrix = SPIN_MATRICES[term.spin][:spins, :spins]
         for row, column in zip(*np.nonzero(matrix)):
             couplings.add(
                 pairs.cells, spins * pairs.i + row, spins * pairs.j + column, values * matrix[row, column]
             )
     return couplings
+
+
+def selected_bonds(frame: Frame, term: Hopping, parameters: Mapping[str, float]) -> tuple[Pairs, NDArray]:
+    """The pairs of sites of a single hopping, in both directions, and its amplitude on each."""
+    pairs = frame.select(term)
+    values = _amplitudes(frame, term, pairs, evaluate_complex(term.t, parameters))
+    if term.shell is None or term.j is not None:
+        return pairs, values
+    # A whole shell joins each orbital to the same one of the other atoms.
+    like = frame.orbital_number[pairs.i] == frame.orbital_number[pairs.j]
+    return pairs.where(like), values[like]
 
 
 def numbered_hoppings(

@@ -1,11 +1,13 @@
 """The one model type that every solver takes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.model.four_legs import FourLegs
+from frgcore.model.phonons import Phonons
 from frgcore.model.spin import SPINFUL, SpinStructure
 
 
@@ -53,6 +55,7 @@ class Model:
     filling: float | None = None  # of all states, if μ was found from that
     # Whether a flow holds only what conservation laws allow. Checkpoints before version 4 hold the zeros too.
     leaves_out_zeros: bool = True
+    phonons: Phonons | None = None
 
     @property
     def dimension(self) -> int:
@@ -79,23 +82,35 @@ class Model:
     @property
     def is_real(self) -> bool:
         """Whether all hoppings and interactions are, in real space."""
-        return not (self.hoppings.imag.any() or (self.four_legs and self.four_legs.values.imag.any()))
+        listed = [each.values for each in (self.four_legs, self.phonons) if each]
+        return not any(each.imag.any() for each in (self.hoppings, *listed))
+
+    @cached_property
+    def outline(self) -> FourLegs | None:
+        """The magnitudes of all terms beyond `interaction`, phonons included: which legs they join."""
+        listed = self.four_legs and replace(self.four_legs, values=abs(self.four_legs.values) + 0j)
+        if not self.phonons:
+            return listed
+        return listed + self.phonons.outline() if listed else self.phonons.outline()
 
     def interaction_keeps(self, reversal: NDArray) -> bool:
         """Whether it is even under conjugation followed by this matrix. Two-centre terms always are."""
+        if self.phonons and not self.phonons.exchanges_like(self.phonons, reversal):
+            return False
         return not self.four_legs or self.four_legs.is_kept_by_reversal(reversal)
 
     def interacting_sites(self) -> NDArray:
         """Whether each site takes part in some term. No other is ever a leg of the vertex."""
         found = self.interaction.strength.sum(axis=(0, 2)) > 0
-        if self.four_legs:
-            found[self.four_legs.orbitals // self.spins] = True
+        if self.outline:
+            found[self.outline.orbitals // self.spins] = True
         return found
 
     def bare_strength(self) -> float:
         """A bound on the elements of the bare vertex."""
         strength = self.interaction.strength.sum(axis=0).max(initial=0.0)
-        return float(max(strength, abs(self.four_legs.values).max()) if self.four_legs else strength)
+        of_four_legs = abs(self.four_legs.values).max() if self.four_legs else 0.0
+        return float(max(strength, of_four_legs, self.phonons.strength() if self.phonons else 0.0))
 
     def warned(self, *messages: str) -> "Model":
         return replace(self, warnings=(*self.warnings, *messages))

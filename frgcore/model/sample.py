@@ -16,6 +16,7 @@ from frgcore.model.frame import Frame
 from frgcore.model.hoppings import free_model, with_site_energies
 from frgcore.model.interactions import PARTS, gather
 from frgcore.model.model import Model
+from frgcore.model.phonons import Phonons
 
 # For cells of the lattice (m, d) and sites (m,): the sample's cell (m, d') and site (m,), −1 if outside.
 Locate = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
@@ -168,6 +169,40 @@ class _Members:
 
         return copies.moved(move)
 
+    def phonons(self, bulk: Phonons, spins: int) -> Phonons | None:
+        """Each oscillator, once for every member on which it can start, unless it leads outside."""
+        first = np.unique(bulk.oscillator, return_index=True)[1]
+        anchor_cells, anchor_sites = bulk.cells[first, 0], bulk.orbitals[first, 0] // spins
+        member, original = np.nonzero(self.sites[:, None] == anchor_sites)  # of each copy
+        homes = self.cells[member] - anchor_cells[original]
+
+        copy, entry = np.nonzero(original[:, None] == bulk.oscillator)
+        legs = [
+            self.locate(homes[copy] + bulk.cells[entry, n], bulk.orbitals[entry, n] // spins) for n in (0, 1)
+        ]
+        cells, sites = (np.stack(part, axis=1) for part in zip(*legs))
+        is_kept = np.bincount(copy, (sites < 0).any(axis=1), minlength=len(member)) == 0
+        inside = is_kept[copy]
+        if not bulk.values[entry[inside]].any():
+            return None
+        number = np.full((len(self.sites), bulk.count), -1)  # by the member and the original
+        number[member[is_kept], original[is_kept]] = np.arange(is_kept.sum())
+        own = number[member, original]
+
+        offset, row, column = np.nonzero(bulk.links)
+        start, link = np.nonzero(is_kept[:, None] & (original[:, None] == row))
+        offset, row, column = offset[link], row[link], column[link]
+        ends, site = self.locate(
+            homes[start] + bulk.link_cells[offset] + anchor_cells[column], anchor_sites[column]
+        )
+        partner = np.where(site >= 0, number[site, column], -1)
+        links = Couplings(self.dimension, int(is_kept.sum()))
+        links.add(
+            *(each[partner >= 0] for each in (ends, own[start], partner, bulk.links[offset, row, column]))
+        )
+        orbitals = sites * spins + bulk.orbitals[entry] % spins
+        return Phonons(own[copy], cells, orbitals, bulk.values[entry], *links.dense()).where(inside)
+
 
 def _cut(model: Model, cells: NDArray, sites: NDArray, lattice: NDArray, locate: Locate) -> Model:
     """The model on the given sites of the given cells. Terms that lead outside are left out."""
@@ -184,6 +219,7 @@ def _cut(model: Model, cells: NDArray, sites: NDArray, lattice: NDArray, locate:
         mu=model.mu,
         warnings=model.warnings,
         notes=model.notes,
+        phonons=model.phonons and members.phonons(model.phonons, model.spins),
     )
 
 

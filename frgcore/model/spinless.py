@@ -23,7 +23,7 @@ def as_spinless(model: Model) -> Model:
     spinless = replace(model, spin=SPINLESS, interaction=interaction, four_legs=four_legs or None)
     if not (terms.density[own].any() or terms.pair.any()):
         return spinless
-    acts = density.any() or four_legs
+    acts = density.any() or four_legs or model.phonons
     left = "Terms between different orbitals still act." if acts else "Give V, between neighbours."
     return spinless.warned(
         "spinless: an orbital holds one fermion at most, so U within it and pair hopping do nothing. " + left

@@ -21,9 +21,12 @@ from frgcore.plot.zone_axes import point_name
 
 _METHODS = {"tufrg": "TUFRG", "grid": "grid FRG", "npatch": "$N$-patch FRG"}
 _REGULATORS = {"sharp": "sharp cutoff", "omega": r"$\Omega$ cutoff", "temperature": "temperature flow"}
-_STRENGTHS = ("U", "U_prime", "V", "J", "J_pair", "D", "along", "across")
+_STRENGTHS = ("U", "U_prime", "V", "J", "J_pair", "D", "along", "across", "g", "frequency")
 _SYMBOLS = {"along": "D along", "across": "D across"}
-_TERMS = {"dzyaloshinskii_moriya": "DM", "hund": "Hund", "kanamori": "Kanamori", "coulomb": "Coulomb"}
+_TERMS = {
+    **{name: name.title() for name in ("hund", "kanamori", "coulomb", "holstein")},
+    **{"dzyaloshinskii_moriya": "DM", "ssh": "SSH", "springs": "phonons from springs"},
+}
 _FILES = ("seedname", "hr_file", "file")
 _LINE = 135  # characters
 _SAME_MOMENTUM = 1e-6
@@ -87,6 +90,7 @@ def _warnings(data: xr.Dataset) -> list[str]:
         "UNRESOLVED": ~data.resolved,
         "another order competes": data.competing,
         "strong coupling: one loop is a hint only": data.get("strong_coupling", False),
+        "the lattice is unstable from the start": data.get("lattice_unstable", False),
         "the analyses disagree": data.disagreement,
         "$q$ was not checked": not data.get("q_checked", False),
     }
@@ -118,7 +122,10 @@ def _model_items(result: Result) -> list[str]:
     # Terms that differ only in their bonds or legs are shown once.
     items += dict.fromkeys(_term_text(term) for term in model.get("interactions", []))
     mu = round(result.model.mu, 9) + 0  # without rounding noise around zero, and without −0
-    return [*items, rf"$\mu$ = {value_text(float(f'{mu:.4g}'))}"]
+    items.append(rf"$\mu$ = {value_text(float(f'{mu:.4g}'))}")
+    if result.bare_model is not result.model:
+        items.append(rf"with $\Sigma$ at a filling of {result.filling:.3f}")
+    return items
 
 
 def _term_text(term: dict[str, Any]) -> str:

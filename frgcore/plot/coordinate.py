@@ -23,6 +23,7 @@ _TYPESET = {
     "t_prime": r"$t\,$′",
     "mu": r"$\mu$",
     "alpha": r"$\alpha$",
+    **dict.fromkeys(("frequency", "omega"), r"$\omega_0$"),
     "delta": r"$\delta$",
     "filling": r"filling $\nu$",
     "electrons": "electrons in a cell",

@@ -32,16 +32,10 @@ class FermiLines:
 
     @classmethod
     def of(cls, view: ZoneAxes, model: Model) -> "FermiLines":
-        energies = np.array([model.energies(view.plane.reduced(row)) for row in view.grid])
-        noise, (x, y) = _NOISE * np.ptp(energies), np.moveaxis(view.grid, -1, 0)
-        crossing = (energies.min(axis=(0, 1)) < -noise) & (energies.max(axis=(0, 1)) > noise)
-        segments, bands = [], []
-        for band in np.flatnonzero(crossing):
-            for line in contour_generator(x, y, energies[..., band] - noise).lines(0):
-                points = np.asarray(line)
-                segments.append(np.stack([points[:-1], points[1:]], axis=1))
-                bands.append(np.full(len(points) - 1, band))
-        dots, dot_bands, flat = _touching(view, model, crossing)
+        lines, of_lines = fermi_contours(view, model)
+        segments = [np.stack([points[:-1], points[1:]], axis=1) for points in lines]
+        bands = [np.full(len(points) - 1, band) for points, band in zip(lines, of_lines)]
+        dots, dot_bands, flat = _touching(view, model, np.isin(np.arange(model.orbitals), of_lines))
         segments.append(dots[:, None] + _DOT * view.corner * [[0], [1]])
         pieces, owners = np.concatenate(segments), np.concatenate([*bands, dot_bands])
         inside = view.holds(pieces.mean(axis=1))
@@ -62,6 +56,19 @@ class FermiLines:
     def draw(self, **options: Any) -> None:
         lines = LineCollection(list(self.segments), capstyle="round", zorder=3.2, **options)
         self.view.axes.add_collection(lines, autolim=False)
+
+
+def fermi_contours(view: ZoneAxes, model: Model) -> tuple[list[NDArray], list[int]]:
+    """Whole lines (points, 2) in the plane, also beyond the zone, and the band of each."""
+    energies = np.array([model.energies(view.plane.reduced(row)) for row in view.grid])
+    noise, (x, y) = _NOISE * np.ptp(energies), np.moveaxis(view.grid, -1, 0)
+    crossing = (energies.min(axis=(0, 1)) < -noise) & (energies.max(axis=(0, 1)) > noise)
+    lines, bands = [], []
+    for band in np.flatnonzero(crossing).tolist():
+        for line in contour_generator(x, y, energies[..., band] - noise).lines(0):
+            lines.append(np.asarray(line))
+            bands.append(band)
+    return lines, bands
 
 
 def _touching(view: ZoneAxes, model: Model, crossing: NDArray) -> tuple[NDArray, NDArray, bool]:

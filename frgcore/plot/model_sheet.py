@@ -1,6 +1,7 @@
 """A model before any flow: its bands, density of states, and Fermi surface or sites."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,15 +21,20 @@ _ENERGY = r"$\varepsilon - \mu$"
 _CROWDED = 0.05  # of the path: a name this near to the last goes to a second row
 _STRONG = 0.5  # of the largest hopping: weaker ones are not drawn
 _MOST_CELLS = 8  # of a ribbon, to each side
+BEFORE: dict[str, Any] = {"color": style.INK, "linewidth": 0.6, "linestyle": (0, (3, 2))}
+BEFORE_LABEL = r"without $\Sigma$"
 _FERMI_LINE = {"color": style.GREY, "linewidth": 0.6, "linestyle": "--"}
 
 
 @style.journal()
 def draw(models: Mapping[str, Model]) -> Figure:
-    """One row of three panels for each titled model."""
+    """One row of three panels for each titled model, and a fourth for its phonons."""
     figure = style.new_figure(style.DOUBLE, 2.6 * len(models))
     for row, (title, model) in zip(figure.subfigures(len(models), squeeze=False)[:, 0], models.items()):
-        bands, density, last = row.subplots(1, 3, width_ratios=(1.5, 0.7, 1.3))
+        widths = (1.5, 0.7, 1.3, 1.2) if model.phonons else (1.5, 0.7, 1.3)
+        bands, density, last, *phonons = row.subplots(1, len(widths), width_ratios=widths)
+        if phonons:
+            draw_phonons(phonons[0], model)
         density.sharey(bands)
         draw_bands(bands, model)
         draw_density_of_states(density, model)
@@ -49,13 +55,38 @@ def draw_bands(axes: Axes, model: Model) -> None:
         axes.plot(model.energies(np.zeros((1, 0)))[0], ".", markersize=3)
         axes.set_xlabel("level")
         return
+    along, k = _along_path(axes, model)
+    axes.plot(along, model.energies(k), color=style.PALETTE[0], linewidth=1.1 if model.orbitals < 12 else 0.5)
+
+
+def draw_phonons(axes: Axes, model: Model) -> None:
+    """Their bare frequencies, likewise."""
+    assert model.phonons
+    if model.dimension:
+        along, q = _along_path(axes, model)
+        axes.plot(along, model.phonons.dispersion(q), color=style.PALETTE[1], linewidth=1.1)
+    else:
+        axes.plot(model.phonons.dispersion(np.zeros((1, 0)))[0], ".", color=style.PALETTE[1], markersize=3)
+        axes.set_xlabel("mode")
+    axes.set(ylabel=r"phonon frequency $\omega$", ylim=(0, 1.05 * axes.get_ylim()[1]))
+
+
+def _along_path(axes: Axes, model: Model) -> tuple[NDArray, NDArray]:
+    """Places on the lattice's usual path, whose corners are marked in the axes, and their momenta."""
     names, corners = zip(*band_path(model.lattice))
     steps = np.linalg.norm(np.diff(corners, axis=0) @ np.linalg.pinv(model.lattice).T, axis=1)
     ticks = np.concatenate([[0], np.cumsum(steps)])
     along = np.union1d(np.linspace(0, ticks[-1], 400 if model.orbitals < 100 else 60), ticks)
     k = np.stack([np.interp(along, ticks, component) for component in np.transpose(corners)], axis=1)
-    axes.plot(along, model.energies(k), color=style.PALETTE[0], linewidth=1.1 if model.orbitals < 12 else 0.5)
     name_path(axes, ticks, list(names))
+    return along, k
+
+
+def draw_bare_bands(axes: Axes, bare: Model) -> None:
+    """Behind those that a self-energy has moved."""
+    along, k = _along_path(axes, bare)
+    lines = axes.plot(along, bare.energies(k), zorder=1, **BEFORE)
+    axes.legend(lines[:1], [BEFORE_LABEL], loc="best")
 
 
 def name_path(axes: Axes, ticks: NDArray, names: list[str]) -> None:

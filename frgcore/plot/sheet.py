@@ -23,7 +23,7 @@ from frgcore.plot import style
 from frgcore.plot.caption import details, energy_unit, headline
 from frgcore.plot.coordinate import irrep_text, with_unit
 from frgcore.plot.lattice_view import LatticeView
-from frgcore.plot.model_sheet import draw_bands
+from frgcore.plot.model_sheet import draw_bands, draw_bare_bands
 from frgcore.plot.sheet_curves import (
     KIND_COLOURS,
     KIND_NAMES,
@@ -68,7 +68,7 @@ def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike])
 def _panels(result: Result, data: xr.Dataset) -> list[partial[str]]:
     """Only those that have something to show. Each draws into the axes that it is given."""
     model, unit = result.model, energy_unit(result, data)
-    panels = [partial(draw_flow, result=result, data=data), partial(_normal_state, model=model, unit=unit)]
+    panels = [partial(draw_flow, result=result, data=data), partial(_normal_state, result=result, unit=unit)]
     if "order_on_bonds" in data or "state_on_bonds" in data:
         panels.append(partial(draw_state, model=model, data=data))
     panels += [partial(_susceptibility, result=result, data=data, kind=kind) for kind in _mapped(model, data)]
@@ -113,10 +113,13 @@ def _page(heading: str, lines: list[str], rows: int) -> Figure:
     return figure
 
 
-def _normal_state(axes: Axes, model: Model, unit: str) -> str:
+def _normal_state(axes: Axes, result: Result, unit: str) -> str:
+    model, bare = result.model, None if result.bare_model is result.model else result.bare_model
     if model.dimension > 1:
-        return draw_orbital_weights(axes, model)
+        return draw_orbital_weights(axes, model, bare)
     draw_bands(axes, model)
+    if bare:
+        draw_bare_bands(axes, bare)
     axes.set_ylabel(with_unit(r"$(\varepsilon - \mu)$", unit))
     return "bands" if model.dimension else "levels"
 

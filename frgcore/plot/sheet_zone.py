@@ -12,8 +12,9 @@ from frgcore.model.couplings import box
 from frgcore.model.model import Model
 from frgcore.model.symmetry.isometries import PAULI, short_basis
 from frgcore.plot import style
-from frgcore.plot.fermi_lines import FermiLines
+from frgcore.plot.fermi_lines import FermiLines, fermi_contours
 from frgcore.plot.field_colours import FieldColours, colour_bar
+from frgcore.plot.model_sheet import BEFORE, BEFORE_LABEL
 from frgcore.plot.zone_axes import ZoneAxes
 
 _ORBITAL_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
@@ -102,16 +103,16 @@ def _spin_split(model: Model, lines: FermiLines) -> tuple[NDArray, list[str]] | 
     return lines.band % 2, ["lower band", "upper band"]
 
 
-def draw_orbital_weights(axes: Axes, model: Model) -> str:
+def draw_orbital_weights(axes: Axes, model: Model, bare: Model | None = None) -> str:
     """The Fermi surface, with the colours of a few orbitals mixed by their weights. Returns a title.
 
-    Sheets that the spin splits get two colours in place of those.
+    Sheets that the spin splits get two colours in place of those. That of the `bare` bands, which a
+    self-energy has moved, is dashed.
     """
-    lines = _fermi_lines(axes, model)
+    lines, handles = _fermi_lines(axes, model), []
     if split := _spin_split(model, lines):
         lines.draw(colors=np.array(_ORBITAL_COLOURS)[split[0]], linewidths=1.2)
-        names = split[1]
-        style.legend_below(axes, [Line2D([], [], color=c, label=n) for c, n in zip(_ORBITAL_COLOURS, names)])
+        handles = [Line2D([], [], color=c, label=n) for c, n in zip(_ORBITAL_COLOURS, split[1])]
     elif len(lines) and 1 < model.sites <= len(_ORBITAL_COLOURS):
         energies, states = np.linalg.eigh(model.hamiltonian(lines.k))
         partners = partners_of(energies, lines.band)
@@ -125,9 +126,16 @@ def draw_orbital_weights(axes: Axes, model: Model) -> str:
         of_sites = model.names or [f"site {site}" for site in range(model.sites)]
         names = [", ".join(of_sites[site] for site in group) for group in groups]
         handles = [Line2D([], [], color=c, lw=2, label=style.literal(n)) for c, n in zip(colours, names)]
-        style.legend_below(axes, handles)
     elif len(lines):
         lines.draw(colors=style.PALETTE[0], linewidths=1.4)
+    if bare:
+        for line in fermi_contours(lines.view, bare)[0]:
+            axes.plot(*line.T, zorder=3.3, scalex=False, scaley=False, **BEFORE)[0].set_clip_path(
+                lines.view.zone
+            )
+        handles.append(Line2D([], [], label=BEFORE_LABEL, **BEFORE))
+    if handles:
+        style.legend_below(axes, handles)
     return lines.title + (f", {lines.view.where}" if model.dimension == 3 else "")
 
 

@@ -68,6 +68,10 @@ STATE_VARIABLES: dict[str, tuple[Any, str]] = {
     "runner_up": ("", "the family of the strongest spin or charge order but the winner"),
     "runner_up_eigenvalue": (np.nan, "its eigenvalue of the vertex at the final scale"),
     "moment_direction": ("", "of the winner's moments if it is a magnet, else of the runner-up's"),
+    "phonon_frequency": (np.nan, "of the mode that the electrons soften most, at a density wave's momentum"),
+    "bare_phonon_frequency": (np.nan, "of that mode without the electrons"),
+    "lattice_unstable": (False, "whether a phonon has gone soft at strong coupling"),
+    "moved_filling": (np.nan, "the filling of the bands that a self-energy has moved"),
 }
 
 # What a filled point takes from its computed neighbour. Its numbers stay NaN: none was computed.

@@ -65,6 +65,9 @@ def _marked_points(dataset: xr.Dataset, computed: np.ndarray) -> dict[str, np.nd
     shortfall = dataset.get("order_shortfall", dataset["shortfall"]).values
     marked["short of method.accuracy"] = computed & (shortfall != "")
     marked["at strong coupling"] = dataset.get("order_strong_coupling", dataset["strong_coupling"]).values
+    marked["with an unstable lattice"] = dataset.get(
+        "order_lattice_unstable", dataset["lattice_unstable"]
+    ).values
     marked["with q not checked"] = computed & ~dataset["q_checked"].values
     mean_field = dataset.get("order_mean_field", dataset["mean_field"]).values
     marked["where mean-field theory did not converge"] = computed & (mean_field == "not converged")

@@ -32,7 +32,9 @@ def runs_in_standard_form(model: Model, method: Method) -> bool:
 
 
 def rewriting_for(model: Model, method: Method) -> Rewriting:
-    return standard_form(model) if runs_in_standard_form(model, method) else Rewriting.none(model)
+    if not runs_in_standard_form(model, method):
+        return Rewriting.none(model)
+    return standard_form(model, bands_move=isinstance(method, Tufrg) and method.self_energy)
 
 
 def energy_unit(model: Model, method: Method) -> float:
@@ -49,13 +51,15 @@ def flowing_model(model: Model, method: Method) -> Model:
     if not (model.spinful and isinstance(method, Tufrg) and method.has_automatic_bonds):
         return model
     same_diagrams = ("C" in method.channels) == ("D" in method.channels)
-    reduces = same_diagrams and not method.self_energy and spin_independent(model)
+    reduces = same_diagrams and (model.dimension or not method.self_energy) and spin_independent(model)
     return spin_averaged(model) if reduces else model
 
 
 def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
     """The flow section with all its scales, once the three sections are known to fit together."""
     needs_of(model, method).check(flow)
+    if model.phonons:
+        _check_phonons(model, method, flow)
     # A model's bands are diagonalised for its unit, which a section that gives all scales can spare.
     unit = energy_unit(model, method) if None in (flow.start, flow.stop, flow.diverge_at) else nan
     try:
@@ -68,6 +72,22 @@ def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
             f"flow.diverge_at: the bare interaction ({bare:g}) already reaches {flow.diverge_at:g}; raise it."
         )
     return flow
+
+
+def _check_phonons(model: Model, method: Method, flow: Flow) -> None:
+    """Their retardation is that of a line which carries the frequency Λ, between bonds."""
+    if not isinstance(method, Tufrg):
+        raise InputError(
+            f"method.name: {method.name} cannot have the phonons of model.interactions; use tufrg."
+        )
+    if method.self_energy and not model.dimension:
+        raise InputError(
+            "method.self_energy: on a finite cluster Σ does not flow with phonons; leave one of the two out."
+        )
+    if flow.regulator != "sharp":
+        raise InputError(
+            f"flow.regulator: {flow.regulator} cannot have the phonons of model.interactions; use sharp."
+        )
 
 
 def check_and_estimate(model: Model, method: Method, flow: Flow, ranks: int = 1) -> Cost:

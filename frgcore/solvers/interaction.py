@@ -1,6 +1,6 @@
 """The bare interaction in the bond basis of each channel, and what a discretisation does to it."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from frgcore.model.four_legs import FourLegs
 from frgcore.model.frame import Frame
 from frgcore.model.model import Model
 from frgcore.model.shells import end_of_shell
+from frgcore.model.symmetry.isometries import lattice_rotations
 from frgcore.solvers.channels import LEGS, C, D, P
 
 
@@ -24,17 +25,60 @@ class _Placing(NamedTuple):
     shares: NDArray  # how much of it starts in this channel
 
 
+class PhononExchange(NamedTuple):
+    """Π(ν, q) = Σ_j parts[j] ω_j² / (ν² + ω_j²), with the ω_j of `Phonons.frequencies`.
+
+    It lies in the channel D, and in an antisymmetric vertex its negative lies in C.
+    """
+
+    carriers: NDArray  # (K,): the bonds to which phonons couple
+    parts: NDArray  # (j, q, K, K)
+    signs: dict[int, int]  # by channel
+
+    @classmethod
+    def of(cls, model: Model, bonds: Bonds, q: NDArray) -> "PhononExchange":
+        assert model.phonons
+        carriers, couplings = phonon_couplings(model, bonds, q)
+        shares = model.phonons.shares(q, partial(lattice_rotations, model.lattice))
+        signs = {D: 1, C: -1} if model.spin.antisymmetric else {D: 1}
+        return cls(carriers, -couplings @ shares @ couplings.conj().mT, signs)
+
+    def add_to(self, phi: NDArray, weights: NDArray) -> None:
+        """Φ[q, channel, m, m'] += Σ_j weights[j] parts[j]"""
+        for channel, sign in self.signs.items():
+            phi[:, channel, self.carriers[:, None], self.carriers] += sign * np.tensordot(
+                weights, self.parts, 1
+            )
+
+
+def phonon_couplings(model: Model, bonds: Bonds, q: NDArray) -> tuple[NDArray, NDArray]:
+    """The K bonds to which phonons couple, and each oscillator's operator on them: (q, K, oscillators)."""
+    assert model.phonons
+    phonons = model.phonons.coupled
+    carriers, row = np.unique(_phonon_bonds(model, bonds), return_inverse=True)
+    couplings = np.zeros((len(q), len(carriers), phonons.count), complex)
+    waves = np.exp(-2j * np.pi * (q @ phonons.cells[:, 0].T))
+    np.add.at(couplings, (np.arange(len(q))[:, None], row, phonons.oscillator), phonons.values * waves)
+    return carriers, couplings
+
+
 def bare_channels(model: Model, bonds: Bonds, mesh: Mesh, q: NDArray) -> NDArray:
     """Φ(q) of the bare interaction at flat indices of the mesh."""
     return bare_at(model, bonds, mesh.momenta[q])
 
 
 def bare_at(model: Model, bonds: Bonds, q: NDArray) -> NDArray:
-    """Φ(q) of the bare interaction at reduced momenta, (len(q), 3, M, M). The bonds must `hold` it."""
+    """Φ(q) of the bare interaction at reduced momenta, (len(q), 3, M, M). The bonds must `hold` it.
+
+    Phonons count with Π(0).
+    """
     phi = np.zeros((len(q), 3, len(bonds), len(bonds)), complex)
     _add_two_centre(model, bonds, q, phi)
     if model.four_legs:
         _add_four_legs(model, model.four_legs, bonds, q, phi)
+    if model.phonons:
+        exchange = PhononExchange.of(model, bonds, q)
+        exchange.add_to(phi, np.ones(len(exchange.parts)))
     return phi
 
 
@@ -45,6 +89,8 @@ def bare_bonds(model: Model) -> Bonds:
 
 def hold(model: Model, bonds: Bonds) -> bool:
     """Whether each term joins two of these bonds in the channel in which it starts."""
+    if model.phonons and _phonon_bonds(model, bonds).min() < 0:
+        return False
     if not model.four_legs:
         return True
     return bool(_are_kept(model.four_legs, bonds)[_placing(model).shares > 0].all())
@@ -53,7 +99,7 @@ def hold(model: Model, bonds: Bonds) -> bool:
 def require_held(model: Model, bonds: Bonds) -> None:
     if not hold(model, bonds):
         raise InputError(
-            "method.bond_length: in no channel does a four-leg term of model.interactions join two of the "
+            "method.bond_length: a four-leg term or a phonon of model.interactions does not join two of the "
             f"kept bonds, so it would be lost. It needs bond_length: {_rounded_up(_needed_length(model))}, "
             "and a mesh with room for those bonds."
         )
@@ -124,22 +170,35 @@ def _placing(model: Model) -> _Placing:
     That rule knows only the geometry, so each channel has all the symmetries of the whole.
     """
     assert model.four_legs
-    frame = Frame(model.lattice, model.positions, model.distances)
-    cells, sites = model.four_legs.cells, model.four_legs.orbitals // model.spins
-
-    def length(start: int, end: int) -> NDArray:
-        return frame.lengths(cells[:, end] - cells[:, start], sites[:, start], sites[:, end])
-
-    longest = np.array([np.maximum(length(*legs[:2]), length(*legs[2:])) for legs in LEGS])
+    longest = _longest(model, model.four_legs)
     tied = longest <= end_of_shell(longest.min(axis=0))
     return _Placing(longest, tied / tied.sum(axis=0))
 
 
+def _longest(model: Model, terms: FourLegs) -> NDArray:
+    """The length of the longer of each element's two bonds, in each channel: (3, elements)."""
+    frame = Frame(model.lattice, model.positions, model.distances)
+    cells, sites = terms.cells, terms.orbitals // model.spins
+
+    def length(start: int, end: int) -> NDArray:
+        return frame.lengths(cells[:, end] - cells[:, start], sites[:, start], sites[:, end])
+
+    return np.array([np.maximum(length(*legs[:2]), length(*legs[2:])) for legs in LEGS])
+
+
 def _needed_length(model: Model) -> float:
+    of_phonons = float(_longest(model, model.phonons.outline())[D].max()) if model.phonons else 0.0
     if not model.four_legs:
-        return 0.0
+        return of_phonons
     longest, shares = _placing(model)
-    return float(longest[shares > 0].max())
+    return max(float(longest[shares > 0].max()), of_phonons)
+
+
+def _phonon_bonds(model: Model, bonds: Bonds) -> NDArray:
+    """The index of the bond of each coupled entry, −1 where it is not kept."""
+    assert model.phonons
+    cells, orbitals = model.phonons.coupled.cells, model.phonons.coupled.orbitals
+    return bonds.find(orbitals[:, 0], orbitals[:, 1], cells[:, 1] - cells[:, 0])
 
 
 def _bonds_of(terms: FourLegs, bonds: Bonds, channel: int) -> list[NDArray]:
@@ -161,9 +220,9 @@ def _spans(model: Model) -> tuple[NDArray, NDArray]:
     """The extent in cells (terms, d) and the strength of every term."""
     strength = model.interaction.strength
     cells, strengths = model.interaction.cells[np.nonzero(strength)[0]], strength[strength > 0]
-    if model.four_legs:
-        cells = np.concatenate([cells, np.ptp(model.four_legs.cells, axis=1)])
-        strengths = np.concatenate([strengths, abs(model.four_legs.values)])
+    if model.outline:
+        cells = np.concatenate([cells, np.ptp(model.outline.cells, axis=1)])
+        strengths = np.concatenate([strengths, abs(model.outline.values)])
     return cells, strengths
 
 
@@ -175,10 +234,10 @@ def _beyond(model: Model, mesh: Mesh, bonds: Bonds) -> tuple[NDArray, NDArray]:
     lost = bonds.find(model.spins * i, model.spins * j, cells, mesh) < 0
     frame = Frame(model.lattice, model.positions, model.distances)
     lengths, strengths = frame.lengths(cells, i, j)[lost], strength[cell, i, j][lost]
-    if model.four_legs:
-        unseen = ~_are_kept(model.four_legs, bonds).all(axis=0)
-        lengths = np.concatenate([lengths, _placing(model).longest.max(axis=0)[unseen]])
-        strengths = np.concatenate([strengths, abs(model.four_legs.values[unseen])])
+    if terms := model.outline:
+        unseen = ~_are_kept(terms, bonds).all(axis=0)
+        lengths = np.concatenate([lengths, _longest(model, terms).max(axis=0)[unseen]])
+        strengths = np.concatenate([strengths, abs(terms.values[unseen])])
     return lengths, strengths
 
 

@@ -20,6 +20,8 @@ _NEEDS = {
     "grid": "grid.needs.GridNeeds",
     "npatch": "npatch.needs.PatchNeeds",
     "dressed": "dressed.needs.DressedNeeds",
+    "tufrg with moving bands": "dressed.needs.MovingBandsNeeds",
+    "automatic with moving bands": "dressed.needs.MovingBandsNeeds",
 }
 _VERTICES = {
     "bonds": "tufrg.vertex.BondVertex",

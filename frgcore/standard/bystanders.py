@@ -19,8 +19,8 @@ def without_bystanders(model: Model) -> Rewriting:
     """Nothing is left out if nothing would be left."""
     terms, interacting = model.interaction, model.interacting_sites()
     joined = model.site_weights().sum(axis=0) + (abs(terms.exchange) + abs(terms.pair)).sum(axis=0)
-    if model.four_legs:
-        sites = model.four_legs.orbitals // model.spins
+    if model.outline:
+        sites = model.outline.orbitals // model.spins
         joined[sites[:, :1], sites] = 1
     count, part = connected_components(joined > 0, directed=False)
     if count == 1:

@@ -15,10 +15,18 @@ from frgcore.standard.rewriting import Rewriting
 from frgcore.standard.spin_axes import common_spin_axes
 
 
-def standard_form(model: Model) -> Rewriting:
-    """Of a model on a lattice. Translations are found by the geometry, so that comes before them."""
+def standard_form(model: Model, bands_move: bool = False) -> Rewriting:
+    """Of a model on a lattice. Translations are found by the geometry, so that comes before them.
+
+    Where a self-energy moves the bands, every electron counts, and no orbital is a bystander.
+    """
     rewriting = Rewriting.none(model)
-    on_given_cell = (without_bystanders, common_spin_axes, compact_cell, _reshaped)
+    on_given_cell = (
+        Rewriting.none if bands_move else without_bystanders,
+        common_spin_axes,
+        compact_cell,
+        _reshaped,
+    )
     for step in (*on_given_cell, primitive_cell, compact_cell, symmetric_gauge):
         rewriting = rewriting.then(step(rewriting.model))
     return rewriting

@@ -41,8 +41,8 @@ def _atoms_by_interaction(model: Model) -> NDArray:
     """Sites that were written at one place need not be one atom, unless a term joins them."""
     written, terms = atoms_at(model.positions), model.interaction
     joined = terms.strength[~terms.cells.any(axis=1)].sum(axis=0) > 0
-    if model.four_legs:
-        sites = model.four_legs.orbitals // model.spins
+    if model.outline:
+        sites = model.outline.orbitals // model.spins
         joined[sites[:, :1], sites] = True
     return connected_components(joined & (written[:, None] == written), directed=False)[1]
 

@@ -43,7 +43,7 @@ class Links:
         """From the two-centre terms, and from the first leg of each four-leg one to its others."""
         links, blocks = cls._blocks(model.interaction.cells, model.interaction.strength, atom)
         found = cls(links.start, links.end, links.cells, blocks.max(axis=(1, 2), initial=0))
-        if not (terms := model.four_legs):
+        if not (terms := model.outline):
             return found
         ends = atom[terms.orbitals // model.spins]
         sizes, cells = abs(terms.values).repeat(ends.shape[1]), np.concatenate(terms.cells)

@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 from frgcore.basis.bonds import Bonds, bonds_within
 from frgcore.basis.mesh import centred
-from frgcore.model.couplings import box
+from frgcore.model.couplings import Couplings, box
 from frgcore.model.model import Interaction, Model
+from frgcore.model.phonons import Phonons
 from frgcore.model.shells import start_of_shell
 
 LEFT_OUT = -1  # in place of a site
@@ -91,6 +92,19 @@ class Rewriting:
         steps = np.rint(self.copies * box([0] * d, [self.copies - 1] * d) @ unfold) % self.copies
         momenta = q @ unfold + np.unique(steps, axis=0) / self.copies - self._offset(pairing)
         return centred(momenta.round(12) % 1)
+
+    def given_hoppings(self, cells: NDArray, matrices: NDArray) -> tuple[NDArray, NDArray]:
+        """Those that the model's are in the given cell and gauge. No site may be left out."""
+        spins, total = self.given.spins, Couplings(self.given.dimension, self.given.orbitals)
+        orbital = (spins * self.site[:, None] + np.arange(spins)).ravel()
+        basis = self.gauge.repeat(spins)[:, None] * block_diag(*self.axes)
+        unshifted = matrices * np.exp(-2j * np.pi * (cells @ self.shift))[:, None, None]
+        spread = basis @ unshifted[:, orbital[:, None], orbital] @ basis.conj().T
+        cell, a, b = np.nonzero(spread)
+        own = (cells[cell] + self.home[a // spins] - self.home[b // spins]) @ np.linalg.inv(self.repeat)
+        whole = np.isclose(own, np.rint(own)).all(axis=1)
+        total.add(np.rint(own[whole]), a[whole], b[whole], spread[cell, a, b][whole])
+        return total.dense()
 
     def given_bonds(self, bonds: Bonds) -> Bonds:
         """All copies of the model's bonds, between orbitals or sites. A site that is left out has its own."""
@@ -197,6 +211,7 @@ def _rewritten(rewriting: Rewriting) -> Model:
         cells=cells,
         hoppings=hoppings * np.exp(2j * np.pi * (cells @ rewriting.shift))[:, None, None],
         interaction=Interaction(interaction_cells, *np.moveaxis(parts, -1, 0)),
+        phonons=given.phonons and _phonons(rewriting, given.phonons),
     )
     if not given.four_legs:
         return model
@@ -209,6 +224,23 @@ def _rewritten(rewriting: Rewriting) -> Model:
     removed_less_created = legs.cells[:, 2:].sum(axis=1) - legs.cells[:, :2].sum(axis=1)
     waves = np.exp(2j * np.pi * (removed_less_created @ rewriting.shift))
     return replace(model, four_legs=legs.times(waves / rewriting.copies) or None)
+
+
+def _phonons(rewriting: Rewriting, given: Phonons) -> Phonons | None:
+    """Each new cell gets all the oscillators of the given one, and they share the coupling.
+
+    That makes several lattices of springs that do not touch. Together they mediate the same Π.
+    """
+    spins = rewriting.given.spins
+    own = given.coupled.where((rewriting.site[given.coupled.orbitals // spins] != LEFT_OUT).all(axis=1))
+    site, spin = np.divmod(own.orbitals, spins)
+    cells = own.cells @ rewriting.repeat + rewriting.home[site]
+    phases = rewriting.gauge[site] * np.exp(2j * np.pi * (cells @ rewriting.shift))
+    values = own.values * phases[:, 0].conj() * phases[:, 1] / np.sqrt(rewriting.copies)
+    links = Couplings(rewriting.given.dimension, own.count)
+    links.add_matrices(own.link_cells @ rewriting.repeat, own.links)
+    orbitals = spins * rewriting.site[site] + spin
+    return Phonons(own.oscillator, cells, orbitals, values, *links.dense()) if len(values) else None
 
 
 def _first_copies(rewriting: Rewriting) -> NDArray:

@@ -15,7 +15,7 @@ from frgcore.standard.rewriting import Rewriting
 def common_spin_axes(model: Model) -> Rewriting:
     """Axes in which no hopping depends on spin, if there are any. They are carried along the hoppings."""
     unchanged = Rewriting.none(model)
-    if not model.spinful or model.four_legs or spin_independent(model):
+    if not model.spinful or model.outline or spin_independent(model):
         return unchanged
     # An exchange term compares the spins of two sites, which must therefore share their axes.
     count, group = connected_components(model.interaction.exchange.any(axis=0), directed=False)

@@ -1,4 +1,4 @@
-"""N-patch and the self-energy flow on several ranks, and through a checkpoint."""
+"""N-patch, phonons and the self-energy flows on several ranks, and through a checkpoint."""
 
 import subprocess
 import sys
@@ -17,6 +17,7 @@ CHAIN = {"name": "chain", "U": 0.5, "V": 0.1, "mu": -0.3, "supercell": [3], "bou
 DRESSED = {"name": "tufrg", "bond_length": 1, "self_energy": True}
 TO_ZERO = EULER | {"steps": 6}
 PATCHES = {"name": "npatch", "mesh": [12, 12], "refine": 3}
+SPRINGS = {"type": "springs", "springs": [{"stiffness": 1, "g": 0.3}]}
 POINTS = [  # two of them have fewer rows than there are ranks
     {"model": GRAPHENE, "method": PATCHES | {"patches": 24}, "flow": EULER},
     {
@@ -26,6 +27,11 @@ POINTS = [  # two of them have fewer rows than there are ranks
     },
     {"model": CHAIN, "method": DRESSED, "flow": TO_ZERO},
     {"model": CHAIN, "method": DRESSED | {"frequencies": 5}, "flow": TO_ZERO | {"regulator": "omega"}},
+    {
+        "model": {"name": "hubbard", "U": 2.0, "V": 0.3, "filling": 0.4, "interactions": [SPRINGS]},
+        "method": {"mesh": [4, 4], "refine": 3, "bond_length": 1, "self_energy": True},
+        "flow": {"start": 5, "stop": 1},
+    },
 ]
 
 
@@ -47,7 +53,7 @@ def test_three_ranks_give_the_serial_result(tmp_path):
         assert_same(frgcore.load(tmp_path / f"{i}.h5"), expected)
 
 
-@pytest.mark.parametrize("point", [POINTS[0], POINTS[3]])
+@pytest.mark.parametrize("point", [POINTS[0], POINTS[3], POINTS[4]])
 def test_a_flow_resumes_from_its_checkpoint(point, tmp_path, caplog):
     path = tmp_path / "checkpoint"
     straight = run_point(parse_point(point), checkpoint=Checkpoint(path, 0))

@@ -97,7 +97,9 @@ def test_an_occupation_that_cannot_be_trusted_is_withheld_or_flagged():
 @pytest.mark.parametrize(
     ("model", "method", "message"),
     [
-        (HUBBARD, {"mesh": [4, 4], "bond_length": 1}, "finite clusters only"),
+        (HUBBARD, {"mesh": [4, 4], "bond_length": 1, "frequencies": 8}, "on a lattice Σ is static"),
+        (CHAIN, {"subtract_mean_field": True}, "it needs a lattice"),
+        (CHAIN, {"self_energy": False, "subtract_mean_field": True}, "needs self_energy"),
         (CHAIN, {"self_energy": False, "frequencies": 8}, "needs self_energy"),
         (CHAIN, {"frequencies": 2}, "frequencies"),
     ],

@@ -120,8 +120,9 @@ def _lowest(solved: list[_Tried], unsolvable: list[_Tried]) -> MeanField:
 
 
 def _has_plain_ladder(result: Result) -> bool:
-    """Whether the flow's loops were those of the bare bands, and left something to solve for."""
-    return not result.point["method"].get("self_energy") and result.final_scale > 0
+    """Whether the flow's loops were those of the result's bands, and left something to solve for."""
+    is_dressed_cluster = result.point["method"].get("self_energy") and not result.model.dimension
+    return not is_dressed_cluster and result.final_scale > 0
 
 
 def _obstacle(result: Result, instability: Instability) -> str:

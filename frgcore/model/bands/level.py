@@ -40,6 +40,13 @@ def with_level(model: Model, bulk: Model, spec: ModelSpec, same_bands: bool, sol
     return replace(model, mu=_rounded(level, bulk), filling=filling)
 
 
+def with_filling_restored(model: Model) -> Model:
+    """After its bands have moved. If μ was given, it stays."""
+    if model.filling is None:
+        return model
+    return replace(model, mu=_rounded(model.mu + level_at(model, model.filling), model))
+
+
 def _rounded(mu: float, bulk: Model) -> float:
     """Rounding keeps levels such as 0 and 4t′ exact, and the last bits of LAPACK out of the result."""
     digits = _DIGITS - int(np.floor(np.log10(np.abs(bulk.hoppings).max() or 1)))

@@ -16,7 +16,9 @@ def spin_independent(model: Model) -> bool:
     """Whether the model has SU(2) symmetry, even if it is written with spin."""
     if not model.spinful:
         return True
-    terms = model.four_legs
+    terms, phonons = model.four_legs, model.phonons
+    if phonons and not phonons.exchanges_like(phonons.of_spin_up().with_spin()):
+        return False
     return hops_without_spin(model) and (not terms or terms.equals(terms.opposite_spins().with_spin()))
 
 
@@ -79,6 +81,10 @@ class Invariance:
         moved = self._scatter(k, states)
         if not abs(moved - self._amplitudes).max() <= self.tolerance * self._strength:
             return False
+        if phonons := self.model.phonons:
+            change = phonons.between(k, states) - phonons.between(self._legs, self._states)
+            if not abs(change).max() <= self.tolerance * phonons.summed_strength:
+                return False
         # These terms start in other channels than the two-centre ones, so each set must be kept by itself.
         if terms := self.model.four_legs:
             change = terms.between(k, states) - terms.between(self._legs, self._states)

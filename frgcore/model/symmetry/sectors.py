@@ -53,4 +53,6 @@ def _legs_of_terms(model: Model) -> NDArray:
     i, j = np.nonzero((abs(model.interaction.exchange) + abs(model.interaction.pair)).any(axis=0))
     last = model.spins - 1
     with_spin_flip = model.spins * np.column_stack([i, i, j, j]) + [0, last, 0, last]
-    return np.vstack([with_spin_flip, model.four_legs.orbitals]) if model.four_legs else with_spin_flip
+    listed = [model.outline.orbitals] if model.outline else []
+    across_springs = [model.phonons.legs_across_springs()] if model.phonons else []
+    return np.vstack([with_spin_flip, *listed, *across_springs])

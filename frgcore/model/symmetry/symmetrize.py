@@ -154,14 +154,14 @@ def _averaged_until_stalled(model: Model, group: list[Operation], exact: float) 
     change = np.inf
     while change > exact:
         before, previous_change = model, change
-        model = _mean_hoppings(before, group)
+        model = mean_hoppings(before, group)
         change = largest_change(model, before)
         if change > _STALLED * previous_change:
             break
     return model, change
 
 
-def _mean_hoppings(model: Model, group: list[Operation]) -> Model:
+def mean_hoppings(model: Model, group: list[Operation]) -> Model:
     """1/|G| Σ_g g H g†. Each g moves t_ab(R) to rotation·R + shifts[b] − shifts[a], then mixes orbitals."""
     cell, a, b = np.nonzero(model.hoppings)
     total = Couplings(model.dimension, model.orbitals)

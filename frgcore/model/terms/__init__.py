@@ -1,4 +1,4 @@
-"""The interaction terms of a config. Each kind is a section in `config/terms.py`, and a function here."""
+"""The interaction terms of a config. Each kind is a section in `config/`, and a function here."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from frgcore.config.model import Custom
-from frgcore.config.model_base import ModelSection
-from frgcore.config.terms import Density, InteractionTerm, Kanamori
+from frgcore.config.model_base import InteractionTerm, ModelSection
+from frgcore.config.terms import Density, Kanamori
 from frgcore.errors import InputError
 from frgcore.model.frame import Pairs
 from frgcore.model.hoppings import at_key
 from frgcore.model.model import Model
-from frgcore.model.terms import coulomb, four_leg, kanamori, spin_couplings, two_site
+from frgcore.model.terms import coulomb, four_leg, kanamori, phonons, spin_couplings, two_site
 from frgcore.model.terms.total import Total
 
 TERMS: dict[str, Callable[[Total, Any], None]] = {
@@ -25,6 +25,10 @@ TERMS: dict[str, Callable[[Total, Any], None]] = {
     "four_leg": four_leg.add_four_leg,
     "kanamori": kanamori.add_kanamori,
     "coulomb": coulomb.add_coulomb,
+    "holstein": phonons.add_holstein,
+    **dict.fromkeys(("ssh", "breathing", "buckling"), phonons.add_bond_mode),
+    "phonon": phonons.add_phonon,
+    "springs": phonons.add_springs,
 }
 
 

@@ -12,6 +12,7 @@ from frgcore.model.four_legs import FourLegs
 from frgcore.model.frame import Frame, Pairs
 from frgcore.model.interactions import PARTS, gather
 from frgcore.model.model import Model
+from frgcore.model.phonons import Phonons
 from frgcore.model.spin import SU2
 
 
@@ -24,7 +25,7 @@ class Total:
         self._parts = {name: Couplings(model.dimension, model.sites) for name in PARTS}
         for name, part in self._parts.items():
             part.add_matrices(model.interaction.cells, getattr(model.interaction, name))
-        self.four_legs = model.four_legs
+        self.four_legs, self._phonons, self.spins = model.four_legs, model.phonons, model.spins
 
     def fresh(self) -> "Total":
         """Another for the same model, with no four-leg term yet."""
@@ -56,6 +57,12 @@ class Total:
     def add_four_legs(self, vertex: FourLegs) -> None:
         self.four_legs = self.four_legs + vertex if self.four_legs else vertex
 
+    def add_phonons(self, phonons: Phonons) -> None:
+        """Those that couple to nothing are left out."""
+        if phonons.values.any():
+            self._phonons = self._phonons + phonons if self._phonons else phonons
+
     def model(self) -> Model:
         """The model with all that was added."""
-        return replace(self._model, interaction=gather(self._parts), four_legs=self.four_legs or None)
+        interaction, four_legs = gather(self._parts), self.four_legs or None
+        return replace(self._model, interaction=interaction, four_legs=four_legs, phonons=self._phonons)

@@ -32,8 +32,12 @@ class Depth:
 
     @classmethod
     def of(cls, model: Model, propagator: BarePropagator) -> "Depth":
-        """An interaction that is stronger than the bands are wide is screened far above them."""
-        return cls(hypot(propagator.largest_energy, _interaction_of_a_site(model)) or 1.0)
+        """An interaction that is stronger than the bands are wide is screened far above them.
+
+        A phonon that is faster than that sets in far above them.
+        """
+        fastest = model.phonons.frequencies.max() if model.phonons else 0.0
+        return cls(hypot(propagator.largest_energy, _interaction_of_a_site(model), fastest) or 1.0)
 
     def at(self, scale: float) -> float:
         return asinh(self.energy / scale)
@@ -53,7 +57,7 @@ class Depth:
 def _interaction_of_a_site(model: Model) -> float:
     """The summed magnitudes of the terms in which a site takes part, for the site with the most."""
     largest = model.interaction.strength.sum(axis=(0, 2)).max()
-    if terms := model.four_legs:
+    if terms := model.outline:
         largest += np.bincount(terms.orbitals[:, 0], abs(terms.values)).max()
     return float(largest)
 

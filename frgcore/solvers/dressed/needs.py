@@ -1,26 +1,55 @@
 """The limits and the cost of a flow with the self-energy."""
 
+from dataclasses import replace
 from math import ceil
 
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import CompleteFlow, Flow
 from frgcore.config.method import Tufrg
 from frgcore.errors import InputError
+from frgcore.solvers.coarse.needs import AutomaticNeeds
 from frgcore.solvers.cost import COMPLEX_BYTES, Cost, Sizes, cost_on_mesh
 from frgcore.solvers.needs import Needs
 from frgcore.solvers.regulators import REGULATORS, regulator_of
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
+from frgcore.solvers.tufrg.needs import TufrgNeeds
 
 _NODES_OF_SHARP, _NODES_OF_SMOOTH = 2, 70  # frequencies of the single-scale propagator
 _FLOPS_OF_CALLS = 2e7  # as much time as Python takes in one evaluation
+_SLOWER_ON_MESH, _SLOWER_AUTOMATIC = 3.0, 2.0  # than the same flow on a lattice without Σ
+
+
+class MovingBandsNeeds(Needs[Tufrg]):
+    """On a lattice."""
+
+    def check(self, flow: Flow) -> None:
+        if self.method.frequencies:
+            raise InputError("method.frequencies: on a lattice Σ is static; leave it out.")
+        if flow.regulator != "sharp":
+            raise InputError(
+                f"flow.regulator: on a lattice Σ does not flow with {flow.regulator}. Use sharp, or leave "
+                "method.self_energy out."
+            )
+        self._without().check(flow)
+
+    def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
+        cost = self._without().cost(flow, ranks)
+        return replace(
+            cost,
+            core_seconds=cost.core_seconds * (_SLOWER_ON_MESH if self.method.sides else _SLOWER_AUTOMATIC),
+        )
+
+    def _without(self) -> Needs[Tufrg]:
+        return (TufrgNeeds if self.method.sides else AutomaticNeeds)(self.model, self.method)
 
 
 class DressedNeeds(Needs[Tufrg]):
+    """On a finite cluster."""
+
     def check(self, flow: Flow) -> None:
-        if self.model.dimension:
+        if self.method.subtract_mean_field:
             raise InputError(
-                "method.self_energy: Σ flows on finite clusters only. Leave it out, or cut a cluster from "
-                "the lattice with model.supercell and model.boundary."
+                "method.subtract_mean_field: it needs a lattice; leave it out on a finite cluster."
             )
         if not REGULATORS[flow.regulator].has_self_energy:
             raise InputError(

@@ -22,6 +22,7 @@ from frgcore.solvers.coarse.loops import NearGreen, SmoothedLoops, needed_reach
 from frgcore.solvers.continuum.integrals import Accuracy, RungGreen
 from frgcore.solvers.continuum.loops import PointLoops, Transfer
 from frgcore.solvers.continuum.rungs import Depth
+from frgcore.solvers.interaction import phonon_couplings
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.matsubara import poles_for, poles_of_flow
 from frgcore.solvers.protocol import CHANNEL_NAMES, Vertex
@@ -71,6 +72,31 @@ class Response:
                 kind, _block(loops.at(pairing, q)[0], loops.local)
             )
         return chi
+
+    def softest_phonon(self, q: NDArray) -> tuple[float, float]:
+        """The bare and the softened frequency of the mode that loses most, at a q of the form that flowed.
+
+        With u the modes' couplings and χ that of the charge, summed as the flow has summed it, the squared
+        frequencies are the eigenvalues of ω (1 + u† χ u)⁻¹ ω. Both are NaN if there is no such mode.
+        """
+        model = self._loops.model
+        assert model.phonons
+        frequencies, modes = model.phonons.vibrations(q)
+        carriers, couplings = phonon_couplings(model, self._loops.bonds, q[None])
+        (summed,) = self._loops.at(False, q[None])[1]
+        chi = summed + summed @ self._flowed.vertex("CDW", q[None], summed[None])[0] @ summed
+        u = couplings[0] @ modes
+        yielding = (
+            np.eye(len(frequencies)) + model.spin.degeneracy * u.conj().T @ _block(chi[None], carriers)[0] @ u
+        )
+        if not (len(frequencies) and np.isfinite(yielding).all()):
+            return np.nan, np.nan
+        inverse_squares, vectors = np.linalg.eigh(yielding / np.outer(frequencies, frequencies))
+        bare_squares = frequencies**2 @ abs(vectors) ** 2
+        softest = (inverse_squares * bare_squares).argmax()
+        if inverse_squares[softest] <= 0:
+            return np.nan, np.nan
+        return float(np.sqrt(bare_squares[softest])), float(inverse_squares[softest] ** -0.5)
 
     def _in_standard_form(self, kind: str, q: NDArray, dressed: bool) -> NDArray:
         loops = self._loops

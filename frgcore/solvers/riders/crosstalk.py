@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from itertools import zip_longest
 from math import log, prod
 from typing import NamedTuple
 
@@ -188,6 +189,8 @@ class Tape:
         self.kept, self.longer, self.aliased = made["kept"], made.get("longer"), made.get("aliased")
         shorter = [made["long"].within(self._packing(bonds)) for bonds in long_bonds[1:]]
         self.reaching = [made["long"], *shorter] if long_bonds else []
+        parts = solver.retardation.parts() if solver.retardation else ()
+        self._of_phonons = _in_pairs([self._read(part) for part in parts])
 
     def _packing(self, bonds: Bonds) -> Packing:
         return Packing(self.solver.model, bonds, self.solver.group.keeping(bonds))
@@ -246,8 +249,18 @@ class Tape:
     def drifts_at(self, scale: float) -> bool:
         return self._drifts and scale < self.scales[-1]
 
+    def entry(self, index: int) -> NDArray:
+        """One of the `records`. Negative indices give the parts of the retardation, in pairs."""
+        return self._of_phonons[index] if index < 0 else self.records[index]
+
     def weights_at(self, scale: float) -> dict[int, NDArray]:
-        """Of the value and the slope in some `records`, by their index.
+        """Of the two rows of some entries, by their index. Phonons are exact, also below the flow's end."""
+        retardation = self.solver.retardation
+        of_phonons = _in_pairs(list(retardation.weights(scale))) if retardation else []
+        return self._weights_of_records(scale) | dict(zip(range(-len(of_phonons), 0), of_phonons))
+
+    def _weights_of_records(self, scale: float) -> dict[int, NDArray]:
+        """Of the value and the slope.
 
         They are Hermite's polynomial in ln Λ through the records on both sides and the one before. A cubic
         would miss the screening of a strong interaction.
@@ -265,7 +278,7 @@ class Tape:
         total = np.zeros(2 * len(crosstalk.places))
         for index, pair in self.weights_at(scale).items():
             if (crosstalk, index) not in self._excerpts:
-                self._excerpts[crosstalk, index] = self.records[index].take(crosstalk.places, axis=1)
+                self._excerpts[crosstalk, index] = self.entry(index).take(crosstalk.places, axis=1)
             total += pair @ self._excerpts[crosstalk, index].view(float)
         return total.view(complex)
 
@@ -288,6 +301,13 @@ def _hermite_weights(nodes: list[float]) -> NDArray:
         steepness = sum(1 / (node - each) for each in others)  # of the Lagrange polynomial, at its node
         weights.append([lagrange**2 * (1 + 2 * node * steepness), -node * lagrange**2])
     return np.array(weights)
+
+
+def _in_pairs(rows: list[NDArray]) -> list[NDArray]:
+    """An odd one out is paired with zeros."""
+    return (
+        [np.stack(pair) for pair in zip_longest(rows[::2], rows[1::2], fillvalue=0 * rows[0])] if rows else []
+    )
 
 
 def _joined(first: Shared, second: Shared) -> Shared:

@@ -138,7 +138,7 @@ class LongContest(Contest):
 
     def _may_diverge(self, peak: Peak) -> bool:
         branch, rider, scale, goal = self.branches[peak.branch], self.rider(peak), peak.last_scale, self._goal
-        if rider.crossing(goal.threshold, scale):
+        if rider.crossing(goal.threshold, scale) or scale > max(goal.settled, goal.end):
             return True
         elements = branch.elements(rider.elements(self._own(peak, scale)))
         share, whole = world().broadcast(rider.sizes(elements)[0] / goal.threshold), rider.whole(scale)

@@ -200,10 +200,11 @@ class Riders:
     def _record_in_blocks(self, index: int) -> NDArray:
         """W and its slope, as if they were those of two riders."""
         if index not in self._records:
-            crosstalk, record = self.track.crosstalk, self.track.tape.records[index]
+            crosstalk, record = self.track.crosstalk, self.track.tape.entry(index)
             channels = (crosstalk.of_record(record, self._waves, each) for each in self.channels)
             blocks = [self._blocks.from_elements(each, self._gauge.repeat(2, axis=0)) for each in channels]
-            self._records = {i: each for i, each in self._records.items() if abs(i - index) < _RECORDS_KEPT}
+            for far in [i for i in self._records if min(i, index) >= 0 and abs(i - index) >= _RECORDS_KEPT]:
+                del self._records[far]
             self._records[index] = np.stack(blocks, axis=2)
         return self._records[index]
 

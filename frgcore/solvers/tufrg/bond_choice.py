@@ -48,8 +48,9 @@ class Shells:
     def of(cls, model: Model, method: Tufrg) -> "Shells":
         legs = model.interacting_sites()
         leaves_out = method.has_automatic_bonds or (method.mesh == "auto" and model.leaves_out_zeros)
+        is_dressed_cluster = method.self_energy and not model.dimension
         return cls(
-            model, legs if leaves_out and legs.any() and not method.self_energy else np.ones_like(legs)
+            model, legs if leaves_out and legs.any() and not is_dressed_cluster else np.ones_like(legs)
         )
 
     def __iter__(self) -> Iterator[Bonds]:

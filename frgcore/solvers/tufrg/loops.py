@@ -51,6 +51,10 @@ class BondLoops(KeyedLoops):
         self._refine = 0
         self._blocks: list[tuple[Offsets, list[OrbitalGreen]]] = []
 
+    def move_to(self, propagator: BarePropagator) -> None:
+        """From now on take these bands, which must have all the symmetries and zeros of the first."""
+        self._meshes, self._refine = ShiftedMeshes(propagator, self._mesh), 0
+
     def _in_cells(self, frequency: float, refine: int) -> NDArray:
         ranks, fold = world(), self._fold
         self._prepare(refine)

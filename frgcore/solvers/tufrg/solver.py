@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 from numpy.typing import NDArray
 
+from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import Flow
@@ -22,6 +23,7 @@ from frgcore.solvers.tufrg.keys import KeyedLoops
 from frgcore.solvers.tufrg.loops import BondLoops
 from frgcore.solvers.tufrg.mesh_projection import MeshProjection
 from frgcore.solvers.tufrg.packing import Packing
+from frgcore.solvers.tufrg.retardation import Retardation
 from frgcore.solvers.tufrg.vertex import BondVertex
 
 _ALL = slice(None)
@@ -52,6 +54,7 @@ class ChannelSolver:
         self.packing = packing = Packing(model, self.bonds, group, self.equations.mirrored)
         self.projection = MeshProjection(packing, self.equations.projected, self.equations.mirrored)
         self._q = group.mesh.momenta[group.irreducible[world().share(len(group.irreducible))]]
+        self.retardation = Retardation(model, packing, self._q) if model.phonons else None
         pairs, holes = packing.blocks[P].gauge(self._q), packing.blocks[C].gauge(self._q)
         self._gauges = (pairs, holes, holes)
         self._loop_elements = loops.at_columns([packing.blocks[channel].columns for channel in (P, C)])
@@ -66,8 +69,11 @@ class ChannelSolver:
     def derivative(
         self, scale: float, state: NDArray, out: NDArray, record: bool = False
     ) -> dict[str, float]:
-        ranks, loops = world(), self._loop_blocks(self._loops(scale))
-        others = self.projection(state)
+        self._channel_rates(self._loops(scale), state, self.crosstalk(scale, state), out)
+        return {}
+
+    def _channel_rates(self, flat_loops: NDArray, state: NDArray, others: NDArray, out: NDArray) -> None:
+        ranks, loops = world(), self._loop_blocks(flat_loops)
 
         def contract(part: slice) -> None:
             for rows in self._batches(part):
@@ -79,7 +85,10 @@ class ChannelSolver:
         is_one_product = len(state) == 1 and len(self.bonds) > _THREADED_PRODUCT
         with ranks.blas_threads() if is_one_product else nullcontext():
             ranks.each(contract, parts)
-        return {}
+
+    def crosstalk(self, scale: float, state: NDArray) -> NDArray:
+        """What the other two channels add to each, packed like the state. It is valid until the next call."""
+        return self.projection(self.retardation.added(state, scale) if self.retardation else state)
 
     def largest(self, state: NDArray) -> float:
         return world().max(largest(state))
@@ -127,11 +136,13 @@ class ChannelSolver:
 
 
 class TufrgSolver(ChannelSolver):
-    """On the mesh that the method gives, or on a finite cluster."""
+    """On the mesh that the method gives, or on a finite cluster. Without `bonds`, it gives those too."""
 
-    def __init__(self, model: Model, propagator: BarePropagator, method: Tufrg, flow: Flow) -> None:
+    def __init__(
+        self, model: Model, propagator: BarePropagator, method: Tufrg, flow: Flow, bonds: Bonds | None = None
+    ) -> None:
         mesh = Mesh(method.sides)
-        bonds = chosen_bonds(model, mesh, method)
+        bonds = bonds or chosen_bonds(model, mesh, method)
         group = Group.of(model, mesh, method.symmetry).keeping(bonds)
         q = group.irreducible
         loops = BondLoops(propagator, mesh, bonds, q, group, world().share(len(q)))

@@ -21,6 +21,7 @@ from frgcore.solvers.protocol import Channel
 from frgcore.solvers.tufrg.mesh_projection import MeshProjection
 from frgcore.solvers.tufrg.packing import packing_of
 from frgcore.solvers.tufrg.projection import Projection
+from frgcore.solvers.tufrg.retardation import Retarded
 
 _SAME_MOMENTUM = 1e-12
 
@@ -44,6 +45,7 @@ class BondVertex:
     rows: Rows
     peaks: Peaks | None = None
     model: Model | None = None  # if the vertex is known to have all its symmetries, which saves time
+    retarded: Retarded | None = None  # with phonons, how the channels see each other at the flow's end
 
     @property
     def mesh(self) -> Mesh:
@@ -75,28 +77,39 @@ class BondVertex:
         return replace(self, bonds=bonds, rows=Rows(local, self.rows.total, self.rows.spread))
 
     def layout(self) -> dict[str, NDArray]:
-        return self.group.layout() | self.bonds.layout("bond") | (self.peaks.layout() if self.peaks else {})
+        layout = self.group.layout() | self.bonds.layout("bond") | (self.peaks.layout() if self.peaks else {})
+        return layout | ({"retarded_at": np.array([self.retarded.scale])} if self.retarded else {})
 
     @classmethod
     def restore(cls, model: Model, layout: dict[str, NDArray], rows: Rows) -> Self:
         bonds = Bonds.restore(layout, "bond")
         peaks = Peaks.restore(layout, bonds)
-        return cls(bonds, Group.restore(layout), rows, peaks, model if peaks else None)
+        retarded = Retarded(model, float(layout["retarded_at"][0])) if "retarded_at" in layout else None
+        return cls(bonds, Group.restore(layout), rows, peaks, model if peaks else None, retarded)
 
     @cached_property
     def _projections(self) -> Reader:
         if self.model and world().size == 1:
             return self._packed_projections(self.model)
-        phi = np.ascontiguousarray(self.rows.local)
+        phi = np.ascontiguousarray(self._as_others_see_it())
         out = np.empty_like(phi)
         Projection(self.bonds, self.group, self.rows, phi.dtype)(phi, out)
+        if self.retarded:
+            out += self.rows.local - phi
         return self._rows_of(Rows(out, self.rows.total, self.rows.spread))
 
     def _packed_projections(self, model: Model) -> Reader:
         packing = packing_of(model, self.bonds, self.group, self.rows.local)
         state, momenta = packing.packed(self.rows.local), self.mesh.momenta[self.group.irreducible]
-        state += MeshProjection(packing, packing.held, mirrored=D not in packing.held)(state)
+        seen = packing.packed(self._as_others_see_it()) if self.retarded else state
+        state += MeshProjection(packing, packing.held, mirrored=D not in packing.held)(seen)
         return lambda rows, channel: packing.channel(state[rows], momenta[rows], channel)
+
+    def _as_others_see_it(self) -> NDArray:
+        if not self.retarded:
+            return self.rows.local
+        momenta = self.mesh.momenta[self.group.irreducible[self.rows.owned]]
+        return self.retarded.added(self.rows.local, self.bonds, momenta)
 
     @staticmethod
     def _rows_of(stored: Rows) -> Reader:
