@@ -21,6 +21,8 @@ nav:
   - Setting up a run:
       - Models: models.md
       - Wannier90: wannier90.md
+      - Phonons: phonons.md
+      - Bands that move: self_energy.md
       - Scans and the workflow: workflow.md
       - On a cluster: cluster.md
       - Choosing a method: methods.md
@@ -35,7 +37,7 @@ nav:
       - The automatic settings: automatic.md
       - However a model is written: standard.md
       - N-patch FRG: npatch.md
-      - The self-energy flow: scaling.md
+      - The self-energy of a cluster: scaling.md
       - The reference paper: paper.md
       - Performance: performance.md
   - Reference:

@@ -13,7 +13,7 @@ import xarray as xr
 from copy_figures import FIGURES, copy
 
 CONFIGS = [Path("config/examples/boundaries.yaml"), *sorted(Path("config/gallery").glob("*.yaml"))]
-DIAGRAMS = ("hubbard_plane", "van_hove", "kagome", "wse2", "sr2ruo4")
+DIAGRAMS = ("hubbard_plane", "van_hove", "kagome", "wse2", "sr2ruo4", "holstein", "kagome_phonons")
 # Figure → its scan, and the point whose sheet it shows.
 SHEETS: dict[str, tuple[str, dict[str, float]]] = {
     "nickelate": ("nickelate", {"point": 0}),
@@ -21,6 +21,7 @@ SHEETS: dict[str, tuple[str, dict[str, float]]] = {
     "chiral": ("chiral", {"filling": 0.605}),
     "loop_currents": ("loop_currents", {"V2": 1.0}),
     "sr2ruo4_sheet": ("sr2ruo4", {"strain.xx": 0.0}),
+    "moved_levels": ("moved_levels", {"point": 0}),
 }
 
 

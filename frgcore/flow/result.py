@@ -58,7 +58,10 @@ class Result:
 
     @property
     def occupation(self) -> NDArray | None:
-        """⟨c†_a c_b⟩ of a cluster with `self_energy`, of one spin with SU(2), unless it diverged; else None."""
+        """⟨c†_a c_b⟩ of a cluster with `self_energy`, of one spin with SU(2).
+
+        None for any other flow, and for one that diverged.
+        """
         return self.one_particle.get("occupation")
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from frgcore.analysis.fermi_gap import Gap, in_bands, partners_of
@@ -21,6 +22,7 @@ _ORBITAL_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B
 _PIXELS = 160  # along each side of a map
 _SMOOTHING = 0.5  # steps of the mesh
 _LONE_PEAK = 15  # over the median, from which a map is logarithmic
+_FEW_DECADES = 100  # a logarithmic scale with a smaller range needs more than its powers of ten
 _POLARISED = 0.8  # the spin along one axis, from which the sheets are named by it
 _TINY = 1e-300
 
@@ -57,7 +59,12 @@ def draw_over_zone(
         image.set_clip_path(view.zone)
     if not view.height:
         view.name_points(dots=False)
-    colour_bar(axes, image)
+    bar = colour_bar(axes, image)
+    if isinstance(norm, LogNorm):  # with under two decades, every minor tick would get a label
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        if shown.max() < _FEW_DECADES * shown.clip(min=typical / 3).min():
+            bar.set_ticks(LogLocator(subs=(1, 3)))
+            bar.ax.yaxis.set_major_formatter("{x:g}")
 
 
 def _draw_over_line(axes: Axes, values: NDArray, colour: str, star: NDArray | None) -> None:

@@ -8,7 +8,7 @@ C and D are the projections of the whole vertex, so this is exact if all bonds a
 
 Given a filling, μ is such that h holds as many electrons as the bare bands do, both at T = Λ/π. As μ moves it
 also changes the n that has been summed already. That adds W_bare ∂n/∂μ μ̇, with the μ̇ that the first term
-causes, which is exact in the ladder of a uniform shift and always right to second order.
+causes, which is exact in the ladder of a uniform shift, and otherwise in its lowest order.
 """
 
 from dataclasses import replace
