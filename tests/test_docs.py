@@ -89,7 +89,7 @@ def check_yaml(path):
     if "scans" in content or "overlays" in content:
         check_config(path, content)
     elif set(content) == {"model"}:
-        assert build_model(parse_model(content["model"])).interaction.density.any()
+        assert build_model(parse_model(content["model"])).bare_strength() > 0
     else:
         parse_point({"model": {"name": "hubbard"}} | content)
 

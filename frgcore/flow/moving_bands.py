@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
+from frgcore.config.flow import CompleteFlow
 from frgcore.config.method import Tufrg
 from frgcore.flow.adaptive import integrate_adaptive
 from frgcore.flow.automatic import automatic_flow
@@ -33,7 +34,7 @@ from frgcore.solvers.dressed.lattice import MovingBandsSolver
 from frgcore.solvers.propagators.bare import BarePropagator
 from frgcore.solvers.propagators.resolution import Resolution
 from frgcore.solvers.tufrg.bond_choice import chosen_bonds
-from frgcore.solvers.tufrg.solver import TufrgSolver
+from frgcore.solvers.tufrg.solver import ChannelSolver, TufrgSolver
 
 _ROUNDING = 2e-14  # of the largest hopping
 
@@ -61,43 +62,57 @@ def flow_on_mesh(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -
 
 def automatic_flow_on_moved_bands(problem: Problem[Tufrg], pause: Pause, resumed: State | None) -> Ending:
     """No checkpoint holds the flows on the small mesh, which are short."""
-    model, tier = (
-        _free_to_mix(problem.model),
-        tiers_of(problem.model, problem.propagator, problem.method).coarser[-1],
-    )
-    method = problem.method.model_copy(update=_LOOPS | {"mesh": tier.mesh.shape})
-    end = min(max(problem.flow.stop, _END * energy_unit(model, problem.method)), problem.flow.start / 2)
-    flow = problem.flow.model_copy(update={"stop": end, "tolerance": max(_TOLERANCE, problem.flow.tolerance)})
-    solver = MovingBandsSolver(model, method, flow, tier.mesh, tier.bonds)
-    state = State(solver.initial(), flow.start)
-    diverged = integrate_adaptive(solver, flow, state, lambda: None, longest=_LONGEST_STEP) == "diverged"
-    sigma = solver.self_energy(state.rows.local)
-    if not diverged:
-        slope = np.empty_like(state.rows.local)
-        solver.derivative(state.scale, state.rows.local, slope)
-        sigma = sigma - (state.scale - problem.flow.stop) * solver.change_of_self_energy(slope)
-    bands = _moved(solver, sigma)
-
+    small = _SmallMesh(problem)
+    bands = small.final_bands()
     ending = automatic_flow(replace(problem, model=bands, propagator=BarePropagator(bands)), pause, resumed)
     if not isnan(ending.critical_scale):
-        lowest = problem.policy.depth_of_variant * state.scale if diverged else state.scale
-        flow = flow.model_copy(update={"stop": lowest})
-        still = TufrgSolver(bands, BarePropagator(bands), method, flow, tier.bonds)
-        twin = State(still.initial(), flow.start)
-        twin_diverged = (
-            integrate_adaptive(still, flow, twin, lambda: None, longest=_LONGEST_STEP) == "diverged"
-        )
-        if diverged or twin_diverged:
-            change = shift(twin.scale if twin_diverged else None, state.scale)
-        else:
-            change = _relative_change(still, twin.rows.local, state.rows.local)
         # A relative change of the vertex moves ln Λc by as much in each e-fold that is left.
-        ending.trust.errors["self-energy"] = change * (1 + max(log(state.scale / ending.critical_scale), 0))
+        e_folds = max(log(small.state.scale / ending.critical_scale), 0)
+        ending.trust.errors["self-energy"] = small.distance_from_flow_on(bands) * (1 + e_folds)
     return replace(ending, bands=bands)
 
 
-def _relative_change(solver: TufrgSolver, state: NDArray, other: NDArray) -> float:
-    return solver.largest(other[:, : state.shape[1]] - state) / (solver.largest(state) or 1.0)
+class _SmallMesh:
+    """The flow with Σ on the mesh and the bonds of a tier that is too coarse to search on. Collective."""
+
+    def __init__(self, problem: Problem[Tufrg]) -> None:
+        self._problem, model, flow = problem, _free_to_mix(problem.model), problem.flow
+        tier = tiers_of(problem.model, problem.propagator, problem.method).coarser[-1]
+        self._method = problem.method.model_copy(update=_LOOPS | {"mesh": tier.mesh.shape})
+        end = min(max(flow.stop, _END * energy_unit(model, problem.method)), flow.start / 2)
+        self._flow = flow.model_copy(update={"stop": end, "tolerance": max(_TOLERANCE, flow.tolerance)})
+        self._solver = MovingBandsSolver(model, self._method, self._flow, tier.mesh, tier.bonds)
+        self.state, self._diverged = _integrated(self._solver, self._flow)
+
+    def final_bands(self) -> Model:
+        """Where it has diverged; else continued to the problem's `stop`."""
+        solver, scale, rows = self._solver, self.state.scale, self.state.rows.local
+        sigma = solver.self_energy(rows)
+        if not self._diverged:
+            slope = np.empty_like(rows)
+            solver.derivative(scale, rows, slope)
+            sigma = sigma - (scale - self._problem.flow.stop) * solver.change_of_self_energy(slope)
+        return _moved(solver, sigma)
+
+    def distance_from_flow_on(self, bands: Model) -> float:
+        """The shift of ln Λc if either diverges, and else the relative change of the vertex."""
+        scale = self.state.scale
+        lowest = self._problem.policy.depth_of_variant * scale if self._diverged else scale
+        flow = self._flow.model_copy(update={"stop": lowest})
+        solver = TufrgSolver(bands, BarePropagator(bands), self._method, flow, self._solver.bonds)
+        state, diverged = _integrated(solver, flow)
+        if diverged or self._diverged:
+            return shift(state.scale if diverged else None, scale)
+        rows = state.rows.local
+        return solver.largest(self.state.rows.local[:, : rows.shape[1]] - rows) / (
+            solver.largest(rows) or 1.0
+        )
+
+
+def _integrated(solver: ChannelSolver, flow: CompleteFlow) -> tuple[State, bool]:
+    """The last state, and whether it has diverged."""
+    state = State(solver.initial(), flow.start)
+    return state, integrate_adaptive(solver, flow, state, lambda: None, longest=_LONGEST_STEP) == "diverged"
 
 
 def _free_to_mix(model: Model) -> Model:

@@ -9,6 +9,7 @@ Each part of the error is |Δ ln Λc| between the flow and a variant of it. The 
 | `mesh`        | the crosstalk of a coarser mesh, and with automatic bonds of fewer                |
 | `crosstalk`   | a crosstalk that stands still below the coarse flow's end, where it should drift  |
 | `loops`, `q`  | exact loops; the best momentum between those of a fixed mesh                      |
+| `self-energy` | a Σ that flows, where `mesh: auto` takes the final bands throughout               |
 | `steps`       | adaptive steps in place of Euler's                                                |
 
 A variant is followed only so far down. If it has not diverged there, its part is infinite: there is no bound.

@@ -61,7 +61,7 @@ def test_bad_input_is_one_message(flow, tmp_path, capsys):
     ("model", "mesh", "settings"),
     [
         ({"name": "rashba", "U": -3, "alpha": 0.3, "mu": -1}, [4, 4], "{}"),
-        ({"name": "cubic", "U": 4}, [4, 4, 4], "{}"),
+        pytest.param({"name": "cubic", "U": 4}, [4, 4, 4], "{}", marks=pytest.mark.slow),
         ({"name": "chain", "U": 0, "mu": -1}, [8], "{}"),
         ({"name": "graphene", "U": 4, "flake": {"radius": 1.3}}, [], "{}"),
         ({"name": "graphene", "U": 1}, [6, 6], '{"methods": []}'),

@@ -102,6 +102,7 @@ def test_two_ranks_give_the_serial_verdict_on_long_bonds(tmp_path):
     assert frgcore.analyze(spread).pairings == pytest.approx(frgcore.analyze(serial).pairings, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_error_on_one_rank_ends_all(tmp_path):
     text = f"""
 import frgcore
@@ -152,7 +153,12 @@ def test_threads_give_the_serial_result(point, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("number", "before", "after"), [(signal.SIGTERM, 2, 1), (signal.SIGUSR1, 1, 2), (signal.SIGKILL, 1, 1)]
+    ("number", "before", "after"),
+    [
+        pytest.param(signal.SIGTERM, 2, 1, marks=pytest.mark.slow),
+        pytest.param(signal.SIGUSR1, 1, 2, marks=pytest.mark.slow),
+        (signal.SIGKILL, 1, 1),
+    ],
 )
 def test_a_killed_flow_resumes(number, before, after, tmp_path):
     process = start(tmp_path, LONG, before, ["--checkpoint-interval", "0"] * (number == signal.SIGKILL))

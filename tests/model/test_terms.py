@@ -184,7 +184,8 @@ def term_of(name):
 
 
 def test_every_kind_of_term_has_a_case():
-    assert set(TERMS) == {term_of(name)["type"] for name in CASES}
+    phonons = {"holstein", "ssh", "breathing", "buckling", "phonon", "springs"}  # in solvers/test_phonons.py
+    assert set(TERMS) - phonons == {term_of(name)["type"] for name in CASES}
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -170,6 +170,13 @@ def test_the_order_is_that_of_the_moved_bands():
     assert result.critical_scale == pytest.approx(on_mesh.critical_scale, rel=0.03)
 
 
+def test_the_sheet_shows_the_fermi_surface_before_and_after(tmp_path):
+    point = tufrg({"name": "hubbard", "U": 3, "mu": 1}, [4, 4], 3, 1, self_energy=True)
+    result = frgcore.run(point)
+    frgcore.sheet(result, tmp_path / "sheet.svg", frgcore.analyze(result, methods=[]))
+    assert "without" in (tmp_path / "sheet.svg").read_text()
+
+
 def test_what_cannot_be_is_refused():
     point = tufrg({"name": "hubbard", "U": 1}, [4, 4], 1, 1)
     with pytest.raises(InputError, match="this flow has none"):

@@ -130,6 +130,7 @@ def test_plan_takes_the_limits_of_a_profile(capsys, monkeypatch):
     assert "max_memory_mb is 100 MB" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_snakemake_refuses_a_mistake_without_a_traceback_and_reads_utf16(tmp_path):
     folder = Folder.new(tmp_path)
     text = yaml.safe_dump({"scans": {"scan": TOY | {"axes": {"method.bond_length": [1.01, 8, 9]}}}})

@@ -69,6 +69,7 @@ def test_one_process_warns_of_each_flow_and_computes_only_what_the_targets_need(
     assert len(folder.stamps()) == 3 and frgcore.load(single).point["model"]["U"] == 2
 
 
+@pytest.mark.slow
 def test_a_point_whose_log_cannot_be_opened_stops_no_other(tmp_path, monkeypatch):
     folder = Folder.new(tmp_path, scans={"scan": TOY | {"axes": {"U": [2, 3]}, "sheets": True}})
     monkeypatch.chdir(tmp_path)
