@@ -79,7 +79,7 @@ WITHOUT: dict[str, dict[str, float] | tuple[Any, str, Callable]] = {
     "fastest_rise": {"fastest_rise": 1e3},
     "hopeless": {"hopeless": -inf},
     "overshoot": {"overshoot": 1.0},
-    "sparing the winner": (mesh_check, "Goal", lambda *scales, **_: Goal(*scales)),
+    "sparing the winner": (mesh_check, "Goal", lambda *scales, winner: Goal(*scales)),
     "pairs at rest": (peak_search, "flips_spins_with_time", lambda _: False),
 }
 

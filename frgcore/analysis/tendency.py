@@ -17,10 +17,10 @@ from frgcore.flow.result import Result
 from frgcore.model.bands.spectrum import energies_on, zone_shape
 from frgcore.model.model import Model
 from frgcore.model.spin import SU2
-from frgcore.solvers.tufrg.retardation import settled_scale
 
 _METALLIC = 0.75  # ρ(Λ) / ρ(2Λ) is 1 on a Fermi surface, and ½ at a Dirac point or in a gap
 _FEWEST_STATES = 1e-4  # ρ × bandwidth; less is within the error of the loops
+_SET_IN = 1 / 3  # Λ/ω, below which a phonon has nine tenths of its attraction, and λ changes little more
 _MESH_SHARE = 0.1  # of the usual number of momenta, on which the bands' edges are found
 
 
@@ -38,7 +38,7 @@ def pairing_tendency(result: Result, spectrum: PairingSpectrum) -> Tendency | No
     """None unless the flow reached `stop`, resolved, below its phonons, and its Fermi surface attracts."""
     if result.status != "stop" or not result.resolved or "P" not in result.point["method"]["channels"]:
         return None
-    if result.final_scale > settled_scale(result.model):  # λ has yet to change
+    if (phonons := result.model.phonons) and result.final_scale > _SET_IN * phonons.slowest:
         return None
     density, higher = (
         each.diagonal().real.mean() for each in (spectrum.density, spectrum.density_at(doubled=True))

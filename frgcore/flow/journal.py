@@ -16,7 +16,6 @@ from frgcore.solvers.riders.branches import flowing_branches
 from frgcore.solvers.riders.contest import Leader
 from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.search.search import Goal, Peak, SearchState
-from frgcore.solvers.tufrg.retardation import settled_scale
 
 logger = logging.getLogger("frgcore")
 
@@ -149,4 +148,4 @@ def _goal_of(flows: CoarseFlows, unit: float) -> Goal:
     if model.leaves_out_zeros:  # else it goes on from a release that always had the floor
         is_dear = is_dear and not flows.have_moments
     floor = flows.problem.policy.floor_in_3d * unit if is_dear else 0.0
-    return Goal(flow.diverge_at, flow.start, flow.stop, floor, settled=settled_scale(model))
+    return Goal(flow.diverge_at, flow.start, flow.stop, floor)

@@ -21,7 +21,6 @@ from frgcore.solvers.riders.crosstalk import Tape
 from frgcore.solvers.riders.peak_search import PeakSearch
 from frgcore.solvers.riders.track import Track, riders_step
 from frgcore.solvers.search.search import Goal, Peak
-from frgcore.solvers.tufrg.retardation import settled_scale
 from frgcore.solvers.tufrg.solver import ChannelSolver
 
 _LONGER_TAIL, _LONGER_STEPS = 5, 2  # a check to a few percent needs no more
@@ -103,9 +102,7 @@ def _search_between_momenta(
     """Among the peaks anywhere in the zone, down to `end`, where one on the mesh may have diverged."""
     track, policy = on_mesh.track, on_mesh.policy
     winner = on_mesh.leader(end).peak.branch if has_winner else None
-    goal = Goal(
-        track.flow.diverge_at, track.flow.start, end, winner=winner, settled=settled_scale(track.model)
-    )
+    goal = Goal(track.flow.diverge_at, track.flow.start, end, winner=winner)
     search = PeakSearch(track, goal, policy.for_a_check(), cooper=False)  # q = 0 is on the mesh
     found = search.seeds_from(values)
     if has_winner:

@@ -185,6 +185,7 @@ def test_the_vertex_and_the_file_hold_the_true_peak(tmp_path):
     assert (order.label, order.dataset.gap_irrep, order.disagreement) == ("d-wave SC", "B1", False)
 
 
+@pytest.mark.slow
 def test_peaks_that_are_out_of_reach_leave_the_flow_unresolved(monkeypatch):
     model = {"name": "cubic", "U": 2.0, "mu": 0.0, "spinful": True}  # nested, so it does order lower down
     nested, policy = parse_point(point(model, 0, channels="C")), Policy(floor_in_3d=0.25)
@@ -291,6 +292,7 @@ def test_a_high_threshold_locates_the_peak_as_well():
     assert high.critical_scale == pytest.approx(low.critical_scale, rel=0.015)
 
 
+@pytest.mark.slow
 def test_threads_change_no_result(monkeypatch):
     """Every piece of work is split, however small."""
     spinful = parse_point(

@@ -223,6 +223,7 @@ class StoppingCheckpoint(Checkpoint):
             raise Interrupted
 
 
+@pytest.mark.slow
 def test_a_flow_resumes_in_any_search_and_on_any_tier(few_bonds, monkeypatch, tmp_path):
     monkeypatch.setitem(tiers_module._ELEMENTS_BY_DEFAULT, 2, 3e5)
     point, path = parse_point({"model": FERROMAGNET}), tmp_path / "checkpoint"

@@ -210,13 +210,10 @@ def test_a_lattice_that_is_unstable_from_the_start_is_told():
 
 
 def test_a_density_wave_that_sets_in_below_the_phonon_is_found():
-    """Bond phonons alone make the half-filled square lattice a magnet, once U lifts a degeneracy."""
-    model = {"name": "hubbard", "U": 0.05, "interactions": [SSH | {"g": 0.08, "frequency": 0.05}]}
-    result = frgcore.run(
-        {"model": model, "method": {"bond_length": 1, "channels": "PC"}, "flow": {"stop": 1e-6}}
-    )
-    order = frgcore.analyze(result, methods=[])
-    assert order.label == "AFM" and result.resolved and result.critical_scale < 0.05
+    """Above the phonon nothing grows in the spin channel, and the search must not leave it for that."""
+    model = {"name": "hubbard", "interactions": [SSH | {"g": 0.02, "frequency": 0.003}]}
+    result = frgcore.run({"model": model, "method": {"bond_length": 1, "channels": "C"}})
+    assert frgcore.analyze(result, methods=[]).label == "AFM" and result.critical_scale < 0.003
 
 
 def test_the_symmetry_search_sees_couplings_and_frequencies():

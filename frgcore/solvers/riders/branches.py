@@ -45,9 +45,12 @@ class Branch:
         """This branch's channels, from (momenta, block, these channels, B, B)."""
         return blocks[:, :, [channels.index(each) for each in self.channels]]
 
-    def growth(self, whole: NDArray, loops: NDArray) -> Growth:
-        """From its channels' X (block, channel, B, B), and χ̇ at Λ, 2Λ and 4Λ, shaped likewise. Collective."""
-        rates = np.linalg.eigvals(self.matrices(whole)[:, None] @ loops).real.max(axis=(0, 2))
+    def growth(self, prospects: NDArray, loops: NDArray) -> Growth:
+        """The most that any of its X gives, (prospect, block, channel, B, B). Collective.
+
+        `loops` are χ̇ at Λ, 2Λ and 4Λ: (block, 3, B, B).
+        """
+        rates = np.linalg.eigvals(self.matrices(prospects)[:, :, None] @ loops).real.max(axis=(0, 1, 3))
         return Growth(*world().broadcast((log(2) * rates).tolist()))
 
     def on_mesh(self, solver: ChannelSolver, state: NDArray) -> NDArray:

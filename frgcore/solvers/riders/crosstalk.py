@@ -253,9 +253,9 @@ class Tape:
         """One of the `records`. Negative indices give the parts of the retardation, in pairs."""
         return self._of_phonons[index] if index < 0 else self.records[index]
 
-    def weights_at(self, scale: float) -> dict[int, NDArray]:
+    def weights_at(self, scale: float, retarded: bool = True) -> dict[int, NDArray]:
         """Of the two rows of some entries, by their index. Phonons are exact, also below the flow's end."""
-        retardation = self.solver.retardation
+        retardation = self.solver.retardation if retarded else None
         of_phonons = _in_pairs(list(retardation.weights(scale))) if retardation else []
         return self._weights_of_records(scale) | dict(zip(range(-len(of_phonons), 0), of_phonons))
 
@@ -273,10 +273,10 @@ class Tape:
         used = range(max(lower - 2, 0), lower + 1)
         return dict(zip(used, _hermite_weights([log(self.scales[index] / scale) for index in used])))
 
-    def at(self, scale: float, crosstalk: Crosstalk) -> NDArray:
+    def at(self, scale: float, crosstalk: Crosstalk, retarded: bool = True) -> NDArray:
         """The values at the places that one of its crosstalks reads."""
         total = np.zeros(2 * len(crosstalk.places))
-        for index, pair in self.weights_at(scale).items():
+        for index, pair in self.weights_at(scale, retarded).items():
             if (crosstalk, index) not in self._excerpts:
                 self._excerpts[crosstalk, index] = self.entry(index).take(crosstalk.places, axis=1)
             total += pair @ self._excerpts[crosstalk, index].view(float)

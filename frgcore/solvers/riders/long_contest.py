@@ -138,13 +138,12 @@ class LongContest(Contest):
 
     def _may_diverge(self, peak: Peak) -> bool:
         branch, rider, scale, goal = self.branches[peak.branch], self.rider(peak), peak.last_scale, self._goal
-        if rider.crossing(goal.threshold, scale) or scale > max(goal.settled, goal.end):
+        if rider.crossing(goal.threshold, scale):
             return True
         elements = branch.elements(rider.elements(self._own(peak, scale)))
-        share, whole = world().broadcast(rider.sizes(elements)[0] / goal.threshold), rider.whole(scale)
-        growth = branch.growth(
-            branch.part_of(whole, rider.channels)[0], rider.loops(scale, 2 * scale, 4 * scale)[0]
-        )
+        share = world().broadcast(rider.sizes(elements)[0] / goal.threshold)
+        prospects = branch.part_of(rider.prospects(scale)[:, 0], rider.channels)
+        growth = branch.growth(prospects, rider.loops(scale, 2 * scale, 4 * scale)[0])
         return can_reach_threshold(share, growth, log2(scale / goal.end), self.policy, on_peak=True)
 
     def _promote_if_strong(self, peak: Peak, scale: float) -> None:

@@ -87,19 +87,21 @@ def _survey(track: Track, branch: Branch, kinds: SiteKinds, q: NDArray, scale: f
     heights = world().broadcast((branch.strengths(own), largest, loudness, kinds.heights(elements)))
 
     @cache
-    def whole_and_loops() -> tuple[NDArray, NDArray]:
+    def prospects_and_loops() -> tuple[NDArray, NDArray]:
         loops = riders.loops(scale, 2 * scale, 4 * scale)
-        return riders.whole(scale), loops
+        return riders.prospects(scale), loops
 
     @cache
     def growth(row: int) -> Growth:
-        return branch.growth(*(each[row] for each in whole_and_loops()))
+        prospects, loops = prospects_and_loops()
+        return branch.growth(prospects[:, row], loops[row])
 
     def growth_on_kinds() -> NDArray:
         if not kinds:
             return np.zeros(0)
-        whole, loops = map(riders.elements, whole_and_loops())
-        products = branch.elements(whole) * loops  # (scale, riders, elements)
-        return world().broadcast(log(2) * kinds.heights(np.concatenate(products)).max(axis=0))
+        prospects, loops = prospects_and_loops()
+        wholes = np.array([branch.elements(riders.elements(each)) for each in prospects])
+        products = wholes[:, None] * riders.elements(loops)  # (prospect, scale, riders, elements)
+        return world().broadcast(log(2) * kinds.heights(products.reshape(-1, wholes.shape[-1])).max(axis=0))
 
     return Survey(scale, crossed is not None, *heights, growth, growth_on_kinds)

@@ -117,6 +117,14 @@ class Riders:
         """X = Φ + W."""
         return self.own(scale) + self._crosstalk(scale)
 
+    def prospects(self, scale: float) -> NDArray:
+        """The X from which to judge growth, along a first axis.
+
+        With phonons there is a second, in which they have set in already, as they will below their frequency.
+        """
+        variants = (True, False) if self.track.model.phonons else (True,)
+        return np.array([self.own(scale) + self._crosstalk(scale, retarded) for retarded in variants])
+
     def loops(self, *scales: float) -> NDArray:
         """χ̇ = ±Λ L(Λ), by which the bare susceptibility grows as ln Λ falls: (riders, block, scale, B, B)."""
         loops = self._summed(self._rungs.growth(*scales))
@@ -187,14 +195,14 @@ class Riders:
             change, growth = spin_and_charge_change(rule, whole, delta, spin_flows=flows[0])
         return change if flows.all() else change * flows[:, None, None], growth
 
-    def _crosstalk(self, scale: float) -> NDArray:
+    def _crosstalk(self, scale: float, retarded: bool = True) -> NDArray:
         """W, shaped like Φ."""
         crosstalk, tape = self.track.crosstalk, self.track.tape
         if not self._remember:
-            values = tape.at(scale, crosstalk)
+            values = tape.at(scale, crosstalk, retarded)
             return self._in_blocks([crosstalk.elements(values, self._waves, each) for each in self.channels])
         # A lone rider takes many steps, and turns each record into blocks only once.
-        terms = tape.weights_at(scale).items()
+        terms = tape.weights_at(scale, retarded).items()
         return reduce(np.add, (np.tensordot(pair, self._record_in_blocks(i), 1) for i, pair in terms))[None]
 
     def _record_in_blocks(self, index: int) -> NDArray:

@@ -8,7 +8,7 @@ shows that it cannot reach the threshold. When one has reached it, only the spac
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import pairwise
-from math import inf, log, log2
+from math import log, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +92,6 @@ class Goal(NamedTuple):
     end: float
     floor: float = 0.0  # peaks are followed no lower, even if `end` is
     winner: int | None = None  # a branch that is known to diverge at `end`
-    settled: float = inf  # above this, phonons have yet to change the crosstalk, so no peak is left behind
 
 
 class Search:
@@ -168,7 +167,7 @@ class Search:
             return
         climb = Climb(terrain.landscape, grid, scale, scale == state.ceiling, threshold, policy)
         climb.visit(starts)
-        outlook = Outlook(climb, threshold, max(self._goal.end, state.ceiling), policy, self._goal.settled)
+        outlook = Outlook(climb, threshold, max(self._goal.end, state.ceiling), policy)
         pinned = grid.nearest(self._first.pinned)
         hopeful = [point for point in starts if outlook.can_diverge(point, on_peak=point in pinned)]
 
@@ -279,12 +278,9 @@ class Outlook:
     threshold: float
     end: float
     policy: Policy
-    settled: float = inf
 
     def can_diverge(self, point: Point, on_peak: bool = True) -> bool:
         climb = self.climb
-        if on_peak and not climb.diverged and climb.scale > max(self.settled, self.end):
-            return True
         octaves = 0.0 if climb.diverged else max(log2(climb.scale / self.end), 0.0)
         share = climb.loudness(point) / self.threshold
         return can_reach_threshold(share, climb.growth(point), octaves, self.policy, on_peak)

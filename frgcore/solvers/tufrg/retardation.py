@@ -11,7 +11,6 @@ Far above ω_j that takes the phonon out again, and far below it vanishes.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +19,6 @@ from frgcore.basis.bonds import Bonds
 from frgcore.model.model import Model
 from frgcore.solvers.interaction import PhononExchange
 from frgcore.solvers.tufrg.packing import Packing
-
-_SETTLED = 1 / 3  # Λ/ω, below which δΠ is under a tenth of Π(0)
-
-
-def settled_scale(model: Model) -> float:
-    """Below this the interaction is as good as instantaneous."""
-    return _SETTLED * model.phonons.slowest if model.phonons else inf
 
 
 def _weights(model: Model, scale: float) -> NDArray:
