@@ -6,14 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from lattices import by_shell, with_spin
+from points import random_model
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ellipk, ellipkm1
 
 import frgcore
+from frgcore.analysis.instability import Instability
 from frgcore.analysis.mean_field import solve
 from frgcore.analysis.mean_field.chern import chern_number
 from frgcore.analysis.mean_field.hamiltonian import Quasiparticles
+from frgcore.analysis.mean_field.ladder import SummedLadder, within_ladder
 from frgcore.analysis.mean_field.quadrature import adapted, sharpness
+from frgcore.analysis.order_matrices import OrderMatrices
 from frgcore.analysis.states import OrderPattern
 from frgcore.basis.bonds import bonds_within
 from frgcore.model.symmetry.isometries import PAULI
@@ -80,6 +84,12 @@ def test_a_charge_wave_with_spin_orbit_coupling_is_hartrees():
     assert (state.gap, state.condensation_energy) == pytest.approx(expected, rel=4e-3)
 
 
+def test_a_dimer_has_hartrees_moments():
+    model = {"name": "chain", "U": 4, "mu": 0, "supercell": [2], "boundary": "open"}
+    result = frgcore.run({"model": model, "method": {"bond_length": 0, "channels": "C"}})
+    assert state_of(result).gap_minimum == pytest.approx(2, rel=4e-3)  # 1 = U / 2E
+
+
 def test_attraction_at_half_filling_turns_the_neel_state_into_a_charge_wave():
     spin, charge = (state_of(flow({"name": "hubbard", "U": U}, size=8)) for U in (2.5, -2.5))
     assert (spin.kind, charge.kind) == ("SDW", "CDW")
@@ -139,6 +149,42 @@ def test_single_and_triple_q_energies_are_those_of_a_cell_of_four_sites():
     state = state_of(result)
     assert {form: energy for form, _, energy in state.candidates} == pytest.approx(expected, rel=0.02)
     assert state.form == max(expected, key=expected.get)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("diverge_at", [50, 200])
+def test_the_gap_of_a_peierls_chain_does_not_depend_on_where_the_flow_ends(diverge_at):
+    # Near the pole the order's own fluctuations repel on long bonds, more than any ladder could.
+    model = {"name": "chain", "U": 0, "interactions": [{"type": "ssh", "g": 0.2, "frequency": 0.2}]}
+    method = {"mesh": "auto", "bond_length": 16}
+    early, late = (
+        state_of(frgcore.run({"model": model, "method": method, "flow": {"diverge_at": each}}))
+        for each in (10, diverge_at)
+    )
+    assert late.gap == pytest.approx(early.gap, rel=0.1)
+
+
+@pytest.mark.parametrize(("kind", "channel"), [("SC", "P"), ("SDW", "C")])
+@pytest.mark.parametrize("spinful", [False, True])
+def test_the_summed_ladder_is_the_one_that_a_single_channel_flows_with(kind, channel, spinful):
+    model = random_model(5, spinful=spinful)
+    method = {"mesh": [3, 3], "refine": 15, "bond_length": 1.01, "channels": channel, "skip_q_check": True}
+    point, settings = {"model": model, "method": method}, {"start": 30, "tolerance": 1e-6}
+    early, late = (frgcore.run(point | {"flow": settings | {"stop": stop}}) for stop in (10, 1.5))
+    before, after = (OrderMatrices(each.model, each.vertex) for each in (early, late))
+    instability = Instability.of(after, kind, after.momentum(1), np.eye(1, len(after.bonds)))
+    k = K.reshape(300, 300, 2)[::10, ::10].reshape(-1, 2)
+    summed = SummedLadder("sharp", 10, 1.5).between_bonds(instability, k, np.full(len(k), 1 / len(k)))
+    first, last = (instability.unfolded(each.whole[kind][1]) for each in (before, after))
+    assert last - first == pytest.approx(first @ summed @ last, abs=1e-3 * abs(last - first).max())
+
+
+def test_only_a_repulsion_beyond_the_ladders_pole_is_changed():
+    rng = np.random.default_rng(3)
+    modes = rng.normal(size=(4, 4)) + 1j * rng.normal(size=(4, 4))
+    summed = np.linalg.inv(modes @ modes.conj().T)
+    given, expected = (modes * x @ modes.conj().T for x in ([30, -0.99, -1.25, -10], [30, -0.99, -0.8, -0.1]))
+    assert within_ladder(given, summed) == pytest.approx(expected)
 
 
 def test_a_state_that_does_not_converge_says_so(monkeypatch):

@@ -104,6 +104,12 @@ class Quasiparticles:
             momenta[_HOLE] = -momenta[_HOLE]
         return np.hstack([self.model.energies(each) for each in momenta])
 
+    def over_whole_zone(self, points: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+        """A rule for the unit cube as one for the model's zone: the momenta of the columns of W."""
+        shifts = [self.shifts[_HOLE]] if self.pairing else self.shifts
+        k = np.concatenate([points @ self.zone + shift for shift in shifts])
+        return k, np.tile(weights / self.folds, self.folds)
+
     def field(self, fields: NDArray) -> Hoppings:
         """−W − W†"""
         size = self.normal.size

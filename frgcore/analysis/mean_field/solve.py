@@ -5,6 +5,7 @@ fixes; all other components are free. The unknown is ln a, so that the normal st
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, log, nan
 from typing import Any
 
@@ -17,8 +18,8 @@ from frgcore.analysis.instability import Instability
 from frgcore.analysis.mean_field.equation import GapEquation
 from frgcore.analysis.mean_field.excitations import largest_gap
 from frgcore.analysis.mean_field.hamiltonian import Hoppings, Quasiparticles
-from frgcore.analysis.mean_field.ladder import SummedLadder
-from frgcore.analysis.mean_field.quadrature import TooManyPoints, adapted, sharpness
+from frgcore.analysis.mean_field.ladder import SummedLadder, within_ladder
+from frgcore.analysis.mean_field.quadrature import Quadrature, TooManyPoints, adapted, sharpness
 from frgcore.analysis.states import OrderPattern
 from frgcore.basis.mesh import is_reciprocal
 
@@ -80,10 +81,21 @@ class Candidate:
         self._seed, self._ladder, self._lowest, self._model = seed, ladder, lowest, basis.model
         self._particles = Quasiparticles(basis.model, basis.bonds, instability.kind, seed)
         self._bandwidth = max(np.ptp(basis.model.band_edges()), ladder.final)
-        # For each wave of the seed, (waves, bonds, bonds).
-        turns = [_turn_to(instability, q) for q in seed.momenta]
-        self._vertices = np.array([turn @ vertex @ turn.conj().T for turn in turns])
-        self._held = np.array([turn @ _held(instability) @ turn.conj().T for turn in turns])
+        self._instability, self._vertex = instability, vertex
+        self._held = self._for_each_wave(_held(instability))
+
+    def _for_each_wave(self, matrix: NDArray) -> NDArray:
+        """A matrix at the instability's q, turned to the seed's momenta: (waves, bonds, bonds)."""
+        turns = [_turn_to(self._instability, q) for q in self._seed.momenta]
+        return np.array([turn @ matrix @ turn.conj().T for turn in turns])
+
+    @cached_property
+    def _vertices(self) -> NDArray:
+        """X for each wave, as far as a ladder can give it."""
+        rule = self._rule(None, _WIDTH_OF_SCAN * self._lowest, _SCAN_TOLERANCE)
+        k, weights = self._particles.over_whole_zone(rule.points, rule.weights)
+        summed = self._ladder.between_bonds(self._instability, k, weights)
+        return self._for_each_wave(within_ladder(self._vertex, summed))
 
     def is_unstable(self) -> bool:
         """Whether the smallest field that is looked for grows."""
@@ -133,7 +145,11 @@ class Candidate:
         return self._equation(None, _WIDTH_OF_SCAN * self._lowest, _SCAN_TOLERANCE)
 
     def _equation(self, ordered: Hoppings | None, width: float, tolerance: float) -> GapEquation:
-        """On momenta that resolve the normal state, and the `ordered` one."""
+        rule = self._rule(ordered, width, tolerance)
+        return GapEquation(self._particles, self._ladder, rule.points, rule.weights, width)
+
+    def _rule(self, ordered: Hoppings | None, width: float, tolerance: float) -> Quadrature:
+        """Momenta that resolve the normal state, and the `ordered` one."""
         particles, d = self._particles, self._model.dimension
 
         def probe(points: NDArray) -> NDArray:
@@ -142,8 +158,7 @@ class Candidate:
             return values if ordered is None else values + sharpness(ordered.energies(k), width)
 
         most = min(_MOST_POINTS, _MOST_ELEMENTS / particles.normal.size**2)
-        rule = adapted(probe, d, np.empty((1, 0)), tolerance, most)
-        return GapEquation(particles, self._ladder, rule.points, rule.weights, width)
+        return adapted(probe, d, np.empty((1, 0)), tolerance, most)
 
     def _scan(self, equation: GapEquation) -> tuple[float, float] | None:
         """The best amplitude of the seed alone, and the density of states −d(F/a)/d ln a there.
