@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.model.model import Model
+from frgcore.model.symmetry.sectors import orbital_parities
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.branches import Branches
 from frgcore.solvers.dynamic.crosstalk import Crosstalk
 from frgcore.solvers.dynamic.frequencies import Frequencies
 from frgcore.solvers.dynamic.lines import Lines
-from frgcore.solvers.dynamic.torus import PairSymmetry, Torus
+from frgcore.solvers.dynamic.torus import ElementSymmetry, Torus
 
 _AT_ONCE = 2**17  # elements of the matrices that are worked on together
 
@@ -33,6 +34,16 @@ class Unknowns(NamedTuple):
 
     sigma: NDArray  # as `Torus` describes it
     vertex: list[NDArray]  # for each branch, the kept elements of its reducible part: (frequencies, kept)
+
+    def flat(self) -> NDArray:
+        return np.concatenate([each.ravel() for each in (self.sigma, *self.vertex)])
+
+    def shaped(self, flat: NDArray) -> "Unknowns":
+        """The inverse of `flat`, for others of the same shapes."""
+        arrays = self.sigma, *self.vertex
+        parts = np.split(flat, np.cumsum([each.size for each in arrays])[:-1])
+        sigma, *vertex = (part.reshape(each.shape) for part, each in zip(parts, arrays))
+        return Unknowns(sigma, vertex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +70,20 @@ class Discretisation:
         return Lines(self.torus, self.bonds, self.group)
 
     @cached_property
-    def between_orbitals(self) -> PairSymmetry:
-        return PairSymmetry.of_orbitals(self.group)
+    def between_orbitals(self) -> ElementSymmetry:
+        return ElementSymmetry.of_orbitals(self.group)
+
+    @cached_property
+    def sectors(self) -> list[NDArray]:
+        """Sets of bonds between which conservation laws make every channel and every loop zero."""
+        parities = orbital_parities(self.model)
+        sectors = parities[self.bonds.start] ^ parities[self.bonds.end]
+        return [np.flatnonzero(sectors == each) for each in np.unique(sectors)]
+
+    @cached_property
+    def reversed_bonds(self) -> NDArray:
+        """The index of (b, a, −R) for each bond (a, b, R)."""
+        return self.bonds.find(self.bonds.end, self.bonds.start, -self.bonds.cells, self.torus.mesh)
 
     @cached_property
     def momenta(self) -> NDArray:

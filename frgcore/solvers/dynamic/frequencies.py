@@ -48,6 +48,22 @@ def growing(fineness: float, reach: float, whole: int = 1) -> NDArray:
     return np.array(found)
 
 
+def stencil(transfers: NDArray, scale: float, transfer: NDArray) -> tuple[NDArray, NDArray]:
+    """The j and the weights, each (len(transfer), 4), that interpolate from the `transfers` to others ≥ 0.
+
+    The polynomial is one in Ω / (Ω + scale), and passes through 0 at Ω = ∞.
+    """
+    known = np.append(transfers / (transfers + scale), 1.0)
+    x = transfer / (transfer + scale)
+    first = (np.searchsorted(known, x) - _STENCIL // 2).clip(0, len(known) - _STENCIL)
+    j = first[:, None] + np.arange(_STENCIL)
+    weights = (j < len(transfers)).astype(float)
+    for shift in range(1, _STENCIL):
+        other = np.roll(known[j], shift, axis=1)
+        weights *= (x[:, None] - other) / (known[j] - other)
+    return j.clip(max=len(transfers) - 1), weights
+
+
 class Frequencies:
     """A channel is an array (`size`, …): for each of the `transfers` its bins × bins, from `starts` on.
 
@@ -56,8 +72,8 @@ class Frequencies:
 
     def __init__(self, lehmann: Lehmann, scale: float, fineness: float) -> None:
         self.lehmann, self.fineness = lehmann, fineness
-        self._scale = max(scale / (2 * np.pi * lehmann.temperature), 1.0)  # as an index
-        reach = fineness * self._scale
+        self.scale = max(scale / (2 * np.pi * lehmann.temperature), 1.0)  # as an index
+        reach = fineness * self.scale
         self.transfers = growing(fineness, _TRANSFER_REACH * reach, _FEWEST_WHOLE)
         self.edges = [self._edges_at(transfer, reach) for transfer in self.transfers]  # first n of bin 1, 2, …
         self.bins = np.array([len(edges) + 1 for edges in self.edges])
@@ -69,7 +85,7 @@ class Frequencies:
 
     def _edges_at(self, transfer: int, reach: float) -> NDArray:
         """Symmetric about the middle between n = 0 and n = Ω. High transfers weigh less, and get fewer."""
-        fineness = self.fineness / (1 + min(transfer / self._scale, 1.0))
+        fineness = self.fineness / (1 + min(transfer / self.scale, 1.0))
         steps = growing(fineness, reach)
         inner = steps[2 * steps + np.diff(steps, prepend=0) // 2 <= transfer]
         whole = np.count_nonzero(self.transfers == np.arange(len(self.transfers))) - 1
@@ -80,21 +96,6 @@ class Frequencies:
 
     def part(self, j: int) -> slice:
         return slice(self.starts[j], self.starts[j + 1])
-
-    def stencil(self, transfer: NDArray) -> tuple[NDArray, NDArray]:
-        """The j and the weights, each (len(transfer), 4), that interpolate to transfers ≥ 0.
-
-        The polynomial is one in Ω / (Ω + scale), and passes through 0 at Ω = ∞.
-        """
-        known = np.append(self.transfers / (self.transfers + self._scale), 1.0)
-        x = transfer / (transfer + self._scale)
-        first = (np.searchsorted(known, x) - _STENCIL // 2).clip(0, len(known) - _STENCIL)
-        j = first[:, None] + np.arange(_STENCIL)
-        weights = (j < len(self.transfers)).astype(float)
-        for shift in range(1, _STENCIL):
-            other = np.roll(known[j], shift, axis=1)
-            weights *= (x[:, None] - other) / (known[j] - other)
-        return j.clip(max=len(self.transfers) - 1), weights
 
     def bin_of(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
         """The bin at transfers[j] that stands for n at another transfer: the slower leg keeps its frequency."""
@@ -110,7 +111,7 @@ class Frequencies:
         mirrored = transfer < 0
         n, n_prime = np.where(mirrored, opposite(n_prime), n), np.where(mirrored, opposite(n), n_prime)
         distinct, which = np.unique(abs(transfer), return_inverse=True)
-        j, weights = (each[which] for each in self.stencil(distinct))
+        j, weights = (each[which] for each in stencil(self.transfers, self.scale, distinct))
         left, right = (self.bin_of(j, abs(transfer)[:, None], each[:, None]) for each in (n, n_prime))
         return self.size * mirrored[:, None] + self.starts[j] + left * self.bins[j] + right, weights
 
@@ -158,7 +159,7 @@ class Frequencies:
         n = np.concatenate([opposite(outer[::-1]), np.arange(-outer[0], transfer + outer[0]), transfer + outer])
         widths = np.gradient(n.astype(float))
         widths[[0, -1]] += outer[-1]  # what lies beyond them, for a weight of 1 / n²
-        typical = self._scale / 2
+        typical = self.scale / 2
         weights = widths / (np.hypot(n + 0.5, typical) * np.hypot(n + 0.5 - transfer, typical))
         bins = np.searchsorted(edges, n, side="right")
         shares = weights / np.bincount(bins, weights)[bins]
@@ -217,7 +218,7 @@ class Frequencies:
         fit = np.linalg.pinv(emphasis[:, None] * lehmann.cardinals(samples)) * emphasis
         transfer, weights = lehmann.sum_from(0, positive[-1])
         weights[0] /= 2
-        j, shares = self.stencil(transfer)
+        j, shares = stencil(self.transfers, self.scale, transfer)
         shares *= lehmann.temperature * weights[:, None]
         first_bin = np.concatenate([[0], np.cumsum(self.bins)])
         whole, points = np.rint(transfer).astype(np.int64), np.arange(len(transfer)).repeat(_STENCIL)

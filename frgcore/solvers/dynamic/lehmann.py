@@ -28,23 +28,29 @@ def opposite(n: NDArray) -> NDArray:
     return -n - 1
 
 
-class Lehmann:
-    """For spectra within ±`extent`. `nodes` are the positive ones, and then their opposites."""
+def _smooth_from(highest_pole: float, temperature: float) -> int:
+    return int(_SMOOTH_FROM * highest_pole / (2 * np.pi * temperature)) + _TAIL_POINTS
 
-    def __init__(self, temperature: float, extent: float) -> None:
-        self.temperature, self.extent = temperature, extent
+
+class Lehmann:
+    """`nodes` are the `positive` ones, and then their opposites. There are as many `poles` ω_p > 0 as the former."""
+
+    def __init__(self, temperature: float, poles: NDArray, positive: NDArray) -> None:
+        self.temperature, self.poles, self.positive = temperature, poles, positive
+        self.nodes = np.concatenate([positive, opposite(positive)])
+
+    @classmethod
+    def within(cls, extent: float, temperature: float) -> "Lehmann":
+        """For spectra within ±`extent`. Poles and nodes are the pivots of the kernel between many of each."""
         highest = max(extent, np.pi * temperature)
-        self.smooth_from = int(_SMOOTH_FROM * highest / (2 * np.pi * temperature)) + _TAIL_POINTS
         poles = np.geomspace(_LOWEST_POLE * temperature, highest, _CANDIDATES)
-        n = np.unique(np.geomspace(1, self.smooth_from, _CANDIDATES).astype(np.int64)) - 1
-        squares = self.frequency(n)[:, None] ** 2
+        n = np.unique(np.geomspace(1, _smooth_from(highest, temperature), _CANDIDATES).astype(np.int64)) - 1
+        squares = ((2 * n[:, None] + 1) * np.pi * temperature) ** 2
         kernel = squares / (squares + poles**2)
         triangle, best_poles = qr(kernel, mode="r", pivoting=True)
         rank = np.count_nonzero(abs(triangle.diagonal()) > _ACCURACY)
         _, best_nodes = qr(kernel[:, best_poles[:rank]].T, mode="r", pivoting=True)
-        self._poles = np.sort(poles[best_poles[:rank]])
-        self.positive = np.sort(n[best_nodes[:rank]])
-        self.nodes = np.concatenate([self.positive, opposite(self.positive)])
+        return cls(temperature, np.sort(poles[best_poles[:rank]]), np.sort(n[best_nodes[:rank]]))
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -58,8 +64,8 @@ class Lehmann:
         The even part of f, and its odd part over ν, are each a polynomial in ν² over Π_p (ν² + ω_p²).
         """
         nu, known = self.frequency(n)[:, None], self.frequency(self.positive)
-        even = (known**2 + self._poles**2) / (nu**2 + self._poles**2)
-        for p, (node, pole) in enumerate(zip(known, self._poles)):
+        even = (known**2 + self.poles**2) / (nu**2 + self.poles**2)
+        for p, (node, pole) in enumerate(zip(known, self.poles)):
             others = np.arange(len(known)) != p
             at_others = (known[others] ** 2 - node**2) / (known[others] ** 2 + pole**2)
             even[:, others] *= (nu**2 - node**2) / (nu**2 + pole**2) / at_others
@@ -67,7 +73,8 @@ class Lehmann:
 
     def sum_from(self, first: int, structure: int = 0) -> tuple[NDArray, NDArray]:
         """Points and weights for Σ_{n ≥ first} of what falls like 1 / n², and has no feature beyond `structure`."""
-        end = max(_FEWEST_TERMS, self.smooth_from, _SMOOTH_FROM * max(abs(first), abs(structure)))
+        smooth_from = _smooth_from(self.poles[-1], self.temperature)
+        end = max(_FEWEST_TERMS, smooth_from, _SMOOTH_FROM * max(abs(first), abs(structure)))
         x, weights = leggauss(_TAIL_POINTS)
         x = (x + 1) / 2  # the integral from end − ½ on, in the variable end / (n + ½)
         points = np.concatenate([np.arange(first, end), end / x - 0.5])
@@ -79,12 +86,12 @@ class Lehmann:
         n, weights = self.sum_from(0)
         return self.temperature * weights @ (self.cardinals(n) + self.cardinals(opposite(n)))
 
-    @cached_property
-    def product_weights(self) -> NDArray:
-        """Of f(nodes[p]) g(nodes[p']) in T Σ_ν f(iν) g(iν): (nodes, nodes)."""
-        n, weights = self.sum_from(0)
-        both = self.cardinals(np.concatenate([n, opposite(n)]))
-        return self.temperature * (both.T * np.tile(weights, 2)) @ both
+    def pair_sums(self, transfer: int) -> NDArray:
+        """The weight of f(nodes[p]) g(nodes[p']) in T Σ_n f(n) g(Ω − 1 − n): (nodes, nodes)."""
+        n, weights = self.sum_from((transfer + 1) // 2, transfer)
+        half = self.temperature * (self.cardinals(n).T * weights) @ self.cardinals(transfer - 1 - n)
+        middle = self.cardinals(np.array([transfer // 2] if transfer % 2 else []))
+        return half + half.T + self.temperature * middle.T @ middle
 
     def flipped(self, values: NDArray) -> NDArray:
         """f(−iν) at the nodes, which are the last axis."""

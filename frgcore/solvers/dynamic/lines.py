@@ -33,15 +33,25 @@ class Lines:
 
         L_pp[T] = T Σ_n G_aa'(T, n) G_bb'(T + s, Ω − 1 − n),    L_ph[T] = T Σ_n G_aa'(T, n) G_b'b(−T − s, n − Ω)
         """
-        mesh, bins = self._torus.mesh, terms.bin[-1] + 1
+        mesh = self._torus.mesh
+        return self._by_bonds(to_momenta(mesh, self._summed(green, terms, pairing, self._folded))[self._group.irreducible])
+
+    def loop_at_rest(self, green: NDArray, terms: LoopTerms) -> NDArray:
+        """L_pp at q = 0 alone, which needs far less memory."""
+        return self._by_bonds(self._summed(green, terms, True, 0 * self._folded))
+
+    def _summed(self, green: NDArray, terms: LoopTerms, pairing: bool, folded: NDArray) -> NDArray:
+        """Each cell of the fine torus is added to the one that `folded` names: (cells, distinct pairs, bins)."""
+        bins = terms.bin[-1] + 1
         first, second = (_times(green, factors) for factors in terms[:2])
         if not pairing:
             np.conjugate(second, out=second)
-        folded = np.zeros((mesh.size, len(self._distinct), bins), complex)
-        ends = np.searchsorted(terms.bin, np.arange(bins + 1))
-        _fold(first, second, self._distinct, self._shifted, self._folded, ends, folded)
-        loops = to_momenta(mesh, folded)[self._group.irreducible].mT
-        return np.ascontiguousarray(loops[..., self._which]).reshape(-1, bins, self._bonds, self._bonds)
+        found = np.zeros((folded.max() + 1, len(self._distinct), bins), complex)
+        _fold(first, second, self._distinct, self._shifted, folded, np.searchsorted(terms.bin, np.arange(bins + 1)), found)
+        return found
+
+    def _by_bonds(self, loops: NDArray) -> NDArray:
+        return np.ascontiguousarray(loops.mT[..., self._which]).reshape(len(loops), -1, self._bonds, self._bonds)
 
     def closed(self, vertex: NDArray, line: NDArray, weights: NDArray, pairing: bool) -> NDArray:
         """Σ_aa'[T](f) = Σ X[T][m, m'](bin) g_bb'(T + s, p) weights[(bin, p), f], still to be symmetrised.
@@ -58,7 +68,7 @@ class Lines:
         for first in range(0, len(home), step):
             part = slice(first, first + step)
             products = np.zeros((len(home[part]), n, n, vertex.shape[1], line.shape[-1]), complex)
-            _close(in_cells, line, self._legs, self._shifted, home[part], place[part], products)
+            _close(in_cells, line, self._legs, self._shifted, home[part], place[part], products.view(float))
             found[part] = _times(products.reshape(-1, n, n, len(weights)), weights)
         sigma = np.zeros((torus.mesh.size, *found.shape[1:]), complex)
         np.add.at(sigma, home, found * torus.weights[..., None])
@@ -90,12 +100,17 @@ def _fold(
 def _close(
     vertex: NDArray, line: NDArray, legs: NDArray, shifted: NDArray, home: NDArray, place: NDArray, out: NDArray
 ) -> None:
-    """out[T, a, a', bin, p] += vertex[T on the mesh, pair, bin] line[T + s, b, b', p]"""
+    """out[T, a, a', bin, p] += vertex[T on the mesh, pair, bin] line[T + s, b, b', p]
+
+    The axis p of `out` is seen as real numbers, in which the inner loop vectorises.
+    """
+    plain, times_i = np.empty(out.shape[-1]), np.empty(out.shape[-1])
     for cell in range(len(home)):
         for pair in range(len(legs)):
             a, a_prime, b, b_prime, shift = legs[pair]
-            values, target = line[shifted[shift, place[cell]], b, b_prime], out[cell, a, a_prime]
+            for p, value in enumerate(line[shifted[shift, place[cell]], b, b_prime]):
+                plain[2 * p], plain[2 * p + 1], times_i[2 * p], times_i[2 * p + 1] = value.real, value.imag, -value.imag, value.real
             for which in range(vertex.shape[2]):
-                factor = vertex[home[cell], pair, which]
-                for p in range(len(values)):
-                    target[which, p] += factor * values[p]
+                factor, target = vertex[home[cell], pair, which], out[cell, a, a_prime, which]
+                for k in range(len(target)):
+                    target[k] += factor.real * plain[k] + factor.imag * times_i[k]

@@ -52,7 +52,7 @@ def nearest_images(model: Model, mesh: Mesh) -> tuple[NDArray, NDArray]:
 
 
 @dataclass(frozen=True, eq=False)
-class PairSymmetry:
+class ElementSymmetry:
     """The point group on f[T][i, j], where i and j are both orbitals or both bonds:
 
         f[rotation·T + s_j − s_i][g i, g j] = c_i f[T][i, j] c̄_j

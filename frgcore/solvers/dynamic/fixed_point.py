@@ -1,0 +1,169 @@
+"""The parquet solution, by Anderson's acceleration and, where a pole is near, by raising the coupling in steps.
+
+Every sweep sums its ladders exactly, so only the crosstalk and Σ are iterated. But a guess that lacks their
+feedback can lie beyond a pole of a ladder, where the equations have other, false solutions. No such guess is
+ever accepted, so the solution is the one that is connected to weak coupling.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.parallel import world
+from frgcore.solvers.dynamic.discretisation import Unknowns
+from frgcore.solvers.dynamic.equations import Equations, Method, Sweep
+
+HISTORY = 6  # earlier guesses from which the next is mixed
+_INDEPENDENT = 1e-6  # of the overlaps of earlier residuals, which are held in single precision
+_MOST_SWEEPS, _PATIENCE = 500, 15  # of one solution; and at one coupling without a lower residual
+_RETREATS = 4  # halvings of a step that has crossed a pole, before the coupling is lowered
+_ON_THE_WAY = 0.03  # the residual that is enough below the whole coupling
+_FIRST_EIGENVALUE, _SAFE_EIGENVALUE = 0.6, 0.8  # to start at; and up to which the whole coupling is tried at once
+_FIRST_RETREAT, _SHORTEST_STEP = 0.02, 1e-3  # of the coupling
+_FAINT = 1e-3  # a coupling at which every ladder is far from its pole
+_MEAN_FIELD_SWEEPS, _MEAN_FIELD_TO = 200, 1e-6  # the latter in πT
+
+
+class Stand(NamedTuple):
+    """How far a solution has come. `saved` gives all that is needed to go on from there; it is collective."""
+
+    coupling: float
+    eigenvalue: float  # the largest λ of any ladder
+    residual: float
+    saved: Callable[[], dict[str, NDArray]]
+
+
+Pause = Callable[[Stand], None]
+
+
+class Reached(NamedTuple):
+    """The last solution that was found. A `coupling` below 1 means that there is none beyond it."""
+
+    unknowns: Unknowns
+    coupling: float
+    method: Method  # with which a sweep repeats it
+
+
+class Anderson:
+    """The next guess for x = f(x) is the mixture of the last few f(x) whose residuals cancel best."""
+
+    def __init__(self) -> None:
+        self._last: tuple[NDArray, NDArray] | None = None
+        self._of_results: list[NDArray] = []
+        self._of_residuals: list[NDArray] = []
+
+    def next(self, guess: NDArray, result: NDArray) -> NDArray:
+        """Both are flat and complex. The map is not analytic, so the mixture is real. Collective."""
+        residual = result - guess
+        if self._last:
+            for changes, now, before in zip((self._of_results, self._of_residuals), (result, residual), self._last):
+                changes[:] = [*changes[1 - HISTORY :], (now - before).view(float).astype(np.float32)]
+        self._last = result, residual
+        if not self._of_residuals:
+            return result
+        rows = [*self._of_residuals, residual.view(float).astype(np.float32)]
+        overlaps = np.array([[left @ right for right in rows] for left in rows[:-1]], float)
+        norms = np.sqrt(overlaps.diagonal()).clip(min=np.finfo(np.float32).tiny)
+        scaled = overlaps[:, :-1] / np.outer(norms, norms)
+        shares = world().broadcast(np.linalg.lstsq(scaled, overlaps[:, -1] / norms, _INDEPENDENT)[0] / norms)
+        mixed = result.copy()
+        for share, change in zip(shares, self._of_results):
+            mixed -= share * change.view(np.complex64)
+        return mixed
+
+
+def hartree_fock(equations: Equations) -> Unknowns:
+    """The solution at no coupling, as far as it converges. It is only a start."""
+    unknowns, mixer = equations.grid.nothing(), Anderson()
+    sigma = unknowns.sigma
+    for _ in range(_MEAN_FIELD_SWEEPS):
+        found = equations.mean_field(sigma)
+        if world().max(abs(found - sigma).max()) < _MEAN_FIELD_TO * equations.lowest_frequency:
+            break
+        sigma = mixer.next(sigma.ravel(), (found + sigma).ravel() / 2).reshape(sigma.shape)
+    return unknowns._replace(sigma=sigma)
+
+
+def parquet(
+    equations: Equations, guess: Unknowns | None, precision: float, pause: Pause, saved: dict[str, NDArray] | None
+) -> Reached:
+    """To a residual that changes χ by `precision`. A `guess` is one for the whole coupling. Collective."""
+    layout, path = equations.grid.nothing(), []
+    if saved:
+        start, coupling = saved["guess"], float(saved["coupling"])
+        path = [(float(each), values) for each, values in zip(saved["couplings"], saved["solutions"])]
+    elif guess:
+        start, coupling = guess.flat(), 1.0
+    else:
+        free = hartree_fock(equations)
+        start, path = free.flat(), [(0.0, free.flat())]
+        bare_eigenvalue = world().max(equations.sweep(free, _FAINT).eigenvalues.max()) / _FAINT
+        coupling = 1.0 if bare_eigenvalue < _SAFE_EIGENVALUE else _FIRST_EIGENVALUE / bare_eigenvalue
+    iteration, retreat = _Iteration(equations, layout, pause, path), _FIRST_RETREAT
+    while iteration.sweeps < _MOST_SWEEPS:
+        solution = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
+        if solution is not None and coupling == 1:
+            return Reached(layout.shaped(solution), 1.0, Method())
+        if solution is not None:
+            step = 2 * (coupling - path[-1][0]) if path else retreat / 2
+            path[:] = [*path[-1:], (coupling, solution)]
+            coupling = min(coupling + step, 2 * coupling, 1.0)
+        elif path:
+            coupling = (path[-1][0] + coupling) / 2
+            if coupling - path[-1][0] < _SHORTEST_STEP * coupling:
+                break
+        elif retreat < 1 / 2:
+            coupling, retreat = coupling * (1 - retreat), 2 * retreat
+        else:  # the guess is of no use
+            return parquet(equations, None, precision, pause, None)
+        start = _extrapolated(path, coupling) if path else start
+    last, solution = path[-1] if path else (0.0, start)
+    return Reached(layout.shaped(solution), last, Method())
+
+
+def _extrapolated(path: list[tuple[float, NDArray]], coupling: float) -> NDArray:
+    (first, earlier), (last, later) = path[0], path[-1]
+    return later + (later - earlier) * ((coupling - last) / (last - first)) if last > first else later
+
+
+class _Iteration:
+    """`path` holds the last two couplings that were solved, with their solutions."""
+
+    def __init__(self, equations: Equations, layout: Unknowns, pause: Pause, path: list[tuple[float, NDArray]]) -> None:
+        self._equations, self._layout, self._pause, self._path = equations, layout, pause, path
+        self.sweeps = 0
+
+    def at(self, coupling: float, guess: NDArray, precision: float) -> NDArray | None:
+        """The solution, or None if none is found on this side of the poles."""
+        mixer, safe, retreats = Anderson(), None, 0
+        lowest, patience = np.inf, _PATIENCE
+        while patience and self.sweeps < _MOST_SWEEPS:
+            unknowns = self._layout.shaped(guess)
+            sweep = self._equations.sweep(unknowns, coupling)
+            self.sweeps += 1
+            eigenvalue = world().max(sweep.largest_eigenvalue)
+            if eigenvalue >= 1:
+                if safe is None or retreats == _RETREATS:
+                    return None
+                guess, retreats = (guess + safe) / 2, retreats + 1
+                continue
+            residual = world().max(residual_of(self._equations, unknowns, sweep))
+            safe, retreats, guess = guess, 0, mixer.next(guess, sweep.unknowns.flat())
+            self._pause(Stand(coupling, eigenvalue, residual, lambda kept=safe: self._saved(coupling, kept)))
+            if residual < precision:
+                return safe if coupling < 1 else guess
+            lowest, patience = (residual, _PATIENCE) if residual < lowest else (lowest, patience - 1)
+        return None
+
+    def _saved(self, coupling: float, guess: NDArray) -> dict[str, NDArray]:
+        couplings, solutions = (np.array([each[n] for each in self._path]) for n in range(2))
+        return {"coupling": np.array(coupling), "guess": guess, "couplings": couplings, "solutions": solutions}
+
+
+def residual_of(equations: Equations, guess: Unknowns, sweep: Sweep) -> float:
+    """About the relative change of the largest χ that a sweep's changes of Σ and of the vertex would make."""
+    of_sigma = abs(sweep.unknowns.sigma - guess.sigma).max() / equations.lowest_frequency
+    of_vertex = max(abs(new - old).max() for new, old in zip(sweep.unknowns.vertex, guess.vertex))
+    return float(max(of_sigma, of_vertex * abs(sweep.bare_chi).max()) / (1 - max(sweep.largest_eigenvalue, 0)))

@@ -1,0 +1,168 @@
+"""The flow of the vertex to a given number of loops, as the coupling s rises from 0 to 1.
+
+With I the crosstalk of the order before, each order adds to a branch
+
+    dΦ¹ = −F dL F
+    dΦⁿ = −dIⁿ⁻¹ L F − F L dIⁿ⁻¹ + F L dIⁿ⁻² L F
+
+Their sum is the derivative of the parquet equations (Kugler and von Delft, Phys. Rev. B 97, 035162). Σ obeys
+its equation of motion at every s, and dL holds its change, as Katanin's rule asks. A step is the trapezoid's,
+in a form that is exact for a single ladder.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.parallel import world
+from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder, Unknowns
+from frgcore.solvers.dynamic.equations import Equations, Method
+from frgcore.solvers.dynamic.fixed_point import Anderson, Pause, Reached, Stand, hartree_fock
+from frgcore.solvers.dynamic.ladders import Batch, as_matrices, in_bins, times_loop
+
+COPIES = 10  # of the vertex at every q, which a step holds
+_CORRECTIONS = 12  # of one step, before it is halved
+_DIVERGED = 0.99  # λ, so that χ is a hundred times that of the lines alone
+_SHORTEST_STEP = 1e-4
+
+# For each branch and transfer of this rank, an array over the irreducible momenta.
+Field = dict[tuple[int, int], NDArray]
+
+
+class _Point(NamedTuple):
+    """The flow at one coupling."""
+
+    coupling: float
+    unknowns: Unknowns
+    phi: Field
+    whole: Field
+    loops: Field
+    eigenvalue: float
+
+
+def multiloop(
+    equations: Equations, loops: int, steps: int, precision: float, pause: Pause, saved: dict[str, NDArray] | None
+) -> Reached:
+    """It takes at least so many `steps`, and as many for each e-fold of the largest χ. Collective."""
+    grid = equations.grid
+    if saved:
+        phi = {key: saved[_name(key)] for key in _keys(grid)}
+        now, _ = _evaluated(equations, float(saved["coupling"]), saved["sigma"], phi)
+    else:
+        phi = {key: np.zeros(_shape(grid, key), complex) for key in _keys(grid)}
+        now, _ = _evaluated(equations, 0.0, hartree_fock(equations).sigma, phi)
+    before, step = now, 1 / steps
+    while now.coupling < 1 and now.eigenvalue < _DIVERGED and step > _SHORTEST_STEP:
+        coupling = now.coupling + step if now.coupling + step < 1 - _SHORTEST_STEP else 1.0
+        after = _stepped(equations, loops, before, now, coupling, precision)
+        if after is None:
+            step /= 2
+            continue
+        growth = np.log((1 - max(now.eigenvalue, 0)) / (1 - max(after.eigenvalue, 0)))
+        step = min(step / max(growth * steps, 1 / 2), 1 / steps)
+        before, now = now._replace(whole={}, loops={}), after
+        pause(Stand(now.coupling, now.eigenvalue, 0.0, lambda point=now: _saved(grid, point)))
+    return Reached(now.unknowns, now.coupling, Method(_reading(now.phi)))
+
+
+def _stepped(
+    equations: Equations, loops: int, before: _Point, now: _Point, coupling: float, precision: float
+) -> _Point | None:
+    """The end of a step is first extrapolated, and then corrected. None if that does not settle."""
+    ahead = (coupling - now.coupling) / (now.coupling - before.coupling) if now.coupling > before.coupling else 0.0
+    sigma = now.unknowns.sigma + ahead * (now.unknowns.sigma - before.unknowns.sigma)
+    phi = {key: values + ahead * (values - before.phi[key]) for key, values in now.phi.items()}
+    mixer = Anderson()
+    for _ in range(_CORRECTIONS):
+        after, new_sigma = _evaluated(equations, coupling, sigma, phi)
+        if after.eigenvalue >= 1:
+            return None
+        corrected = _increment(equations.grid, loops, now, after)
+        residual = abs(new_sigma - sigma).max() / equations.lowest_frequency
+        for key, values in corrected.items():
+            values += now.phi[key]
+            residual = max(residual, abs(values - phi[key]).max() * abs(after.loops[key].sum(axis=1)).max())
+        if world().max(residual) * (1 - max(after.eigenvalue, 0)) < precision * (coupling - now.coupling):
+            return after
+        phi, sigma = corrected, mixer.next(sigma.ravel(), new_sigma.ravel()).reshape(sigma.shape)
+    return None
+
+
+def _evaluated(equations: Equations, coupling: float, sigma: NDArray, phi: Field) -> tuple[_Point, NDArray]:
+    """The point with this Σ and Φ, and the Σ that its equation of motion gives."""
+    grid, unknowns = equations.grid, Unknowns(sigma, _kept(equations.grid, phi))
+    whole = {key: np.empty_like(values) for key, values in phi.items()}
+    bins, size = grid.frequencies.bins, len(grid.bonds)
+    loops = {key: np.empty((len(grid.momenta), bins[key[1]], size, size), complex) for key in phi}
+
+    def watch(batch: Batch, reducible: NDArray) -> None:
+        key = batch.branch, batch.ladder.j
+        whole[key][batch.momenta], loops[key][batch.momenta] = batch.irreducible + reducible, batch.loop
+
+    sweep = equations.sweep(unknowns, coupling, Method(_reading(phi), watch))
+    eigenvalue = world().max(sweep.largest_eigenvalue) if coupling else 0.0
+    return _Point(coupling, unknowns, phi, whole, loops, eigenvalue), sweep.unknowns.sigma
+
+
+def _increment(grid: Discretisation, loops: int, start: _Point, end: _Point) -> Field:
+    """Φ(end) − Φ(start)"""
+    order = {}
+    for key, first in start.whole.items():
+        change, last = end.loops[key] - start.loops[key], end.whole[key]
+        order[key] = -(first @ times_loop(change, last) + last @ times_loop(change, first)) / 2
+    total = {key: values.copy() for key, values in order.items()}
+    on_the_left: Field = {}  # −dI L F of the order before
+    for _ in range(loops - 1):
+        channels = grid.crosstalk.channels(_kept(grid, order))
+        for ladder in grid.own_ladders:
+            for key, crosstalk in _crosstalk(grid, channels, ladder).items():
+                whole, loop = ((first[key] + last[key]) / 2 for first, last in ((start.whole, end.whole), (start.loops, end.loops)))
+                on_the_right = -whole @ times_loop(loop, crosstalk + on_the_left.get(key, 0))
+                on_the_left[key] = -crosstalk @ times_loop(loop, whole)
+                order[key] = on_the_left[key] + on_the_right
+                total[key] += order[key]
+    return total
+
+
+def _crosstalk(grid: Discretisation, channels: list[NDArray], ladder: Ladder) -> Field:
+    sources = grid.crosstalk.in_bins(channels, grid.frequencies, *ladder)
+    matrices = grid.crosstalk.matrices(sources, ladder.pairing, slice(None))
+    return {(branch, ladder.j): as_matrices(each) for branch, each in zip(grid.branches.having(ladder.pairing), matrices)}
+
+
+def _kept(grid: Discretisation, field: Field) -> list[NDArray]:
+    vertex = grid.nothing().vertex
+    for (branch, j), matrices in field.items():
+        elements, bins = grid.crosstalk.elements(branch), grid.frequencies.bins[j]
+        kept = np.zeros((len(elements), bins**2), complex)
+        elements.collect(in_bins(matrices, bins), slice(None), kept)
+        vertex[branch][grid.frequencies.part(j)] = kept.T
+    return [world().sum(each) for each in vertex]
+
+
+def _reading(phi: Field) -> Callable[[Batch], NDArray]:
+    return lambda batch: phi[batch.branch, batch.ladder.j][batch.momenta]
+
+
+def _keys(grid: Discretisation) -> list[tuple[int, int]]:
+    return [(branch, j) for pairing, j in grid.own_ladders for branch in grid.branches.having(pairing)]
+
+
+def _shape(grid: Discretisation, key: tuple[int, int]) -> tuple[int, int, int]:
+    side = int(grid.frequencies.bins[key[1]]) * len(grid.bonds)
+    return len(grid.momenta), side, side
+
+
+def _name(key: tuple[int, int]) -> str:
+    return "phi_{}_{}".format(*key)
+
+
+def _saved(grid: Discretisation, point: _Point) -> dict[str, NDArray]:
+    """With the parts of all ranks."""
+    found = {"coupling": np.array(point.coupling), "sigma": point.unknowns.sigma}
+    for key in np.ndindex(len(grid.branches), len(grid.frequencies.transfers)):
+        own = point.phi[key].copy() if key in point.phi else np.zeros(_shape(grid, key), complex)
+        found[_name(key)] = world().sum(own)
+    return found
