@@ -13,7 +13,7 @@ from frgcore.version import __version__
 if TYPE_CHECKING:  # for editors and the API reference
     from frgcore.analysis import analyze
     from frgcore.flow.driver import run
-    from frgcore.flow.result import load
+    from frgcore.flow.loading import load
     from frgcore.model.build import bands
     from frgcore.model.libraries import model_from
     from frgcore.plot.public import diagram, sheet
@@ -35,7 +35,7 @@ __all__ = [
 # Loaded on first use: every cluster job parses the Snakefile, which imports this package.
 _HOMES = {
     "run": "flow.driver",
-    "load": "flow.result",
+    "load": "flow.loading",
     "analyze": "analysis",
     "bands": "model.build",
     "model_from": "model.libraries",

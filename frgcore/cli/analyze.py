@@ -36,7 +36,7 @@ def _analyze(options: argparse.Namespace) -> None:
     from frgcore.analysis.verdict import write_order
     from frgcore.config.analysis import Analysis
     from frgcore.config.validate import validate
-    from frgcore.flow.result import load
+    from frgcore.flow.loading import load
 
     try:
         settings = validate(Analysis, json.loads(options.settings), "--settings")
@@ -125,7 +125,7 @@ def _sheet(options: argparse.Namespace) -> None:
 
     from frgcore.analysis import analyze
     from frgcore.analysis.verdict import read_verdict
-    from frgcore.flow.result import load
+    from frgcore.flow.loading import load
     from frgcore.plot.sheet import draw
 
     result = load(options.flow)

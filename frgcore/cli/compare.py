@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
 def _run(options: argparse.Namespace) -> int:
     import numpy as np
 
-    from frgcore.flow.result import load
+    from frgcore.flow.loading import load
     from frgcore.publication.compare import compare, read_vertex, whole
 
     if not 0 <= options.tolerance < math.inf:

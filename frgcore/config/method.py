@@ -11,6 +11,7 @@ from frgcore.config.validate import Place, validate
 MAX_MESH_POINTS = 2**20
 MAX_FINE_POINTS = 2**32
 MAX_PATCHES = 1024
+MAX_LOOPS = 100
 BOND_BUDGET = 40
 ACCURACY = 0.1
 
@@ -20,27 +21,13 @@ PATCH_MESHES = (48, 72, 96, 144, 192)
 Sides = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(max_length=3)]
 
 
-class MeshMethod(Section):
-    mesh: Sides = Field(default=(), description="Momenta along each reciprocal vector.")
-    refine: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
-        default="auto", description="The loops are integrated on mesh × refine; auto grows it as Λ falls."
-    )
-    loop_tolerance: float = Field(
-        default=3e-4, ge=1e-6, lt=1, description="The relative loop error that refine: auto aims for."
-    )
-    loop_memory_mb: float = Field(
-        default=2048.0,
-        gt=0,
-        le=1e6,
-        description="Cap on the fine mesh of refine: auto, in MB over all ranks.",
-    )
-    channels: str = Field(default="PCD", description="The channels that flow: any of P, C and D.")
-    symmetry: bool = Field(default=True, description="Use the point group to save work.")
+class AnyMethod(Section):
+    """Each has a `name`, a `mesh` and its `refine`."""
 
     @property
     def sides(self) -> tuple[int, ...]:
         """The shape of a fixed mesh; else empty."""
-        return self.mesh
+        return () if (mesh := vars(self)["mesh"]) == "auto" else mesh
 
     @property
     def follows_fermi_surface(self) -> bool:
@@ -64,6 +51,33 @@ class MeshMethod(Section):
         """The solver's name in the registry, for a model that is periodic in so many directions."""
         return vars(self)["name"]
 
+    @model_validator(mode="after")
+    def _limit_size(self) -> Self:
+        if prod(self.sides) > MAX_MESH_POINTS:
+            raise ValueError(f"mesh has more than {MAX_MESH_POINTS} points; lower it")
+        refine = vars(self)["refine"]
+        if refine != "auto" and prod(n * refine for n in self.sides) > MAX_FINE_POINTS:
+            raise ValueError(f"mesh × refine has more than {MAX_FINE_POINTS} points; lower refine")
+        return self
+
+
+class MeshMethod(AnyMethod):
+    mesh: Sides = Field(default=(), description="Momenta along each reciprocal vector.")
+    refine: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
+        default="auto", description="The loops are integrated on mesh × refine; auto grows it as Λ falls."
+    )
+    loop_tolerance: float = Field(
+        default=3e-4, ge=1e-6, lt=1, description="The relative loop error that refine: auto aims for."
+    )
+    loop_memory_mb: float = Field(
+        default=2048.0,
+        gt=0,
+        le=1e6,
+        description="Cap on the fine mesh of refine: auto, in MB over all ranks.",
+    )
+    channels: str = Field(default="PCD", description="The channels that flow: any of P, C and D.")
+    symmetry: bool = Field(default=True, description="Use the point group to save work.")
+
     @field_validator("channels", mode="before")
     @classmethod
     def _order_channels(cls, value: Any) -> str:
@@ -71,14 +85,6 @@ class MeshMethod(Section):
         if not letters or set(letters) - set("PCD"):
             raise ValueError("name one or more of P, C and D, as in PC or [P, C]")
         return "".join(name for name in "PCD" if name in letters)
-
-    @model_validator(mode="after")
-    def _limit_size(self) -> Self:
-        if prod(self.sides) > MAX_MESH_POINTS:
-            raise ValueError(f"mesh has more than {MAX_MESH_POINTS} points; lower it")
-        if self.refine != "auto" and prod(n * self.refine for n in self.sides) > MAX_FINE_POINTS:
-            raise ValueError(f"mesh × refine has more than {MAX_FINE_POINTS} points; lower refine")
-        return self
 
 
 class Tufrg(MeshMethod):
@@ -126,10 +132,6 @@ class Tufrg(MeshMethod):
     def automatic(cls) -> Self:
         """What a point without a method runs."""
         return cls(mesh="auto", bond_length="auto")
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        return () if self.mesh == "auto" else self.mesh
 
     @property
     def has_automatic_bonds(self) -> bool:
@@ -241,15 +243,45 @@ class NPatch(CellMethod):
         return self
 
 
+class Dynamic(AnyMethod):
+    """The vertex with its three frequencies and the self-energy, at a temperature."""
+
+    name: Literal["dynamic"] = "dynamic"
+    temperature: float = Field(gt=0, description="In the model's unit of energy.")
+    loops: Annotated[int, Field(ge=1, le=MAX_LOOPS)] | Literal["converged"] = Field(
+        default="converged", description="The order of the flow; converged is the parquet approximation."
+    )
+    tolerance: float = Field(
+        default=0.03, ge=1e-6, le=0.5, description="The relative numerical error of χ and of G to aim for."
+    )
+    mesh: Sides | Literal["auto"] = Field(default="auto", description="Momenta along each reciprocal vector.")
+    refine: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
+        default="auto", description="G lives on mesh × refine. With 1, a given mesh is a finite lattice."
+    )
+    bond_length: Annotated[float, Field(ge=0)] | Literal["auto", "all"] = Field(
+        default="auto", description="The longest bond kept; all keeps every pair of sites of a finite system."
+    )
+    core_minutes: float = Field(
+        default=6.0, gt=0, le=1e6, description="The estimated work beyond which no finer settings are tried."
+    )
+    memory_mb: float = Field(
+        default=1500.0, gt=0, le=1e7, description="The same for the estimated arrays of each rank, in MB."
+    )
+    subtract_mean_field: bool | None = Field(
+        default=None, description="The bands hold their Hartree-Fock term already; true for Wannier90 models."
+    )
+    symmetry: bool = Field(default=True, description="Use the point group to save work.")
+
+
 def _named(section: Any) -> Any:
     """Without a name, a method is TUFRG."""
     if not isinstance(section, dict) or "name" in section:
         return section
-    for other in (Grid, NPatch):
+    for other in (Grid, NPatch, Dynamic):
         for key in section:
             if key in other.model_fields and key not in Tufrg.model_fields:
                 raise ValueError(f"{key} needs name: {other.model_fields['name'].default}")
     return section | {"name": "tufrg"}
 
 
-Method = Annotated[Tufrg | Grid | NPatch, Field(discriminator="name"), BeforeValidator(_named)]
+Method = Annotated[Tufrg | Grid | NPatch | Dynamic, Field(discriminator="name"), BeforeValidator(_named)]

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from frgcore.config.base import Section
 from frgcore.config.flow import Flow
-from frgcore.config.method import ACCURACY, Method, Tufrg
+from frgcore.config.method import ACCURACY, Dynamic, Method, Tufrg
 from frgcore.config.model import ModelSpec
 from frgcore.config.validate import dotted, match_name, suggest, validate
 from frgcore.config.wannier90 import Wannier90
@@ -70,8 +70,14 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     if model.is_periodic():
         method = method.on_lattice(source, (*prefix, "method"))
     flow = point.flow
+    if isinstance(method, Dynamic):
+        if flow != Flow():
+            raise InputError(
+                f"{source}: {dotted((*prefix, 'flow'))}: method.name: dynamic has no cutoff to set; leave this "
+                "section out. Its accuracy is method.tolerance"
+            )
     # With the automatic settings, the unit of a lattice follows from its bands and not from its name.
-    if not (method.is_automatic and model.is_periodic()) and (unit := model.energy_unit()):
+    elif not (method.is_automatic and model.is_periodic()) and (unit := model.energy_unit()):
         try:
             flow = flow.in_units(unit, meshless=method.mesh == "auto")
         except ValueError:
@@ -168,7 +174,7 @@ def _with_files(model: ModelSpec, base: Path, place: str) -> ModelSpec:
 def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy of a raw point with one scan axis set.
 
-    `key` is a named parameter, a key of the model, or a dotted path such as `method.bond_length`,
+    `key` is a named parameter, a key of the model, `temperature`, or a dotted path such as `method.bond_length`,
     `flake.radius` or `model.interactions.0.J`. Whether it exists is left to `parse_point`.
     """
     steps = key.split(".")
@@ -177,6 +183,8 @@ def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     model = data.get(match_name("model", data))
     if "." not in key and isinstance(model, dict):
         steps[1:] = _bare_axis({str(name).lower(): item for name, item in model.items()}, key)
+    if steps == ["model", key] and key.lower() == "temperature":
+        steps[0] = "method"
     return _replaced(data, steps, value, key)
 
 
@@ -208,6 +216,8 @@ def _bare_axis(model: dict[str, Any], key: str) -> list[str]:
     terms = [item for item in model.values() if isinstance(item, list | tuple)]
     if kind == "python" or key in re.findall(r"\w+", str(terms)):
         return ["parameters", key]
+    if key.lower() == "temperature":
+        return [key]
     if match_name(key, _METHOD_KEYS) in _METHOD_KEYS:
         raise InputError(f"the axis {key} is not a model parameter; write method.{key}")
     if declared:

@@ -16,7 +16,7 @@ _ENERGIES = {
     *("mu", "U", "V", "J", "U_prime", "J_pair", "U_p", "D", "along", "across", "disorder"),
     *("t", "t_prime", "t_perp", "t_delta", "alpha", "spin_orbit", *INTEGRALS),
     *("crystal_field", "charge_transfer", "edge_energy", "start", "stop", "diverge_at"),
-    *("g", "frequency"),
+    *("g", "frequency", "temperature"),
 }
 _LOWERED = {key.lower() for key in _ENERGIES}
 

@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from frgcore.config.method import Method, Tufrg
+from frgcore.config.method import Dynamic, Method, Tufrg
 from frgcore.config.point import Point, parse_point
 from frgcore.config.wannier90 import Wannier90
 from frgcore.errors import InputError, InputWarning, StrongCouplingWarning
 from frgcore.flow.automatic import automatic_flow
 from frgcore.flow.checkpoint import Checkpoint
+from frgcore.flow.dynamic import dynamic_flow
 from frgcore.flow.fixed import channel_flow, dressed_flow, plain_flow
 from frgcore.flow.interface import Ending, FlowKind, Problem
+from frgcore.flow.loading import result_type
 from frgcore.flow.moving_bands import automatic_flow_on_moved_bands, flow_on_mesh
 from frgcore.flow.progress import Progress, log_placement
 from frgcore.flow.result import Result
 from frgcore.flow.spinful import with_spin
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import doubts_of_depth
-from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model
+from frgcore.flow.validity import doubts_of_model
 from frgcore.model.build import build_model
 from frgcore.model.model import Model
 from frgcore.model.moved_bands import self_energy_between, with_self_energy
@@ -45,6 +47,7 @@ _KINDS: dict[str, FlowKind] = {
     "dressed": dressed_flow,
     "automatic with moving bands": automatic_flow_on_moved_bands,
     "tufrg with moving bands": flow_on_mesh,
+    "dynamic": dynamic_flow,
 }
 
 _ADDED_KEYS = ("bond_budget", "skip_q_check", "accuracy", "subtract_mean_field")
@@ -87,7 +90,8 @@ def run_point(
         flowing = flowing_model(rewriting.model, method)
         flow = checked_flow(flowing, method, point.flow)
         _refuse_if_too_large(needs_of(flowing, method).cost(flow, world().size))
-        settings = {"method": method.model_dump(mode="json"), "flow": flow.model_dump(mode="json")}
+        used = point.flow if isinstance(method, Dynamic) else flow
+        settings = {"method": method.model_dump(mode="json"), "flow": used.model_dump(mode="json")}
         resumed = checkpoint.resume(_identity(settings, method), model) if checkpoint else None
         if checkpoint and checkpoint.holds_zeros:
             flowing = replace(flowing, leaves_out_zeros=False)
@@ -101,34 +105,34 @@ def run_point(
             kind = _KINDS.get(method.solver_for(model.dimension), plain_flow)
             problem = Problem(flowing, BarePropagator(flowing), method, flow, policy or Policy())
             ending = kind(problem, pause, resumed)
-        model, ending = _as_it_was_written(ending, flowing, rewriting)
+        model, ending = _as_it_was_written(ending, flowing, rewriting, not isinstance(method, Dynamic))
         scales = ending.critical_scale, ending.final_scale, ending.resolved_scale
         doubts = doubts_of_depth(settings["method"], ending.status, *scales) + ending.trust.doubts
         trust = replace(ending.trust, doubts=doubts + doubts_of_model(model, ending.critical_scale))
         ending = replace(ending, warnings=[*model.warnings, *ending.warnings], trust=trust)
         found = {name: value for name, value in vars(ending).items() if name != "bands"}
-        result = Result(point=point.model_dump(mode="json") | settings, model=model, **found)
+        filled_in = point.model_dump(mode="json") | settings
+        result = result_type(filled_in)(point=filled_in, model=model, **found)
         if world().rank == 0 and result.strong_coupling:
-            warnings.warn(STRONG_COUPLING, StrongCouplingWarning, stacklevel=3)
+            warnings.warn(result.strong_coupling_remark, StrongCouplingWarning, stacklevel=3)
         return result
 
 
 def _with_subtraction(method: Method, point: Point, model: Model) -> Method:
     """Bands from DFT hold a mean field, unless the method says otherwise."""
-    if (
-        isinstance(method, Tufrg)
-        and method.self_energy
-        and model.dimension
-        and method.subtract_mean_field is None
-    ):
+    if not isinstance(method, Tufrg | Dynamic) or not model.dimension:
+        return method
+    if method.subtract_mean_field is None and (isinstance(method, Dynamic) or method.self_energy):
         return method.model_copy(update={"subtract_mean_field": isinstance(point.model, Wannier90)})
     return method
 
 
-def _as_it_was_written(ending: Ending, flowing: Model, rewriting: Rewriting) -> tuple[Model, Ending]:
+def _as_it_was_written(
+    ending: Ending, flowing: Model, rewriting: Rewriting, is_static: bool
+) -> tuple[Model, Ending]:
     """From the form in which the model has flowed to the given one. A self-energy moves the bands of both."""
     given, is_rewritten = rewriting.given, rewriting.model is not rewriting.given
-    if flowing.phonons:
+    if flowing.phonons and is_static:
         assert isinstance(ending.vertex, BondVertex)
         ending = replace(
             ending, vertex=replace(ending.vertex, retarded=Retarded(flowing, ending.final_scale))

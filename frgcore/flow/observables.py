@@ -1,5 +1,6 @@
 """From what a user asks of a `Result` to what the solvers compute."""
 
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _ORDERS = {"spin": "SDW", "charge": "CDW", "pairing": "SC", "bare": "CDW"}
 _DIRECTIONS = dict(zip("xyz", np.eye(3)))
+_HIGHEST = 100_000  # frequency
 
 
 def response_of(point: dict[str, Any], model: Model, vertex: Vertex, scale: float) -> "Response":
@@ -46,6 +48,14 @@ def checked_request(
         raise InputError("susceptibility: direction is 'x', 'y', 'z', or a vector of three numbers")
     weights = np.append(0, axis / np.linalg.norm(axis)) if kind == "spin" else np.eye(4)[0]
     return _ORDERS[kind], momenta, weights
+
+
+def checked_frequency(name: str, frequency: object) -> int:
+    if isinstance(frequency, bool) or not isinstance(frequency, Integral) or abs(int(frequency)) > _HIGHEST:
+        raise InputError(
+            f"{name}: frequency counts Matsubara frequencies; give a whole number up to ±{_HIGHEST}"
+        )
+    return int(frequency)
 
 
 def checked_momenta(model: Model, name: str, values: ArrayLike) -> NDArray:

@@ -50,7 +50,7 @@ class Progress:
             return
         self._shown = state.steps
         last = {name: column[-1] for name, column in state.history.items()}
-        line = (
+        line = state.news or (
             f"step {state.steps:4d}  Λ = {state.scale:<11.6g} max|V| = {last['vertex_max']:<9.5g} "
             f"refine {last['refine']:<4.0f} loop error {last['loop_error']:.0e}"
         )
@@ -67,6 +67,8 @@ class Progress:
     def _share_done(self, state: State) -> float:
         """Of the Euler steps, or of the way to `stop` in ln Λ. A flow that diverges ends sooner."""
         flow = self._flow
+        if state.news:
+            return state.history["coupling"][-1]
         if flow.steps:
             return state.steps / flow.steps
         return ln(flow.start / state.scale) / ln(flow.start / flow.stop)

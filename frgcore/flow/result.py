@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from frgcore.flow import storage
 from frgcore.flow.observables import checked_momenta, checked_request, response_of, self_energy_at
-from frgcore.flow.trust import Sentence, Trust, doubts_of_depth, error_text
-from frgcore.flow.validity import STRONG_COUPLING, doubts_of_model, is_strongly_coupled
+from frgcore.flow.trust import Trust, error_text
+from frgcore.flow.validity import STRONG_COUPLING, is_strongly_coupled
 from frgcore.model.bands.spectrum import filling_of
 from frgcore.model.model import Model
 from frgcore.model.moved_bands import with_self_energy
@@ -144,6 +144,10 @@ class Result:
         return is_strongly_coupled(self.model, self.critical_scale)
 
     @property
+    def strong_coupling_remark(self) -> str:
+        return STRONG_COUPLING if self.strong_coupling else ""
+
+    @property
     def references(self) -> list[str]:
         """The papers that describe the methods of this flow."""
         return references_of(self.point)
@@ -184,7 +188,7 @@ class Result:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the flow file, which `load` and the commands read. It appears only once it is whole."""
-        summary = {name: getattr(self, name) for name in _STORED + ("diverged", "resolved", "scale_error")}
+        summary = {name: getattr(self, name) for name in STORED + ("diverged", "resolved", "scale_error")}
         summary["trust"] = self.trust.as_json()
         storage.write_flow(path, summary, self.model, self.columns, self.vertex, self.one_particle)
 
@@ -194,7 +198,7 @@ class Result:
         remarks = [f"unresolved: {doubt}" for doubt in self.doubts] + (
             [] if self.q_checked else ["q was not checked"]
         )
-        remarks += filter(None, [self.trust.shortfall, STRONG_COUPLING if self.strong_coupling else ""])
+        remarks += filter(None, [self.trust.shortfall, self.strong_coupling_remark])
         return "; ".join([f"{outcome} Λ = {scale:.6g}{error_text(self.scale_error)}", *remarks])
 
     def _repr_html_(self) -> str:
@@ -212,37 +216,5 @@ class Result:
         return html_table(f"CompleteFlow: {outcome}", rows)
 
 
-_SCALES = ("critical_scale", "final_scale", "resolved_scale")
-_STORED = ("point", "status", *_SCALES, "warnings")
-_EARLIER_INTEGRATION = 0.003  # the part of the error that format versions 2 and 3 imply
-
-
-def load(path: str | os.PathLike) -> Result:
-    """Open a flow that `Result.save` or `frgcore flow` wrote, in this or any earlier release.
-
-    A scan keeps its flows in `results/flows/<hash>/flow.h5`.
-
-    Raises:
-        InputError: The file is missing, damaged, or of a newer release.
-    """
-    summary, model, columns, vertex, one_particle = storage.read_flow(path)
-    is_current = summary["format_version"] > 3
-    return Result(
-        model=model,
-        vertex=vertex,
-        columns=columns,
-        one_particle=one_particle,
-        trust=Trust.from_json(summary["trust"]) if is_current else _earlier_trust(summary, model),
-        **{name: summary[name] for name in _STORED},
-    )
-
-
-def _earlier_trust(summary: dict[str, Any], model: Model) -> Trust:
-    """Format versions 2 and 3 hold some doubts as words, and leave the others implied. Version 1 has none."""
-    stored, scales = summary.get("trust", {}), (summary[name] for name in _SCALES)
-    doubts = doubts_of_depth(summary["point"]["method"], summary["status"], *scales)
-    doubts += map(Sentence, stored.get("q_doubts", []))
-    filling = summary["point"]["model"].get("filling")
-    doubts += doubts_of_model(replace(model, filling=filling), summary["critical_scale"])
-    errors = {"integration": _EARLIER_INTEGRATION} | stored["errors"] if stored.get("errors") else {}
-    return Trust(stored.get("q_checked", False), doubts, stored.get("contested", False), errors)
+SCALES = ("critical_scale", "final_scale", "resolved_scale")
+STORED = ("point", "status", *SCALES, "warnings")

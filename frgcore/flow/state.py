@@ -23,10 +23,11 @@ class State:
     notes: Notes = field(default_factory=dict)
     # dV/dΛ with its rates, which an interrupted integration leaves to the next. No checkpoint needs them.
     derivative: tuple[NDArray, dict[str, float]] | None = None
+    news: str = ""  # the line that tells its progress, for a flow that has no Λ
 
     @property
     def steps(self) -> int:
-        return len(self.history.get("scale", ()))
+        return len(next(iter(self.history.values()), ()))
 
     def record(self, solver: Solver, largest: float, loop_scale: float, changes: dict[str, float]) -> None:
         """Add a step to the history. `largest` is max|V|, and `loop_scale` the Λ of the step's last loop.

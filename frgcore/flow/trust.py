@@ -153,6 +153,35 @@ class FillingIgnored(Doubt):
 
 
 @dataclass(frozen=True)
+class NoSolution(Doubt):
+    """The dynamic solver has ended with this `status`, after it had reached a share of the `coupling`."""
+
+    status: str
+    coupling: float
+
+    def __str__(self) -> str:
+        causes = {
+            "diverged": "a susceptibility diverges at or above this temperature",
+            "mesh limit": "a susceptibility grows with the mesh, so its correlation length is beyond the largest",
+            "not converged": f"no solution was found beyond {self.coupling:.0%} of the interaction",
+        }
+        return f"method.temperature: {causes[self.status]}. Raise it, or weaken the interaction."
+
+
+@dataclass(frozen=True)
+class NoEstimate(Doubt):
+    """The dynamic solver could not compare two levels along an `axis` of its settings."""
+
+    axis: str
+
+    def __str__(self) -> str:
+        return (
+            f"method.core_minutes: the error from the {self.axis} has no bound, since finer settings cost too "
+            "much. Raise it, and perhaps method.memory_mb."
+        )
+
+
+@dataclass(frozen=True)
 class Sentence(Doubt):
     """From a file that holds only the words."""
 
@@ -306,6 +335,8 @@ def doubts_of_depth(
     method: dict[str, Any], status: str, critical: float, final: float, resolved: float
 ) -> list[Doubt]:
     """Whether a flow's Λc, or else its `final` scale, lies below what it has `resolved`."""
+    if method["name"] == "dynamic":  # which has no depth
+        return []
     reached = final if isnan(critical) else critical
     if status != "mesh limit" and reached >= resolved:
         return []

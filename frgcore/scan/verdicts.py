@@ -18,7 +18,7 @@ def analyse(folder: FlowFolder, settings: Analysis) -> None:
     """Store the analysis, or the reason that it failed: one point must not stop the others."""
     from frgcore.analysis import analyze
     from frgcore.analysis.verdict import write_order
-    from frgcore.flow.result import load
+    from frgcore.flow.loading import load
 
     log = folder.analysis_log(settings)
     try:

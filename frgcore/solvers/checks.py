@@ -5,7 +5,7 @@ from math import nan
 from pydantic import ValidationError
 
 from frgcore.config.flow import CompleteFlow, Flow
-from frgcore.config.method import Method, Tufrg
+from frgcore.config.method import Dynamic, Method, Tufrg
 from frgcore.errors import InputError
 from frgcore.model.hoppings import spin_averaged
 from frgcore.model.model import Model
@@ -58,6 +58,8 @@ def flowing_model(model: Model, method: Method) -> Model:
 def checked_flow(model: Model, method: Method, flow: Flow) -> CompleteFlow:
     """The flow section with all its scales, once the three sections are known to fit together."""
     needs_of(model, method).check(flow)
+    if isinstance(method, Dynamic):  # which reads none of them
+        return flow.in_units(method.temperature)
     if model.phonons:
         _check_phonons(model, method, flow)
     # A model's bands are diagonalised for its unit, which a section that gives all scales can spare.

@@ -40,7 +40,11 @@ class Cost:
     @classmethod
     def of(cls, held_bytes: float, flops: float, ranks: int, advice: str) -> "Cost":
         """From one rank's arrays and the work of all ranks."""
-        return cls(_PROCESS_MB + held_bytes / 2**20, _PROCESS_SECONDS * ranks + flops / _FLOPS, advice)
+        return cls.from_time(held_bytes, flops / _FLOPS, ranks, advice)
+
+    @classmethod
+    def from_time(cls, held_bytes: float, seconds: float, ranks: int, advice: str) -> "Cost":
+        return cls(_PROCESS_MB + held_bytes / 2**20, _PROCESS_SECONDS * ranks + seconds, advice)
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,11 @@ def truncations(model: Model, mesh: Mesh, bonds: Bonds | None) -> list[str]:
     return messages
 
 
+def strongest_beyond(model: Model, bonds: Bonds) -> float:
+    """Of the terms that some channel cannot see with these bonds."""
+    return float(_beyond(model, None, bonds)[1].max(initial=0))
+
+
 def _add_two_centre(model: Model, bonds: Bonds, q: NDArray, phi: NDArray) -> None:
     """Each part of `Interaction` joins two on-site bonds in one channel."""
     interaction = model.interaction
@@ -226,7 +231,7 @@ def _spans(model: Model) -> tuple[NDArray, NDArray]:
     return cells, strengths
 
 
-def _beyond(model: Model, mesh: Mesh, bonds: Bonds) -> tuple[NDArray, NDArray]:
+def _beyond(model: Model, mesh: Mesh | None, bonds: Bonds) -> tuple[NDArray, NDArray]:
     """The terms that some channel cannot see: the bond length that each needs, and its strength."""
     strength = model.interaction.strength
     cell, i, j = np.nonzero(strength)

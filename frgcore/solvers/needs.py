@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from frgcore.config.flow import CompleteFlow, Flow
-from frgcore.config.method import Grid, NPatch, Tufrg
+from frgcore.config.method import Dynamic, Grid, NPatch, Tufrg
 from frgcore.errors import InputError
 from frgcore.model.model import Model
 from frgcore.solvers.cost import Cost
 from frgcore.solvers.propagators.bare import BarePropagator
 
-Section = TypeVar("Section", Tufrg, Grid, NPatch)
+Section = TypeVar("Section", Tufrg, Grid, NPatch, Dynamic)
 
 
 class Needs(ABC, Generic[Section]):

@@ -22,6 +22,7 @@ _NEEDS = {
     "dressed": "dressed.needs.DressedNeeds",
     "tufrg with moving bands": "dressed.needs.MovingBandsNeeds",
     "automatic with moving bands": "dressed.needs.MovingBandsNeeds",
+    "dynamic": "dynamic.needs.DynamicNeeds",
 }
 _VERTICES = {
     "bonds": "tufrg.vertex.BondVertex",

@@ -51,7 +51,9 @@ class Bare:
         """The rest of it, at one transfer."""
         found = np.zeros_like(self._instant[branch])
         if exchange := self._exchange:
-            weight = sum(self._grid.branches.of_channels[branch, c] * sign for c, sign in exchange.signs.items())
+            weight = sum(
+                self._grid.branches.of_channels[branch, c] * sign for c, sign in exchange.signs.items()
+            )
             parts = np.tensordot(weight * self._shares[j], exchange.parts, 1)
             found[:, exchange.carriers[:, None], exchange.carriers] = parts
         return found
@@ -77,7 +79,9 @@ class Bare:
         if not self._exchange or ladder.pairing:
             return 0.0
         branches = self._grid.branches
-        return sum(branches.in_sigma[each] * self.retarded(each, ladder.j) for each in branches.having(False))[:, None]
+        return sum(
+            branches.in_sigma[each] * self.retarded(each, ladder.j) for each in branches.having(False)
+        )[:, None]
 
     def mean_field(self, green: Green) -> NDArray:
         """Hartree's term, and Fock's of all that is not retarded: (cells, n, n)."""
@@ -113,11 +117,15 @@ class BareCrosstalk:
     def __init__(self, bare: Bare, grid: Discretisation, crosstalk: Crosstalk) -> None:
         self._crosstalk, self._frequencies = crosstalk, grid.frequencies
         branches, bins = range(len(grid.branches)), grid.frequencies.bins
-        self._instant = crosstalk.constant(crosstalk.channels([self._kept(b, bare.instant(b)) for b in branches]))
+        self._instant = crosstalk.constant(
+            crosstalk.channels([self._kept(b, bare.instant(b)) for b in branches])
+        )
         self._retarded = None
         if bare.is_retarded:
             kept = [[self._kept(b, bare.retarded(b, j)) for j in range(len(bins))] for b in branches]
-            self._retarded = crosstalk.channels([np.concatenate(each).repeat(bins**2, axis=0) for each in kept])
+            self._retarded = crosstalk.channels(
+                [np.concatenate(each).repeat(bins**2, axis=0) for each in kept]
+            )
 
     def sources(self, ladder: Ladder) -> Sources:
         """Without phonons they have a single bin."""

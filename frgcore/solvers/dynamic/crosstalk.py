@@ -36,7 +36,9 @@ class Links(NamedTuple):
     waves: NDArray
 
     @classmethod
-    def of(cls, size: int, entries: NDArray, kept: NDArray, factors: NDArray, cells: NDArray, q: NDArray) -> "Links":
+    def of(
+        cls, size: int, entries: NDArray, kept: NDArray, factors: NDArray, cells: NDArray, q: NDArray
+    ) -> "Links":
         """With the waves exp(i q·cells[e]), between `size` bonds."""
         order = np.argsort(entries, kind="stable")
         distinct, cell = np.unique(cells[order], axis=0, return_inverse=True)
@@ -78,7 +80,9 @@ class Elements:
 
     def _mirrored(self, codes: NDArray) -> NDArray:
         cell, row, column = np.unravel_index(codes, self.symmetry.shape)
-        return np.ravel_multi_index((self._mesh.index(-self._mesh.points[cell]), column, row), self.symmetry.shape)
+        return np.ravel_multi_index(
+            (self._mesh.index(-self._mesh.points[cell]), column, row), self.symmetry.shape
+        )
 
     def _wedge_sums(self) -> Links:
         """The sum over the zone is one over the wedge, averaged over an element's images."""
@@ -88,7 +92,9 @@ class Elements:
         summed = np.zeros(len(pairs), complex)
         np.add.at(summed, which.ravel(), factors.conj().ravel() / len(group))
         cell, entry = np.divmod(pairs // len(self), size**2)
-        links = Links.of(size, entry, pairs % len(self), summed, -mesh.points[cell], mesh.momenta[group.irreducible])
+        links = Links.of(
+            size, entry, pairs % len(self), summed, -mesh.points[cell], mesh.momenta[group.irreducible]
+        )
         return links._replace(waves=links.waves * np.bincount(group.star)[:, None] / mesh.size)
 
 
@@ -148,7 +154,11 @@ class Crosstalk:
                     by_channel[route[0]] = np.zeros((len(waves), bins, size, bins, size), complex)
                 _scatter(values.view(float), *links[:-1], waves, by_channel[route[0]])
         return [
-            sum(weights[branch, channel] * each for channel, each in by_channel.items() if weights[branch, channel])
+            sum(
+                weights[branch, channel] * each
+                for channel, each in by_channel.items()
+                if weights[branch, channel]
+            )
             for branch in self._branches.having(pairing)
         ]
 
@@ -185,7 +195,13 @@ def _shared_elements(group: Group, bonds: Bonds, targets: Bonds, route: Route) -
 
 @kernel
 def _scatter(
-    values: NDArray, starts: NDArray, kept: NDArray, factors: NDArray, cell: NDArray, waves: NDArray, out: NDArray
+    values: NDArray,
+    starts: NDArray,
+    kept: NDArray,
+    factors: NDArray,
+    cell: NDArray,
+    waves: NDArray,
+    out: NDArray,
 ) -> None:
     """out[q, a, m, a', m'] += Σ_e factors[e] waves[q, cell[e]] values[kept[e], (a, a')]"""
     points, bins, size, _, _ = out.shape
@@ -204,12 +220,20 @@ def _scatter(
             for a in range(bins):
                 for a_prime in range(bins):
                     k = 2 * (a * bins + a_prime)
-                    target[a, a_prime] += complex(by_real[k] - by_imaginary[k + 1], by_real[k + 1] + by_imaginary[k])
+                    target[a, a_prime] += complex(
+                        by_real[k] - by_imaginary[k + 1], by_real[k + 1] + by_imaginary[k]
+                    )
 
 
 @kernel
 def _gather(
-    matrices: NDArray, starts: NDArray, kept: NDArray, factors: NDArray, cell: NDArray, waves: NDArray, out: NDArray
+    matrices: NDArray,
+    starts: NDArray,
+    kept: NDArray,
+    factors: NDArray,
+    cell: NDArray,
+    waves: NDArray,
+    out: NDArray,
 ) -> None:
     """out[kept[e], (a, a')] += Σ_q factors[e] waves[q, cell[e]] matrices[q, a, m, a', m']"""
     points, bins, size, _, _ = matrices.shape
@@ -220,7 +244,12 @@ def _gather(
             for a in range(bins):
                 for a_prime in range(bins):
                     k, value = 2 * (a * bins + a_prime), source[a, a_prime]
-                    plain[k], plain[k + 1], times_i[k], times_i[k + 1] = value.real, value.imag, -value.imag, value.real
+                    plain[k], plain[k + 1], times_i[k], times_i[k + 1] = (
+                        value.real,
+                        value.imag,
+                        -value.imag,
+                        value.real,
+                    )
             for e in range(starts[entry], starts[entry + 1]):
                 weight, row = factors[e] * waves[q, cell[e]], out[kept[e]]
                 for k in range(len(row)):

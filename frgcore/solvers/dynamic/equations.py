@@ -27,7 +27,14 @@ from numpy.typing import NDArray
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.bare import Bare
 from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder, Unknowns
-from frgcore.solvers.dynamic.ladders import Batch, as_matrices, before_closing, bethe_salpeter, in_bins, susceptibilities
+from frgcore.solvers.dynamic.ladders import (
+    Batch,
+    as_matrices,
+    before_closing,
+    bethe_salpeter,
+    in_bins,
+    susceptibilities,
+)
 from frgcore.solvers.dynamic.torus import Green
 
 _EMPTY = 1e-5  # of the largest eigenvalue of a bare χ: fields with less do not fluctuate
@@ -54,16 +61,20 @@ class Sweep:
 
     @cached_property
     def eigenvalues(self) -> NDArray:
-        """The largest λ in χ = χ_bare / (1 − λ), for each branch and q. At 1 lies a pole."""
-        whitening = whitening_of(self.bare_chi)
-        enhancements = np.linalg.eigvalsh(whitening.conj().mT @ self.chi @ whitening)
-        return eigenvalues_of(enhancements).max(axis=-1)
+        """For each branch and q."""
+        return eigenvalues_between(self.chi, self.bare_chi)
 
     @property
     def largest_eigenvalue(self) -> float:
         """Infinite if the sweep has broken down."""
         is_finite = np.isfinite(self.chi).all() and np.isfinite(self.unknowns.sigma).all()
         return float(self.eigenvalues.max()) if is_finite else np.inf
+
+
+def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
+    """The largest λ in χ = χ_bare / (1 − λ), for stacks of static matrices. At 1 lies a pole."""
+    whitening = whitening_of(bare_chi)
+    return eigenvalues_of(np.linalg.eigvalsh(whitening.conj().mT @ chi @ whitening)).max(axis=-1)
 
 
 def whitening_of(bare_chi: NDArray) -> NDArray:
@@ -153,7 +164,9 @@ class _Sweeper:
             bare = [each.whole(momenta) for each in operators]
             for n, irreducible in enumerate(crosstalk.matrices(reducible_parts, pairing, momenta)):
                 irreducible += bare[0][n]
-                batch = Batch(ladder, branches[n], momenta, loop[momenta], as_matrices(irreducible), grid.sectors)
+                batch = Batch(
+                    ladder, branches[n], momenta, loop[momenta], as_matrices(irreducible), grid.sectors
+                )
                 phi = self._method.reducible(batch)
                 crosstalk.elements(batch.branch).collect(in_bins(phi, bins), momenta, kept[n])
                 for total, each in zip(closing, bare):

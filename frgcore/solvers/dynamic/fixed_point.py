@@ -15,12 +15,15 @@ from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Unknowns
 from frgcore.solvers.dynamic.equations import Equations, Method, Sweep
 
-HISTORY = 6  # earlier guesses from which the next is mixed
+_HISTORY = 6  # earlier guesses from which the next is mixed
 _INDEPENDENT = 1e-6  # of the overlaps of earlier residuals, which are held in single precision
 _MOST_SWEEPS, _PATIENCE = 500, 15  # of one solution; and at one coupling without a lower residual
 _RETREATS = 4  # halvings of a step that has crossed a pole, before the coupling is lowered
 _ON_THE_WAY = 0.03  # the residual that is enough below the whole coupling
-_FIRST_EIGENVALUE, _SAFE_EIGENVALUE = 0.6, 0.8  # to start at; and up to which the whole coupling is tried at once
+_FIRST_EIGENVALUE, _SAFE_EIGENVALUE = (
+    0.6,
+    0.8,
+)  # to start at; and up to which the whole coupling is tried at once
 _FIRST_RETREAT, _SHORTEST_STEP = 0.02, 1e-3  # of the coupling
 _FAINT = 1e-3  # a coupling at which every ladder is far from its pole
 _MEAN_FIELD_SWEEPS, _MEAN_FIELD_TO = 200, 1e-6  # the latter in πT
@@ -58,8 +61,10 @@ class Anderson:
         """Both are flat and complex. The map is not analytic, so the mixture is real. Collective."""
         residual = result - guess
         if self._last:
-            for changes, now, before in zip((self._of_results, self._of_residuals), (result, residual), self._last):
-                changes[:] = [*changes[1 - HISTORY :], (now - before).view(float).astype(np.float32)]
+            for changes, now, before in zip(
+                (self._of_results, self._of_residuals), (result, residual), self._last
+            ):
+                changes[:] = [*changes[1 - _HISTORY :], (now - before).view(float).astype(np.float32)]
         self._last = result, residual
         if not self._of_residuals:
             return result
@@ -87,7 +92,11 @@ def hartree_fock(equations: Equations) -> Unknowns:
 
 
 def parquet(
-    equations: Equations, guess: Unknowns | None, precision: float, pause: Pause, saved: dict[str, NDArray] | None
+    equations: Equations,
+    guess: Unknowns | None,
+    precision: float,
+    pause: Pause,
+    saved: dict[str, NDArray] | None,
 ) -> Reached:
     """To a residual that changes χ by `precision`. A `guess` is one for the whole coupling. Collective."""
     layout, path = equations.grid.nothing(), []
@@ -131,7 +140,9 @@ def _extrapolated(path: list[tuple[float, NDArray]], coupling: float) -> NDArray
 class _Iteration:
     """`path` holds the last two couplings that were solved, with their solutions."""
 
-    def __init__(self, equations: Equations, layout: Unknowns, pause: Pause, path: list[tuple[float, NDArray]]) -> None:
+    def __init__(
+        self, equations: Equations, layout: Unknowns, pause: Pause, path: list[tuple[float, NDArray]]
+    ) -> None:
         self._equations, self._layout, self._pause, self._path = equations, layout, pause, path
         self.sweeps = 0
 
@@ -159,11 +170,18 @@ class _Iteration:
 
     def _saved(self, coupling: float, guess: NDArray) -> dict[str, NDArray]:
         couplings, solutions = (np.array([each[n] for each in self._path]) for n in range(2))
-        return {"coupling": np.array(coupling), "guess": guess, "couplings": couplings, "solutions": solutions}
+        return {
+            "coupling": np.array(coupling),
+            "guess": guess,
+            "couplings": couplings,
+            "solutions": solutions,
+        }
 
 
 def residual_of(equations: Equations, guess: Unknowns, sweep: Sweep) -> float:
     """About the relative change of the largest χ that a sweep's changes of Σ and of the vertex would make."""
     of_sigma = abs(sweep.unknowns.sigma - guess.sigma).max() / equations.lowest_frequency
     of_vertex = max(abs(new - old).max() for new, old in zip(sweep.unknowns.vertex, guess.vertex))
-    return float(max(of_sigma, of_vertex * abs(sweep.bare_chi).max()) / (1 - max(sweep.largest_eigenvalue, 0)))
+    return float(
+        max(of_sigma, of_vertex * abs(sweep.bare_chi).max()) / (1 - max(sweep.largest_eigenvalue, 0))
+    )

@@ -75,7 +75,9 @@ class Frequencies:
         self.scale = max(scale / (2 * np.pi * lehmann.temperature), 1.0)  # as an index
         reach = fineness * self.scale
         self.transfers = growing(fineness, _TRANSFER_REACH * reach, _FEWEST_WHOLE)
-        self.edges = [self._edges_at(transfer, reach) for transfer in self.transfers]  # first n of bin 1, 2, …
+        self.edges = [
+            self._edges_at(transfer, reach) for transfer in self.transfers
+        ]  # first n of bin 1, 2, …
         self.bins = np.array([len(edges) + 1 for edges in self.edges])
         self.starts = np.concatenate([[0], np.cumsum(self.bins**2)])
         self.size = int(self.starts[-1])
@@ -156,7 +158,9 @@ class Frequencies:
         transfer, edges = self.transfers[j], self.edges[j]
         start = max(-2 * edges[0], _SAMPLES / (_GROWTH - 1))
         outer = np.rint(start * _GROWTH ** np.arange(np.log(_FAR) / np.log(_GROWTH))).astype(np.int64)
-        n = np.concatenate([opposite(outer[::-1]), np.arange(-outer[0], transfer + outer[0]), transfer + outer])
+        n = np.concatenate(
+            [opposite(outer[::-1]), np.arange(-outer[0], transfer + outer[0]), transfer + outer]
+        )
         widths = np.gradient(n.astype(float))
         widths[[0, -1]] += outer[-1]  # what lies beyond them, for a weight of 1 / n²
         typical = self.scale / 2
@@ -177,7 +181,9 @@ class Frequencies:
         """Reads a channel on `other` frequencies at one point of each of these bins: (size, other.size)."""
         points = []
         for transfer, edges in zip(self.transfers, self.edges):
-            middles = np.concatenate([[2 * edges[0]], (edges[:-1] + edges[1:] - 1) // 2, [edges[-1] - edges[0]]])
+            middles = np.concatenate(
+                [[2 * edges[0]], (edges[:-1] + edges[1:] - 1) // 2, [edges[-1] - edges[0]]]
+            )
             n, n_prime = np.meshgrid(middles, middles, indexing="ij")
             points.append([np.full(n.size, transfer), n.ravel(), n_prime.ravel()])
         rows, weights = other.reading(*np.hstack(points))
@@ -228,4 +234,6 @@ class Frequencies:
             summing = csr_array((shares.ravel(), (bins.ravel(), points)), (first_bin[-1], len(transfer)))
             sums[row] = summing @ lehmann.cardinals(n - transfer)
         fitted = np.einsum("fs,sbp->bpf", fit, sums, optimize=True).astype(complex)
-        return [np.ascontiguousarray(part.reshape(-1, len(lehmann))) for part in np.split(fitted, first_bin[1:-1])]
+        return [
+            np.ascontiguousarray(part.reshape(-1, len(lehmann))) for part in np.split(fitted, first_bin[1:-1])
+        ]

@@ -24,7 +24,9 @@ class Lines:
         shifts, shift = np.unique(fine.index(bonds.cells[m_prime] - bonds.cells[m]), return_inverse=True)
         self._shifted = np.array([fine.index(fine.points + fine.points[s]) for s in shifts], np.int32)
         # Of each pair of bonds: a, a', b, b' and the row of `_shifted`. Many pairs have the same loop.
-        self._legs = np.column_stack([bonds.start[m], bonds.start[m_prime], bonds.end[m], bonds.end[m_prime], shift])
+        self._legs = np.column_stack(
+            [bonds.start[m], bonds.start[m_prime], bonds.end[m], bonds.end[m_prime], shift]
+        )
         self._distinct, self._which = np.unique(self._legs, axis=0, return_inverse=True)
         self._folded = torus.mesh.index(fine.points)
 
@@ -34,7 +36,9 @@ class Lines:
         L_pp[T] = T Σ_n G_aa'(T, n) G_bb'(T + s, Ω − 1 − n),    L_ph[T] = T Σ_n G_aa'(T, n) G_b'b(−T − s, n − Ω)
         """
         mesh = self._torus.mesh
-        return self._by_bonds(to_momenta(mesh, self._summed(green, terms, pairing, self._folded))[self._group.irreducible])
+        return self._by_bonds(
+            to_momenta(mesh, self._summed(green, terms, pairing, self._folded))[self._group.irreducible]
+        )
 
     def loop_at_rest(self, green: NDArray, terms: LoopTerms) -> NDArray:
         """L_pp at q = 0 alone, which needs far less memory."""
@@ -47,11 +51,21 @@ class Lines:
         if not pairing:
             np.conjugate(second, out=second)
         found = np.zeros((folded.max() + 1, len(self._distinct), bins), complex)
-        _fold(first, second, self._distinct, self._shifted, folded, np.searchsorted(terms.bin, np.arange(bins + 1)), found)
+        _fold(
+            first,
+            second,
+            self._distinct,
+            self._shifted,
+            folded,
+            np.searchsorted(terms.bin, np.arange(bins + 1)),
+            found,
+        )
         return found
 
     def _by_bonds(self, loops: NDArray) -> NDArray:
-        return np.ascontiguousarray(loops.mT[..., self._which]).reshape(len(loops), -1, self._bonds, self._bonds)
+        return np.ascontiguousarray(loops.mT[..., self._which]).reshape(
+            len(loops), -1, self._bonds, self._bonds
+        )
 
     def closed(self, vertex: NDArray, line: NDArray, weights: NDArray, pairing: bool) -> NDArray:
         """Σ_aa'[T](f) = Σ X[T][m, m'](bin) g_bb'(T + s, p) weights[(bin, p), f], still to be symmetrised.
@@ -82,7 +96,13 @@ def _times(values: NDArray, matrix: NDArray) -> NDArray:
 
 @kernel
 def _fold(
-    first: NDArray, second: NDArray, legs: NDArray, shifted: NDArray, folded: NDArray, ends: NDArray, out: NDArray
+    first: NDArray,
+    second: NDArray,
+    legs: NDArray,
+    shifted: NDArray,
+    folded: NDArray,
+    ends: NDArray,
+    out: NDArray,
 ) -> None:
     """out[T on the mesh, pair, bin] += Σ_{k in the bin} first[T, a, a', k] second[T + s, b, b', k]"""
     for cell in range(len(first)):
@@ -98,7 +118,13 @@ def _fold(
 
 @kernel
 def _close(
-    vertex: NDArray, line: NDArray, legs: NDArray, shifted: NDArray, home: NDArray, place: NDArray, out: NDArray
+    vertex: NDArray,
+    line: NDArray,
+    legs: NDArray,
+    shifted: NDArray,
+    home: NDArray,
+    place: NDArray,
+    out: NDArray,
 ) -> None:
     """out[T, a, a', bin, p] += vertex[T on the mesh, pair, bin] line[T + s, b, b', p]
 
@@ -109,7 +135,12 @@ def _close(
         for pair in range(len(legs)):
             a, a_prime, b, b_prime, shift = legs[pair]
             for p, value in enumerate(line[shifted[shift, place[cell]], b, b_prime]):
-                plain[2 * p], plain[2 * p + 1], times_i[2 * p], times_i[2 * p + 1] = value.real, value.imag, -value.imag, value.real
+                plain[2 * p], plain[2 * p + 1], times_i[2 * p], times_i[2 * p + 1] = (
+                    value.real,
+                    value.imag,
+                    -value.imag,
+                    value.real,
+                )
             for which in range(vertex.shape[2]):
                 factor, target = vertex[home[cell], pair, which], out[cell, a, a_prime, which]
                 for k in range(len(target)):

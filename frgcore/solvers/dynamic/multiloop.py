@@ -22,7 +22,6 @@ from frgcore.solvers.dynamic.equations import Equations, Method
 from frgcore.solvers.dynamic.fixed_point import Anderson, Pause, Reached, Stand, hartree_fock
 from frgcore.solvers.dynamic.ladders import Batch, as_matrices, in_bins, times_loop
 
-COPIES = 10  # of the vertex at every q, which a step holds
 _CORRECTIONS = 12  # of one step, before it is halved
 _DIVERGED = 0.99  # λ, so that χ is a hundred times that of the lines alone
 _SHORTEST_STEP = 1e-4
@@ -43,7 +42,12 @@ class _Point(NamedTuple):
 
 
 def multiloop(
-    equations: Equations, loops: int, steps: int, precision: float, pause: Pause, saved: dict[str, NDArray] | None
+    equations: Equations,
+    loops: int,
+    steps: int,
+    precision: float,
+    pause: Pause,
+    saved: dict[str, NDArray] | None,
 ) -> Reached:
     """It takes at least so many `steps`, and as many for each e-fold of the largest χ. Collective."""
     grid = equations.grid
@@ -71,7 +75,11 @@ def _stepped(
     equations: Equations, loops: int, before: _Point, now: _Point, coupling: float, precision: float
 ) -> _Point | None:
     """The end of a step is first extrapolated, and then corrected. None if that does not settle."""
-    ahead = (coupling - now.coupling) / (now.coupling - before.coupling) if now.coupling > before.coupling else 0.0
+    ahead = (
+        (coupling - now.coupling) / (now.coupling - before.coupling)
+        if now.coupling > before.coupling
+        else 0.0
+    )
     sigma = now.unknowns.sigma + ahead * (now.unknowns.sigma - before.unknowns.sigma)
     phi = {key: values + ahead * (values - before.phi[key]) for key, values in now.phi.items()}
     mixer = Anderson()
@@ -118,7 +126,10 @@ def _increment(grid: Discretisation, loops: int, start: _Point, end: _Point) -> 
         channels = grid.crosstalk.channels(_kept(grid, order))
         for ladder in grid.own_ladders:
             for key, crosstalk in _crosstalk(grid, channels, ladder).items():
-                whole, loop = ((first[key] + last[key]) / 2 for first, last in ((start.whole, end.whole), (start.loops, end.loops)))
+                whole, loop = (
+                    (first[key] + last[key]) / 2
+                    for first, last in ((start.whole, end.whole), (start.loops, end.loops))
+                )
                 on_the_right = -whole @ times_loop(loop, crosstalk + on_the_left.get(key, 0))
                 on_the_left[key] = -crosstalk @ times_loop(loop, whole)
                 order[key] = on_the_left[key] + on_the_right
@@ -129,7 +140,10 @@ def _increment(grid: Discretisation, loops: int, start: _Point, end: _Point) -> 
 def _crosstalk(grid: Discretisation, channels: list[NDArray], ladder: Ladder) -> Field:
     sources = grid.crosstalk.in_bins(channels, grid.frequencies, *ladder)
     matrices = grid.crosstalk.matrices(sources, ladder.pairing, slice(None))
-    return {(branch, ladder.j): as_matrices(each) for branch, each in zip(grid.branches.having(ladder.pairing), matrices)}
+    return {
+        (branch, ladder.j): as_matrices(each)
+        for branch, each in zip(grid.branches.having(ladder.pairing), matrices)
+    }
 
 
 def _kept(grid: Discretisation, field: Field) -> list[NDArray]:

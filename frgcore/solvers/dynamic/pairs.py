@@ -29,7 +29,9 @@ class GapEquation:
         self._grid, self._bonds = grid, bonds
         self._crosstalk = Crosstalk(grid.branches, grid.group, grid.bonds, bonds, only_pairs_at_rest=True)
         counts = [len(self._crosstalk.elements(branch)) for branch in range(len(grid.branches))]
-        self._kept = [[np.zeros((count, bins**2), complex) for bins in grid.frequencies.bins] for count in counts]
+        self._kept = [
+            [np.zeros((count, bins**2), complex) for bins in grid.frequencies.bins] for count in counts
+        ]
 
     def watch(self, batch: Batch, phi: NDArray) -> None:
         j = batch.ladder.j
@@ -41,12 +43,16 @@ class GapEquation:
         grid, bonds, bins = self._grid, self._bonds, self._grid.frequencies.bins[0]
         loop = Lines(grid.torus, bonds, grid.group).loop_at_rest(green, grid.frequencies.loop_terms[0])
         kernel = -times_loop(coupling * loop.mT, self._irreducible(bare).mT)[0].T
-        bases = PairSymmetry.of(grid.model).on_bonds(bonds, grid.torus.mesh) or {"": sparse.eye_array(len(bonds))}
+        bases = PairSymmetry.of(grid.model).on_bonds(bonds, grid.torus.mesh) or {
+            "": sparse.eye_array(len(bonds))
+        }
         found = {name: _leading(kernel, basis, bins) for name, basis in bases.items()}
         names = sorted(found, key=lambda name: -found[name][0])
         eigenvalues, gaps = zip(*(found[name] for name in names))
         degeneracies = np.array([len(each) for each in gaps])
-        pairings = Pairings(tuple(names), np.array(eigenvalues), degeneracies, np.concatenate(gaps), bonds, False)
+        pairings = Pairings(
+            tuple(names), np.array(eigenvalues), degeneracies, np.concatenate(gaps), bonds, False
+        )
         return world().broadcast(pairings)
 
     def _irreducible(self, bare: Bare) -> NDArray:

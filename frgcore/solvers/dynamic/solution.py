@@ -46,7 +46,6 @@ class Solution:
     corrections: NDArray
     chi: NDArray  # static, between the bonds at the irreducible momenta: (branches, q, M, M)
     bare_chi: NDArray
-    channels: NDArray  # their own parts at Ω = 0 and ν, ν' = ±πT, with the bare interaction: (q, 3, M, M)
     filling: float
     double_occupancy: float
     energy: float
@@ -82,8 +81,11 @@ class Solution:
         return cls(model, Pairings.restore(arrays), *(each if each.ndim else each.item() for each in values))
 
 
-def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) -> Solution:
-    """One more sweep, which also collects what the equations themselves do not need. Collective."""
+def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) -> tuple[Solution, NDArray]:
+    """One more sweep, which also collects what the equations themselves do not need. Collective.
+
+    The array is the static vertex: each channel's own part at Ω = 0 and ν, ν' = ±πT, (q, 3, M, M).
+    """
     grid, model, lehmann = equations.grid, equations.grid.model, equations.grid.torus.lehmann
     coupling = max(reached.coupling, np.finfo(float).eps)
     watcher, gaps = _Watcher(grid), GapEquation(grid, gap_bonds) if gap_bonds else None
@@ -98,7 +100,7 @@ def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) ->
     green, shift = sweep.green, float(abs(sweep.bare_chi).max())
     of_interaction = sweep.others[1] if model.phonons else sweep.unknowns.sigma + equations.in_bands
     pairs = _mean(grid, sweep.others[0], green) / model.sites
-    return Solution(
+    solution = Solution(
         model=model,
         pairings=gaps.solve(equations.bare, green.values, coupling) if gaps else None,
         coupling=reached.coupling,
@@ -115,12 +117,12 @@ def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) ->
         corrections=watcher.corrections(shift),
         chi=sweep.chi,
         bare_chi=sweep.bare_chi,
-        channels=watcher.channels(equations.bare),
         filling=float(green.density[0].diagonal().real.mean()),
         double_occupancy=np.nan if model.spin == SPINLESS else pairs,
         energy=_one_body_energy(equations, green) + _mean(grid, of_interaction, green),
         local_strength=_local_strength(grid, sweep),
     )
+    return solution, watcher.channels(equations.bare)
 
 
 class _Watcher:
@@ -140,13 +142,17 @@ class _Watcher:
         self._chi[:, batch.branch, j, batch.momenta] = chi[..., self._rows[:, None], self._rows]
         if j == 0:
             lowest = slice(bins // 2 - 1, bins // 2 + 1)
-            self._static[batch.branch, batch.momenta] = in_bins(phi, bins)[:, lowest, :, lowest].mean(axis=(1, 3))
+            self._static[batch.branch, batch.momenta] = in_bins(phi, bins)[:, lowest, :, lowest].mean(
+                axis=(1, 3)
+            )
 
     def corrections(self, shift: float) -> NDArray:
         group, found = self._grid.group, []
         for branch, at_momenta in enumerate(correction_of(*world().sum(self._chi), shift)):
             symmetry = ElementSymmetry.of_bonds(group, self._on_site, pairing=branch == 0)
-            found.append(np.moveaxis(symmetry.averaged(wedge_to_cells(group, np.moveaxis(at_momenta, 0, -1))), -1, 0))
+            found.append(
+                np.moveaxis(symmetry.averaged(wedge_to_cells(group, np.moveaxis(at_momenta, 0, -1))), -1, 0)
+            )
         return np.array(found)
 
     def channels(self, bare: Bare) -> NDArray:
@@ -166,7 +172,11 @@ def _mean(grid: Discretisation, sigma: NDArray, green: Green) -> float:
     torus = grid.torus
     unfolded, back = torus.unfolded(sigma), torus.fine.index(-torus.cells)
     constant = np.einsum("rab,rba->", unfolded[..., -1], green.density[back])
-    rest = np.einsum("rabp,rbap->", unfolded[..., :-1] @ torus.lehmann.flipped(torus.lehmann.pair_sums(0)), green.values[back])
+    rest = np.einsum(
+        "rabp,rbap->",
+        unfolded[..., :-1] @ torus.lehmann.flipped(torus.lehmann.pair_sums(0)),
+        green.values[back],
+    )
     return float((constant + rest).real) * grid.model.spin.degeneracy / 2
 
 

@@ -1,0 +1,275 @@
+"""Settings that meet a tolerance, and the error that they leave.
+
+1. Solve with the coarsest settings.
+2. Along each axis in turn, solve with finer ones, while the others stay coarse and cheap. The distances
+   between these solutions give each level's error.
+3. Solve once more, with the levels whose errors add up to the tolerance, or as near to it as the budget allows.
+
+The budget counts estimated time, so that the result does not depend on the machine.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise, product
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from frgcore.basis.mesh import Mesh
+from frgcore.parallel import world
+from frgcore.solvers.dynamic.equations import eigenvalues_between
+from frgcore.solvers.dynamic.levels import AXES, Levels, Setting
+from frgcore.solvers.dynamic.needs import least_setting, price_of
+from frgcore.solvers.dynamic.response import kinds_of
+from frgcore.solvers.dynamic.solution import Solution
+
+# A guess is a signed sum of earlier solutions.
+Solve = Callable[[Setting, dict[Setting, int]], Solution]
+Errors = dict[str, float]
+
+_SHARE_OF_TOLERANCE = 1 / 4  # for each axis but the bonds, which take the rest
+_SPENT_AFTER = {"mesh": 0.3, "frequencies": 0.4, "steps": 0.5, "bonds": 0.7}  # of the budget, at most
+# The last solution may cost this share of what has been spent, or these seconds, even if a cheaper one would do.
+_SPARE_SHARE, _SPARE_SECONDS = 0.4, 4.0
+_FEWEST_LEVELS = {"frequencies": 3}  # two coarse ones can agree by chance; other axes need two
+_RATIO, _FASTEST, _SLOWEST = 1 / 2, 1 / 3, 3 / 4  # of a step to the one before: if unknown, and its bounds
+_ROUGHLY = 0.15  # the error of a mesh that is good enough to try the other axes on
+
+_SIDE_OF_PROBES = {1: 96, 2: 24, 3: 12}  # of the mesh on which solutions are compared
+_SMALL_CHI = 0.1  # of the lines alone
+_UNIT_OF_DENSITIES = 0.1  # the tolerance allows them this much of itself
+
+# A condensate makes χ grow like the volume. At a transition it grows like the side squared.
+_CRITICAL_GROWTH, _ORDERED_GROWTH, _UNBOUNDED_GROWTH = 2.0, 2.5, 1.0
+_ENHANCED = 20  # χ over that of the lines alone, from which on it can be the sign of an order
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What is compared of a solution."""
+
+    solution: Solution
+    probes: Mesh
+
+    @cached_property
+    def values(self) -> dict[str, NDArray]:
+        solution = self.solution
+        found = {
+            f"chi_{kind}": solution.response.leading(kind, self.probes) for kind in kinds_of(solution.model)
+        }
+        found["self_energy"] = solution.self_energy(self.probes, 0)
+        found |= {
+            name: np.array(getattr(solution, name))
+            for name in ("filling", "mu", "energy", "double_occupancy")
+        }
+        if pairings := solution.pairings:
+            found["pairing_eigenvalue"] = pairings.eigenvalues[np.argsort(pairings.irreps)]
+        return {name: values for name, values in found.items() if not np.isnan(values).all()}
+
+    @cached_property
+    def enhancement(self) -> float:
+        """The largest χ over that of the lines alone."""
+        return float(1 / (1 - eigenvalues_between(self.solution.chi, self.solution.bare_chi).max()))
+
+    def distance(self, other: "Reading") -> Errors:
+        """Relative to the peak for χ, and else in the quantity's own unit."""
+        found = {}
+        for name, ours in self.values.items():
+            theirs = other.values[name]
+            if ours.shape != theirs.shape:  # the irreps of two meshes can differ; then the leading one counts
+                ours, theirs = ours.max(), theirs.max()
+            if not (np.isfinite(ours).all() and np.isfinite(theirs).all()):
+                found[name] = inf
+            elif name.startswith("chi"):
+                found[name] = float(abs(ours - theirs).max() / self._chi_of(name))
+            else:
+                found[name] = float(abs(ours - theirs).max())
+        return world().broadcast(found)
+
+    def worst(self, errors: Errors) -> float:
+        """The largest error on the scale of the tolerance. That of Σ counts by what it does to G."""
+        solution = self.solution
+        frequent = abs(solution.sigma[..., 0]).sum(axis=(0, 2)).max()
+        units = {"self_energy": np.pi * solution.temperature + frequent, "mu": inf, "energy": inf}
+        units |= dict.fromkeys(("filling", "double_occupancy"), _UNIT_OF_DENSITIES)
+        return float(
+            max(error / units.get(name, 1) for name, error in errors.items() if units.get(name) != inf)
+        )
+
+    def _chi_of(self, name: str) -> float:
+        """Its peak; or where a gap leaves next to none, a share of that of the lines."""
+        return max(self.values[name].max(), _SMALL_CHI * self.solution.shift)
+
+
+class Found(NamedTuple):
+    """Unless the `status` is "converged", the solution only tells what has grown."""
+
+    status: str
+    setting: Setting
+    solution: Solution
+    errors: dict[str, Errors]  # by axis
+    worst: dict[str, float]  # the same on the scale of the tolerance
+
+
+class _Ended(Exception):
+    def __init__(self, status: str, setting: Setting) -> None:
+        self.status, self.setting = status, setting
+
+
+class Search:
+    def __init__(self, levels: Levels, solve: Solve) -> None:
+        self._levels, self._solve, self._tolerance = levels, solve, levels.method.tolerance
+        self._budget, self._spent = 60 * levels.method.core_minutes, 0.0
+        self._readings: dict[Setting, Reading] = {}
+        d = levels.model.dimension
+        self._probes = levels.mesh(Setting()) if levels.is_finite else Mesh((_SIDE_OF_PROBES[d],) * d)
+
+    def run(self) -> Found:
+        """Collective."""
+        try:
+            self._read(Setting(), {})
+            start, errors = Setting(), {}
+            for axis in AXES:
+                left = self._tolerance - sum(self._worst(each[max(each)]) for each in errors.values())
+                share = _SHARE_OF_TOLERANCE * self._tolerance
+                errors[axis] = self._followed(axis, start, max(left, share) if axis == "bonds" else share)
+                if axis == "mesh":
+                    rough = [level for level, each in errors[axis].items() if self._worst(each) <= _ROUGHLY]
+                    start = Setting(
+                        mesh=self._levels.fixed.get("mesh", min(rough, default=max(errors[axis]) // 2))
+                    )
+            final = self._chosen(errors)
+            solution = self._read(final, self._guess(final, start)).solution
+        except _Ended as ended:
+            return Found(ended.status, ended.setting, self._readings[ended.setting].solution, {}, {})
+        own = {axis: errors[axis][level] for axis, level in zip(AXES, final)}
+        return Found(
+            "converged", final, solution, own, {axis: self._worst(each) for axis, each in own.items()}
+        )
+
+    def _followed(self, axis: str, start: Setting, aim: float) -> dict[int, Errors]:
+        """The errors of the levels that may be used. Those are tried until the last is within the `aim`."""
+        levels, track, fixed = self._levels, [start], self._levels.fixed.get(axis)
+        if levels.is_exact(axis, fixed or 0):
+            return {fixed or 0: dict.fromkeys(self._readings[start].values, 0.0)}
+        fewest = max(_FEWEST_LEVELS.get(axis, 2), (fixed or 0) + 1)
+        while len(track) < fewest or (fixed is None and self._worst(self._errors(axis, track)[-1]) > aim):
+            finer = start._replace(**{axis: len(track)})
+            is_given = len(track) == fixed
+            if not is_given and not (
+                levels.has(axis, len(track)) and self._affords(finer, _SPENT_AFTER[axis])
+            ):
+                break
+            self._read(finer, {track[-1]: 1})
+            track.append(finer)
+            if axis == "mesh" and levels.model.dimension == 3 and self._growth(track) > _ORDERED_GROWTH:
+                raise _Ended("diverged", finer)
+        if axis == "mesh" and self._growth(track) > (
+            _CRITICAL_GROWTH if levels.model.dimension == 3 else _UNBOUNDED_GROWTH
+        ):
+            raise _Ended(self._status_at_pole(), track[-1])
+        errors = dict(enumerate(self._errors(axis, track)))
+        return errors if fixed is None else {fixed: errors[fixed]}
+
+    def _errors(self, axis: str, track: list[Setting]) -> list[Errors]:
+        """A level is as far off as the farthest finer one, plus all further steps if they shrink as the last did."""
+        readings = [self._readings[each] for each in track]
+        steps = [finer.distance(coarser) for coarser, finer in pairwise(readings)]
+        if self._levels.is_exact(axis, len(track) - 1):
+            beyond = dict.fromkeys(readings[0].values, 0.0)
+        elif not steps:
+            beyond = dict.fromkeys(readings[0].values, inf)
+        else:
+            sizes = [self._worst(each) for each in steps[-2:]]
+            ratio = (
+                np.clip(sizes[1] / sizes[0], _FASTEST, _SLOWEST)
+                if len(sizes) > 1 and 0 < sizes[0] < inf
+                else _RATIO
+            )
+            beyond = {name: float(step * ratio / (1 - ratio)) for name, step in steps[-1].items()}
+        found = []
+        for level, reading in enumerate(readings):
+            distances = [finer.distance(reading) for finer in readings[level + 1 :]]
+            found.append(
+                {
+                    name: rest + max((each[name] for each in distances), default=0)
+                    for name, rest in beyond.items()
+                }
+            )
+        return found
+
+    def _chosen(self, errors: dict[str, dict[int, Errors]]) -> Setting:
+        """The most accurate setting that costs no more than the cheapest within the tolerance, or next to nothing."""
+        settings = [Setting(*each) for each in product(*(errors[axis] for axis in AXES))]
+        settings = [
+            each for each in settings if self._affords(each, 1.0) or each == least_setting(self._levels)
+        ]
+        seconds = {each: self._seconds(each) for each in settings}
+
+        def error(setting: Setting) -> tuple[int, float]:
+            """How many axes have no estimate, and the sum over the others."""
+            parts = [
+                self._worst(errors[axis][level])
+                for axis, level in zip(AXES, setting)
+                if axis not in self._levels.fixed
+            ]
+            return parts.count(inf), sum(each for each in parts if each < inf)
+
+        enough = min((seconds[each] for each in settings if error(each) <= (0, self._tolerance)), default=inf)
+        allowed = [
+            each
+            for each in settings
+            if seconds[each] <= max(enough, _SPARE_SHARE * self._spent, _SPARE_SECONDS)
+        ]
+        return min(allowed, key=lambda each: (error(each), -sum(each)))
+
+    def _guess(self, final: Setting, start: Setting) -> dict[Setting, int]:
+        """The solution on the final mesh, plus what each other axis has added to the one at the `start`."""
+        guess = Counter({Setting(mesh=final.mesh): 1})
+        for axis in AXES[1:]:
+            if (along := start._replace(**{axis: getattr(final, axis)})) in self._readings:
+                guess[along] += 1
+                guess[start] -= 1
+        return {setting: sign for setting, sign in guess.items() if sign}
+
+    def _read(self, setting: Setting, guess: dict[Setting, int]) -> Reading:
+        if setting not in self._readings:
+            self._spent += self._seconds(setting)
+            self._readings[setting] = Reading(self._solve(setting, guess), self._probes)
+        reading = self._readings[setting]
+        if reading.solution.coupling < 1:
+            raise _Ended(
+                self._status_at_pole() if reading.enhancement > _ENHANCED else "not converged", setting
+            )
+        return reading
+
+    def _status_at_pole(self) -> str:
+        """The parquet solution orders in three dimensions only. A flow with few loops can diverge in any."""
+        levels = self._levels
+        if levels.method.loops != "converged" or (levels.model.dimension == 3 and not levels.is_finite):
+            return "diverged"
+        return "not converged" if levels.is_finite else "mesh limit"
+
+    def _growth(self, track: list[Setting]) -> float:
+        """The power of the side with which a strongly enhanced χ has grown from the last mesh but one."""
+        if len(track) < 2 or self._readings[track[-1]].enhancement < _ENHANCED:
+            return 0.0
+        before, last = (self._readings[each].enhancement for each in track[-2:])
+        smaller, larger = (self._levels.mesh(each).size for each in track[-2:])
+        return world().broadcast(self._levels.model.dimension * log(last / before) / log(larger / smaller))
+
+    def _seconds(self, setting: Setting) -> float:
+        return 0.0 if setting in self._readings else price_of(self._levels, setting).seconds
+
+    def _affords(self, setting: Setting, share: float) -> bool:
+        fits = price_of(self._levels, setting).bytes <= self._levels.method.memory_mb * 2**20
+        return setting in self._readings or (
+            fits and self._spent + self._seconds(setting) <= share * self._budget
+        )
+
+    def _worst(self, errors: Errors) -> float:
+        return world().broadcast(self._readings[Setting()].worst(errors))
