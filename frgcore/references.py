@@ -9,6 +9,11 @@ MEAN_FIELD = "Wang, Eberlein and Metzner, arXiv:1312.0870"
 OF_METHOD = {
     "tufrg": ["Lichtenstein et al., arXiv:1604.06296", "TU²FRG, arXiv:2201.06299"],
     "npatch": ["Honerkamp, Salmhofer, Furukawa and Rice, arXiv:cond-mat/9912358"],
+    "dynamic": [
+        "Kugler and von Delft, Phys. Rev. B 97, 035162 (2018)",
+        "Hille et al., Phys. Rev. Research 2, 033372 (2020)",
+        "Kaye, Chen and Parcollet, Phys. Rev. B 105, 235115 (2022)",
+    ],
 }
 OF_REGULATOR = {
     "omega": ["Husemann and Salmhofer, arXiv:0812.3824"],
@@ -20,6 +25,6 @@ def references_of(point: Mapping[str, Any]) -> list[str]:
     """Of a point with its defaults filled in."""
     method = point["method"]
     found = [FLOW, *OF_METHOD.get(method["name"], [])]
-    if method["mesh"] == "auto":
+    if method["name"] == "tufrg" and method["mesh"] == "auto":
         found.append(ADAPTIVE_LOOPS)
     return found + OF_REGULATOR.get(point["flow"]["regulator"], [])

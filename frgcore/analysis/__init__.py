@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 def analyze(result: "Result", **settings: Any) -> "Order":
     """Name the order of a flow, from the leading eigenvector of its final vertex.
 
+    Of a dynamic solution it names the strongest fluctuation.
+
     Args:
         result: From `run` or `load`.
         **settings: The keys of a scan's `analysis` section: `methods`, `competing_ratio` and `gap_modes`.
@@ -21,7 +23,17 @@ def analyze(result: "Result", **settings: Any) -> "Order":
     Raises:
         InputError: A setting is unknown or out of range.
     """
+    return order_of(result, validate(Analysis, settings, "analysis settings"))
+
+
+def order_of(result: "Result", settings: Analysis) -> "Order":
     # Not imported above, so that reading a stored verdict loads neither solvers nor xarray.
     from frgcore.analysis.order import find_order
+    from frgcore.analysis.thermal import find_fluctuation
+    from frgcore.flow.dynamic_result import DynamicResult
 
-    return find_order(result, validate(Analysis, settings, "analysis settings"))
+    return (
+        find_fluctuation(result, settings)
+        if isinstance(result, DynamicResult)
+        else find_order(result, settings)
+    )

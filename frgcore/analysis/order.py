@@ -42,6 +42,8 @@ from frgcore.version import __version__
 if TYPE_CHECKING:
     import xarray
 
+    from frgcore.analysis.fluctuation import Fluctuation
+
 _FROM_FLOW = (
     "critical_scale",
     "final_scale",
@@ -80,6 +82,8 @@ class Order:
             for a finite cluster.
         accidental_nodes: Whether an s-wave gap passes through zero on a sheet of the Fermi surface.
         state: The mean-field state at T = 0, if the `methods` include `"mean_field"`. Else None.
+        fluctuation: For the dynamic solver, the strongest fluctuation, with its `kind`, `label`, `name`, `q`,
+            `irrep`, `degeneracy` and `eigenvalue`, which is 1 at a transition. So are the `pairings` then.
     """
 
     kind: str
@@ -97,6 +101,7 @@ class Order:
     state: OrderedState | None
     _variables: evidence.Variables = field(repr=False)
     _attributes: dict[str, Any] = field(repr=False)
+    fluctuation: "Fluctuation | None" = None
 
     @property
     def gap(self) -> float:
@@ -161,10 +166,17 @@ class Order:
         return html_table(f"Order: {self._headline()}", self._remarks())
 
     def _headline(self) -> str:
+        end, is_dynamic = self._variables["final_scale"], "fluctuation" in self._variables
+        if self.label == "none" and is_dynamic:
+            return (
+                f"no {'order' if self._variables['status'] == 'converged' else 'solution'} at T = {end:.3g}"
+            )
         if self.label == "none":
-            return f"no instability above Λ = {self._variables['final_scale']:.3g}"
+            return f"no instability above Λ = {end:.3g}"
         state = self.name if self.label in self.name else f"{self.name} ({self.label})"
         state += " with nodes" if self.accidental_nodes and "nodal" not in self.name else ""
+        if is_dynamic:
+            return f"{state} at or above T = {end:.3g}"
         error = error_text(self._variables["scale_error"])
         return f"{state} at Λc = {self._variables['critical_scale']:.3g}{error}"
 
@@ -173,10 +185,15 @@ class Order:
         momentum = ", ".join(f"{round(each, 3) + 0:g}" for each in self.q)
         partners = f", {self.degeneracy}-fold" if self.irrep and self.degeneracy > 1 else ""
         tendency, bare = self.tendency, self._variables["bare_phonon_frequency"]
+        approximation = "the approximation" if "fluctuation" in self._variables else "one loop"
         return [
             ("q", f"({momentum})" if self.q and self.kind != "none" else ""),
             ("irrep", self.irrep + partners),
             ("tendency", f"{tendency.label}, λ = {tendency.eigenvalue:.2g}" if tendency else ""),
+            (
+                "strongest fluctuation",
+                str(self.fluctuation) if self.fluctuation and self.kind == "none" else "",
+            ),
             ("singlet share", f"{self.singlet_share:.2f}" if is_mixed(self.singlet_share) else ""),
             ("phonon", "" if np.isnan(bare) else f"ω = {self.phonon_frequency:.3g}, from {bare:.3g}"),
             ("lattice", "unstable from the start" if self.lattice_unstable else ""),
@@ -185,7 +202,10 @@ class Order:
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
             ("unresolved", self._variables["doubts"]),
             ("note", self._variables["shortfall"]),
-            ("strong coupling", "one loop is a hint only" if self._variables["strong_coupling"] else ""),
+            (
+                "strong coupling",
+                f"{approximation} is a hint only" if self._variables["strong_coupling"] else "",
+            ),
         ]
 
 
@@ -265,7 +285,7 @@ def find_order(result: Result, settings: Analysis) -> Order:
         singlet_share=singlet_share,
         state=state,
         _variables=summary | evidence.coordinates(on_mesh) | variables,
-        _attributes=_provenance(result, settings),
+        _attributes=provenance(result, settings),
     )
 
 
@@ -347,7 +367,7 @@ def _about_flow(result: Result, matrices: OrderMatrices) -> evidence.Variables:
     return variables
 
 
-def _provenance(result: Result, settings: Analysis) -> dict[str, Any]:
+def provenance(result: Result, settings: Analysis) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "frgcore_version": __version__,

@@ -33,6 +33,31 @@ _ADDED: dict[int, dict[str, Any]] = {
     | dict.fromkeys(("phonon_frequency", "bare_phonon_frequency", "moved_filling"), np.nan),
 }
 
+_MEASURED = {
+    "filling": "the occupied share of all states",
+    "double_occupancy": "the mean of n↑ n↓ over the sites",
+    "energy": "⟨H⟩ of a cell, without the term in μ",
+    "chi_spin_max": "the largest static spin susceptibility",
+    "chi_charge_max": "the largest static charge susceptibility",
+    "chi_pairing_max": "the largest static susceptibility of on-site pairs",
+    "quasiparticle_weight": "the mean of Z over the Fermi surface",
+    "scattering_rate": "the mean of the quasiparticles' half width over the Fermi surface",
+    "fluctuation_eigenvalue": "λ = 1 − χ⁰/χ of the strongest fluctuation, which orders at 1",
+}
+
+# What only the analysis of a dynamic solution has: each variable's value where there is none, and its meaning.
+OBSERVABLES: dict[str, tuple[Any, str]] = {
+    "fluctuation": ("", "the name of the strongest fluctuation"),
+    "fluctuation_label": ("", "its family"),
+    "fluctuation_kind": ("", "SDW, CDW or SC"),
+    "fluctuation_irrep": ("", "its irreducible representation"),
+    **{name: (np.nan, meaning) for name, meaning in _MEASURED.items()},
+    **{
+        f"{name}_error": (np.nan, f"the numerical error of {name}")
+        for name in (*_MEASURED, "pairing_eigenvalue")
+    },
+}
+
 MIXED = ", singlet + triplet"  # ends the name of such a state
 _LEAST_SHARE = 0.1  # of each, from which a pairing counts as mixed
 
@@ -57,11 +82,18 @@ _ENERGIES = {
         "winner_eigenvalue",
     ),
     *("growth_rate", "phonon_frequency", "bare_phonon_frequency"),
+    *("energy", "scattering_rate", "transition_temperature"),
 }
 _INVERSE_ENERGIES = {
+    *("chi_spin_max", "chi_charge_max", "chi_pairing_max"),
     *("chi_bare", "chi_spin", "chi_charge", "chi_pairing", "chi_spin_by_direction"),
     *("chi_leading", "peak_chi_leading"),
 }
+
+
+def blank_verdict() -> dict[str, Any]:
+    """The scalars that an analysis need not set."""
+    return {name: blank for added in _ADDED.values() for name, blank in added.items()}
 
 
 def is_mixed(singlet_share: float) -> bool:
@@ -71,7 +103,8 @@ def is_mixed(singlet_share: float) -> bool:
 def units_of(names: Iterable[str], unit: str) -> dict[str, str]:
     """Of those among the variables that have one, if the unit of energy is known."""
     units = dict.fromkeys(_ENERGIES, unit) | dict.fromkeys(_INVERSE_ENERGIES, f"1/{unit}")
-    return {name: units[name] for name in names if unit and name in units}
+    quantities = {name: name.removesuffix("_error") for name in names}
+    return {name: units[quantity] for name, quantity in quantities.items() if unit and quantity in units}
 
 
 class _Analysed(Protocol):
@@ -99,7 +132,11 @@ def read_verdict(path: str | os.PathLike) -> dict[str, Any]:
             is_flow = "format" in file.attrs  # whose versions are its own; it fails below
             if version > FORMAT_VERSION and not is_flow:
                 raise InputError(f"{path}: written by a newer frgcore (format {version}); upgrade frgcore")
-            momenta = {name: file[name][()].tolist() for name in ("q", "runner_up_q") if name in file}
+            momenta = {
+                name: file[name][()].tolist()
+                for name in ("q", "runner_up_q", "fluctuation_q")
+                if name in file
+            }
             return _scalars(file, version) | momenta | {"pairings": _pairings(file)}
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
@@ -121,8 +158,13 @@ def _scalars(file: h5py.File, version: int) -> dict[str, Any]:
             scalars[name] = convert(file[name][()])
     for since, added in _ADDED.items():
         for name, blank in added.items():
-            convert = bytes.decode if isinstance(blank, str) else type(blank)
-            scalars[name] = convert(file[name][()]) if version >= since else blank
+            scalars[name] = _like(blank, file[name][()]) if version >= since else blank
+    if "fluctuation" in file:
+        scalars |= {name: _like(blank, file[name][()]) for name, (blank, _) in OBSERVABLES.items()}
     if not scalars["name"]:
         scalars["name"] = scalars["label"]
     return scalars
+
+
+def _like(blank: Any, stored: Any) -> Any:
+    return stored.decode() if isinstance(blank, str) else type(blank)(stored)

@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
 
 
 def _analyze(options: argparse.Namespace) -> None:
-    from frgcore.analysis.order import find_order
+    from frgcore.analysis import order_of
     from frgcore.analysis.verdict import write_order
     from frgcore.config.analysis import Analysis
     from frgcore.config.validate import validate
@@ -47,10 +47,30 @@ def _analyze(options: argparse.Namespace) -> None:
             f"{options.output}: that is the flow itself; give -o another name, such as analysis.nc"
         )
     result = load(options.flow)
-    order = find_order(result, settings)
+    order = order_of(result, settings)
     if options.output:
         write_order(order, options.output)
-    print(_describe(result, order))
+    print(_describe_solution(order) if "fluctuation" in order._variables else _describe(result, order))
+
+
+def _describe_solution(order: "Order") -> str:
+    from math import isnan
+
+    from frgcore.analysis.verdict import OBSERVABLES
+
+    data, lines = order._variables, repr(order).split("; ")
+    for name in OBSERVABLES:
+        if f"{name}_error" in OBSERVABLES and not isnan(data[name]):
+            lines.append(f"{name}: {data[name]:.5g} ± {data[f'{name}_error']:.1g}")
+    if attractive := _attractive(order):
+        lines.append(f"pairings: {attractive}")
+    return "\n".join(lines)
+
+
+def _attractive(order: "Order") -> str:
+    return ", ".join(
+        f"{irrep or 'any irrep'} {value:.3g}" for irrep, value in order.pairings.items() if value
+    )
 
 
 def _describe(result: "Result", order: "Order") -> str:
@@ -99,10 +119,8 @@ def _describe(result: "Result", order: "Order") -> str:
     eigenvalues = data["peak_eigenvalue" if "peak_eigenvalue" in data else "eigenvalue"][1]
     tops = {kind: np.nanmax(values) for kind, values in zip(data["order"], eigenvalues)}
     lines.append("leading eigenvalues: " + ", ".join(f"{kind} {top:.3g}" for kind, top in tops.items()))
-    if attractive := [
-        f"{irrep or 'any irrep'} {value:.3g}" for irrep, value in order.pairings.items() if value
-    ]:
-        lines.append("pairings: " + ", ".join(attractive))
+    if attractive := _attractive(order):
+        lines.append(f"pairings: {attractive}")
     if order.competing:
         lines.append("competing: another kind of order is close")
     if order.disagreement and order.kind != "none":

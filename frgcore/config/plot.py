@@ -1,7 +1,7 @@
 """A scan's `plot` section, and the entries of `overlays`."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,6 +9,17 @@ from frgcore.config.base import Section
 from frgcore.config.model_base import LEVELS
 
 Positive = Annotated[float, Field(gt=0)]
+
+Quantity = Literal[
+    "chi_spin_max", "chi_charge_max", "chi_pairing_max", "fluctuation_eigenvalue", "pairing_eigenvalue",
+    "quasiparticle_weight", "scattering_rate", "double_occupancy", "energy", "filling",
+]  # fmt: skip
+QUANTITIES: tuple[str, ...] = get_args(Quantity)
+NEEDS_DYNAMIC = "style: observables and quantities need method.name: dynamic; leave them out"
+
+
+def is_temperature(axis: str) -> bool:
+    return axis.lower().removeprefix("method.") == "temperature"
 
 
 def plain_axis(name: str) -> str:
@@ -32,9 +43,13 @@ class Plot(Section):
     )
     x: str | None = Field(default=None, description="The axis drawn horizontally; the first one that varies.")
     y: str | None = Field(default=None, description="The axis drawn vertically in a map; the next one.")
-    style: Literal["auto", "curves", "map", "pairings"] = Field(
+    style: Literal["auto", "curves", "map", "pairings", "observables"] = Field(
         default="auto",
-        description="Λc against x, a map of orders, or each irrep's λ against x; a map if two axes vary.",
+        description="Λc against x, a map of orders, each irrep's λ against x, or what the dynamic solver has "
+        "measured against x. That for its scans, else a map if two axes vary.",
+    )
+    quantities: tuple[Quantity, ...] = Field(
+        default=(), description="With style: observables, a panel for each; all that vary."
     )
     colour_by: Literal["label", "name"] = Field(
         default="label", description="Tell orders apart by their family, or by the name of the state."
@@ -78,6 +93,12 @@ class Plot(Section):
         if self.style in ("curves", "pairings") and (self.y is not None or self.lines):
             shown, key = "Λc" if self.style == "curves" else "λ", "lines" if self.lines else "y"
             raise ValueError(f"style: {self.style} has {shown} on the vertical axis; remove {key}")
+        if self.quantities and self.style not in ("auto", "observables"):
+            raise ValueError(f"quantities need style: observables, not {self.style}; remove one of them")
+        if (self.style == "observables" or self.quantities) and (self.y is not None or self.lines):
+            raise ValueError(
+                f"the observables are on the vertical axis; remove {'lines' if self.lines else 'y'}"
+            )
         if self.style == "pairings" and self.published:
             raise ValueError("style: pairings shows no Λc to compare with; remove published")
         return self

@@ -127,7 +127,7 @@ def _name(setting: Setting) -> str:
 
 
 def _doubts(found: Found) -> list[Doubt]:
-    if found.status != "converged":
+    if found.status not in ("converged", "diverged"):
         return [NoSolution(found.status, found.solution.coupling)]
     return [NoEstimate(axis) for axis, error in found.worst.items() if error == inf]
 

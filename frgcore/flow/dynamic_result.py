@@ -11,8 +11,9 @@ from frgcore.config.units import unit_of
 from frgcore.errors import InputError
 from frgcore.flow.observables import checked_frequency, checked_momenta, checked_request
 from frgcore.flow.result import Result
+from frgcore.model.hoppings import spin_averaged
 from frgcore.notebook import html_table
-from frgcore.solvers.dynamic.quasiparticles import quasiparticles
+from frgcore.solvers.dynamic.quasiparticles import damping_of, fermi_surface, moved_model
 from frgcore.solvers.dynamic.solution import Solution
 
 if TYPE_CHECKING:
@@ -37,7 +38,9 @@ class DynamicResult(Result):
 
     @cached_property
     def solution(self) -> Solution:
-        return Solution.restore(self.model, self.one_particle)
+        """That of the SU(2) form, for a spinful model that has run in it."""
+        is_reduced = self.one_particle["sigma"].shape[1] < self.model.orbitals
+        return Solution.restore(spin_averaged(self.model) if is_reduced else self.model, self.one_particle)
 
     @property
     def converged(self) -> bool:
@@ -72,7 +75,8 @@ class DynamicResult(Result):
         """The estimated numerical errors. They do not hold what the approximation itself leaves out.
 
         `chi_spin`, `chi_charge` and `chi_pairing` are relative to the peak, and hold at any momentum. The others are
-        absolute: `self_energy`, `filling`, `mu`, `double_occupancy`, `energy` and `pairing_eigenvalue`.
+        absolute: `self_energy`, `filling`, `mu`, `double_occupancy`, `energy`, `pairing_eigenvalue`, and
+        the `eigenvalue` of the strongest fluctuation.
         """
         stored = self.one_particle.items()
         return {
@@ -104,9 +108,13 @@ class DynamicResult(Result):
             InputError: An argument is wrong.
         """
         momenta = checked_momenta(self.model, "self_energy: k", k)
-        return self.solution.self_energy(
-            momenta, checked_frequency("self_energy", frequency)
-        ) * self._if_converged(1)
+        sigma = self.solution.self_energy(momenta, checked_frequency("self_energy", frequency))
+        return np.kron(sigma, np.eye(self._copies)) * self._if_converged(1)
+
+    def bands(self, k: ArrayLike) -> NDArray:
+        """The energies of H + Σ(ν → 0) − `mu` at reduced momenta, ascending: (points, bands)."""
+        energies = moved_model(self.solution).energies(checked_momenta(self.model, "bands: k", k))
+        return energies.repeat(self._copies, axis=1) * self._if_converged(1)
 
     def susceptibility(
         self, kind: str, q: ArrayLike, frequency: int = 0, direction: str | ArrayLike = "z"
@@ -134,13 +142,19 @@ class DynamicResult(Result):
 
         if not self.model.dimension or not self.converged:
             raise InputError("quasiparticles: they need a lattice, and a solution that has converged")
-        found = quasiparticles(self.solution)._asdict()
+        surface = fermi_surface(self.solution)
+        found = {"k": surface.k, "band": surface.band, "density_of_states": surface.weight}
+        found |= damping_of(self.solution, surface.k, surface.band)._asdict()
         dataset = xarray.Dataset(
             {name: (("point", "component")[: values.ndim], values) for name, values in found.items()}
         )
         if unit := unit_of(self.point["model"]):
             dataset.scattering_rate.attrs["units"] = dataset.scattering_rate_error.attrs["units"] = unit
         return dataset
+
+    @property
+    def _copies(self) -> int:
+        return self.model.spins // self.solution.model.spins
 
     def _if_converged(self, value: float) -> float:
         return value if self.converged else nan
@@ -157,7 +171,14 @@ class DynamicResult(Result):
             self.strong_coupling_remark,
         ]
         return "; ".join(
-            filter(None, [f"{self.status} at T = {self.final_scale:.6g}", ", ".join(numbers), *remarks])
+            filter(
+                None,
+                [
+                    f"{self.status} {'at or above' if self.diverged else 'at'} T = {self.final_scale:.6g}",
+                    ", ".join(numbers),
+                    *remarks,
+                ],
+            )
         )
 
     def _repr_html_(self) -> str:

@@ -161,7 +161,6 @@ class NoSolution(Doubt):
 
     def __str__(self) -> str:
         causes = {
-            "diverged": "a susceptibility diverges at or above this temperature",
             "mesh limit": "a susceptibility grows with the mesh, so its correlation length is beyond the largest",
             "not converged": f"no solution was found beyond {self.coupling:.0%} of the interaction",
         }

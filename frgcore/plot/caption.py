@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from frgcore.analysis.verdict import is_mixed
 from frgcore.config.units import unit_of
+from frgcore.flow.dynamic_result import DynamicResult
 from frgcore.flow.result import Result
 from frgcore.flow.trust import error_text
 from frgcore.model.bands.zone import band_path
@@ -40,6 +41,8 @@ def energy_unit(result: Result, data: xr.Dataset) -> str:
 def headline(result: Result, data: xr.Dataset) -> str:
     """The verdict in one line. `data` is the flow's analysis."""
     unit = energy_unit(result, data)
+    if "fluctuation" in data:
+        return _of_solution(result, data, unit)
     if data.diverged:
         label, name = data.label.item(), data.get("name", data.label).item()
         order = name if label in name else f"{label}: {name}"
@@ -62,6 +65,23 @@ def headline(result: Result, data: xr.Dataset) -> str:
     if data.kind == "SDW" and (direction := str(np.array(data.get("moment_direction", "any")))) != "any":
         parts.append(f"moments: {direction}")
     return ",  ".join(parts)
+
+
+def _of_solution(result: Result, data: xr.Dataset, unit: str) -> str:
+    temperature = f"$T$ = {_energy(data.final_scale.item(), unit)}"
+    label, name = data.fluctuation_label.item(), data.fluctuation.item()
+    state = name if label in name else f"{label}: {name}"
+    if label and data.fluctuation_q.size:
+        state += f",  $q$ = {momentum_text(result.model, data.fluctuation_q.values)}"
+    if data.diverged:
+        return f"{state},  diverges at or above {temperature}"
+    if result.status != "converged":
+        return f"No solution at {temperature} ({result.status})"
+    if not label:
+        return f"Nothing is enhanced at {temperature}"
+    return (
+        rf"Strongest fluctuation at {temperature}:  {state},  $\lambda$ = {data.fluctuation_eigenvalue:.3f}"
+    )
 
 
 def details(result: Result, data: xr.Dataset) -> list[str]:
@@ -89,7 +109,9 @@ def _warnings(data: xr.Dataset) -> list[str]:
     flags = {
         "UNRESOLVED": ~data.resolved,
         "another order competes": data.competing,
-        "strong coupling: one loop is a hint only": data.get("strong_coupling", False),
+        f"strong coupling: {'this' if 'fluctuation' in data else 'one loop'} is a hint only": data.get(
+            "strong_coupling", False
+        ),
         "the lattice is unstable from the start": data.get("lattice_unstable", False),
         "the analyses disagree": data.disagreement,
         "$q$ was not checked": not data.get("q_checked", False),
@@ -121,9 +143,10 @@ def _model_items(result: Result) -> list[str]:
         items.append(f"{result.model.sites} sites")
     # Terms that differ only in their bonds or legs are shown once.
     items += dict.fromkeys(_term_text(term) for term in model.get("interactions", []))
-    mu = round(result.model.mu, 9) + 0  # without rounding noise around zero, and without −0
-    items.append(rf"$\mu$ = {value_text(float(f'{mu:.4g}'))}")
-    if result.bare_model is not result.model:
+    mu = round(result.mu, 9) + 0  # without rounding noise around zero, and without −0
+    if np.isfinite(mu):
+        items.append(rf"$\mu$ = {value_text(float(f'{mu:.4g}'))}")
+    if result.bare_model is not result.model or result.status == "converged":
         items.append(rf"with $\Sigma$ at a filling of {result.filling:.3f}")
     return items
 
@@ -149,6 +172,9 @@ def _numbers(value: Any) -> str:
 
 def _method(result: Result, data: xr.Dataset) -> str:
     method: dict[str, Any] = result.point["method"]
+    if isinstance(result, DynamicResult):
+        order = "parquet" if method["loops"] == "converged" else f"{method['loops']}-loop flow"
+        return f"dynamic, {order}:  {result.settings.replace(', ', ',  ')}"
     parts = []
     if "patches" in method:
         parts.append(f"{method['patches']} patches")

@@ -35,6 +35,8 @@ _TYPESET = {
     "t_delta": r"$t_\delta$",
     "U_p": "$U_p$",
     "J_pair": r"$J\,$′",
+    **dict.fromkeys(("temperature", "method.temperature"), "$T$"),
+    "method.loops": "loops",
     "method.mesh": "mesh",
     "method.refine": "refinement",
     "method.bond_length": "bond length",

@@ -17,6 +17,7 @@ from frgcore.plot.curves import TENDENCY_ROOM, draw_curves
 from frgcore.plot.from_model import points_to_draw, van_hove_line
 from frgcore.plot.maps import draw_map
 from frgcore.plot.marks import Key
+from frgcore.plot.observables import draw_observable, quantity_label
 from frgcore.plot.panels import Panel, together
 from frgcore.plot.points import DrawnPoints, common_unit
 from frgcore.plot.published import draw_published, published_values
@@ -94,6 +95,8 @@ class Painter:
         if panel.y:
             draw_map(axes, first, panel.x, panel.y, self._shading, inches, self.key)
             self._draw_lines(axes, first, panel.x, panel.y)
+        elif panel.quantity:
+            draw_observable(axes, panel.quantity, panel.series, panel.x, self.key)
         elif settings.style == "pairings":
             draw_ranking(axes, first, panel.x, self.key)
         else:
@@ -112,6 +115,8 @@ class Painter:
             panel.y.dress(axes.yaxis)
             if not (left and left.y and left.y.name == panel.y.name):
                 axes.set_ylabel(panel.y.label(self._settings.labels))
+        elif panel.quantity:
+            axes.set_ylabel(quantity_label(panel.quantity, self._unit))
         elif self._settings.style == "pairings":
             axes.set_ylabel(PAIRING_LABEL)
         elif left and not left.y:
@@ -137,7 +142,7 @@ def _points_of(panels: list[Panel]) -> list[DrawnPoints]:
 
 def _columns(panels: list[Panel], settings: Plot) -> int:
     """As many as the fastest axis has values, if that makes a regular table."""
-    most = 2 if settings.width == "single" else 4
+    most = 2 if settings.width == "single" else 3 if panels[0].quantity else 4
     for name in reversed(panels[0].fixed):
         count = len({panel.fixed.get(name) for panel in panels})
         if 1 < count <= most and count < len(panels) and len(panels) % count == 0:

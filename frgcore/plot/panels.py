@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from frgcore.config.plot import Plot
+from frgcore.config.plot import NEEDS_DYNAMIC, QUANTITIES, Plot, is_temperature
 from frgcore.errors import InputError
 from frgcore.plot.coordinate import Coordinate, fixed_text, wrapped
 from frgcore.plot.curves import MAX_SERIES, NAME_INCHES
 from frgcore.plot.points import ROW, DrawnPoints, common_unit
 
 _MOST_CURVES = MAX_SERIES // 2  # that share a panel, where each could have its own
+_SAME_FILLING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Panel:
     y: Coordinate | None  # None: Λc is on the vertical axis
     fixed: dict[str, Any]  # the values of the other axes
     heading: str = ""
+    quantity: str = ""  # of the dynamic solver, in place of Λc
 
 
 def side_by_side(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
@@ -33,7 +35,40 @@ def side_by_side(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
 
 
 def together(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
-    """Panels that each hold every scan: one for each combination of the axes that are not drawn."""
+    """Panels that each hold every scan: one for each combination of the axes that are not drawn.
+
+    The dynamic solver's scans have those for each of its quantities.
+    """
+    is_dynamic = all(points.quantities for points in scans.values())
+    if (settings.style == "observables" or settings.quantities) and not is_dynamic:
+        raise InputError(f"plot: {NEEDS_DYNAMIC}")
+    if not is_dynamic or settings.style not in ("auto", "observables") or settings.y or settings.lines:
+        return _by_axes(scans, settings)
+    shared = [name for name in next(iter(scans.values())).varying() if is_temperature(name)]
+    x = settings.x or next(
+        (name for name in shared if all(name in each.coordinates for each in scans.values())), None
+    )
+    panels = _by_axes(scans, settings.model_copy(update={"style": "observables", "x": x}))
+    quantities = settings.quantities or _varying_quantities(scans)
+    return [
+        replace(panel, quantity=each)
+        for panel in panels
+        for each in ([panel.quantity] if panel.quantity else quantities)
+    ]
+
+
+def _varying_quantities(scans: dict[str, DrawnPoints]) -> list[str]:
+    """Those that have a number, but a filling that stays as it is."""
+    values = {
+        name: np.concatenate([points.observable(name)[0] for points in scans.values()]) for name in QUANTITIES
+    }
+    found = [name for name in QUANTITIES if np.isfinite(values[name]).any()]
+    if "filling" in found and np.nanmax(values["filling"]) - np.nanmin(values["filling"]) < _SAME_FILLING:
+        found.remove("filling")
+    return found or ["fluctuation_eigenvalue"]
+
+
+def _by_axes(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
     varying = list(dict.fromkeys(name for points in scans.values() for name in points.varying()))
     drawn = _drawn_axes(scans, varying, settings)
     if (len(drawn) == 2 or settings.style == "pairings") and len(
@@ -91,7 +126,7 @@ def _drawn_axes(scans: dict[str, DrawnPoints], varying: list[str], settings: Plo
     x, y = settings.x, settings.y
     if not x and free:
         x = free.pop(0)
-    if not y and free and settings.style not in ("curves", "pairings"):
+    if not y and free and settings.style not in ("curves", "pairings", "observables"):
         y = free.pop(0)
     return [name for name in (x, y) if name]
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from frgcore.config.plot import QUANTITIES
 from frgcore.errors import InputError
 from frgcore.plot.coordinate import irrep_text
 
@@ -48,6 +49,9 @@ class DrawnPoints:
     lowest: NDArray  # the spread of Λc in a convergence check, else NaN
     highest: NDArray
     label_held: NDArray  # False if such a check changed the label
+    fluctuation: NDArray  # the label of the dynamic solver's strongest one, or ""
+    quantities: tuple[str, ...]  # that it has measured; none for other solvers
+    measured: NDArray  # (points, quantities, value and error)
 
     def __len__(self) -> int:
         return len(self.state)
@@ -68,6 +72,13 @@ class DrawnPoints:
     def error_bar(self) -> tuple[NDArray, NDArray]:
         """Its ends, a factor 1 + `scale_error` to either side."""
         return self.critical_scale / (1 + self.scale_error), self.critical_scale * (1 + self.scale_error)
+
+    def observable(self, quantity: str) -> tuple[NDArray, NDArray]:
+        """Its values and errors. They are NaN if this scan has not measured it."""
+        if quantity not in self.quantities:
+            return np.full(len(self), np.nan), np.full(len(self), np.nan)
+        values, errors = self.measured[:, self.quantities.index(quantity)].T
+        return values, errors
 
     def tendency_of(self, symmetry: str, ending: str = "-wave SC") -> tuple[str, str]:
         """The commonest label of the tendencies with this symmetry, and a name for all: "p/f-wave SC (E)"."""
@@ -144,6 +155,14 @@ def read_points(source: Source, colour_by: str = "label") -> DrawnPoints:
     order = next(each for each in (f"order_{colour_by}", colour_by, "label") if each in dataset.data_vars)
     # An axis of that name pushes the variable aside, or comes from a release that had no such variable.
     strong_coupling = "order_strong_coupling" if "strong_coupling" in dataset.coords else "strong_coupling"
+    measured = {}
+    if "fluctuation" in dataset.data_vars:
+        for quantity in (
+            each for each in (*QUANTITIES, "transition_temperature") if each in dataset.data_vars
+        ):
+            is_by_irrep = quantity == "pairing_eigenvalue"
+            values = np.fmax.reduce(pairings, axis=1) if is_by_irrep else column(quantity)
+            measured[quantity] = values, column(f"{quantity}_error")
     name = str(dataset.attrs.get("scan", Path(path).parent.name))
     return DrawnPoints(
         name=name,
@@ -173,6 +192,9 @@ def read_points(source: Source, colour_by: str = "label") -> DrawnPoints:
         lowest=column("critical_scale_min"),
         highest=column("critical_scale_max"),
         label_held=flag("label_held", True),
+        fluctuation=column("fluctuation" if colour_by == "name" else "fluctuation_label", "").astype(str),
+        quantities=tuple(measured),
+        measured=np.reshape([*measured.values()], (len(measured), 2, template.size)).transpose(2, 0, 1),
     )
 
 

@@ -64,10 +64,10 @@ def diagram(dataset: Source, ax: Axes | None = None, **plot: Any) -> Any:
             add_fallbacks(figure)
         return figure.axes[0] if len(figure.axes) == 1 else np.array(figure.axes)
     if len(panels) > 1:
-        others = ", ".join(panels[0].fixed)
-        raise InputError(
-            f"diagram: the scan needs {len(panels)} panels; select one value of {others} with .sel"
-        )
+        fix = f"select one value of {', '.join(panels[0].fixed)} with .sel"
+        if panels[0].quantity != panels[1].quantity:
+            fix = f"choose one, as in quantities=[{panels[0].quantity!r}]"
+        raise InputError(f"diagram: the scan needs {len(panels)} panels; {fix}")
     painter = Painter(panels, settings)
     with without_glyph_warnings():
         title = painter.paint(ax, panels[0], inches=ax.get_window_extent().width / ax.figure.dpi)

@@ -34,7 +34,7 @@ def published_values(path: str, panels: list[Panel]) -> list[Value]:
         panel = panels[0]
         raise InputError(
             f"{path}: no row falls into this figure, which needs the columns {panel.x.name} and "
-            f"{panel.y.name if panel.y else 'critical_scale'}, and the scan's own values in the others"
+            f"{panel.y.name if panel.y else panel.quantity or 'critical_scale'}, and the scan's own values in the others"
         )
     return values
 
@@ -99,7 +99,10 @@ def _position(value: Value, panel: Panel, path: str) -> tuple[float, float] | No
         if axis.numeric and not isinstance(given[axis.name], int | float):
             raise InputError(f"{path}: {axis.name} is {given[axis.name]!r}; give a number")
         at.append(float(axis.place([given[axis.name]])[0]))
-    if not panel.y:
+    if panel.quantity:
+        height = value.quantities.get(panel.quantity, math.nan)
+        at.append(1 - height if panel.quantity == "fluctuation_eigenvalue" else height)
+    elif not panel.y:
         if value.critical_scale is None or value.critical_scale == 0:  # the axis is logarithmic
             return None
         at.append(value.critical_scale)

@@ -15,6 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from frgcore.analysis.gap import in_momentum_space
+from frgcore.flow.dynamic_result import DynamicResult
 from frgcore.flow.result import Result
 from frgcore.model.model import Model
 from frgcore.model.spin import SPINLESS
@@ -32,6 +33,7 @@ from frgcore.plot.sheet_curves import (
     draw_quasiparticles,
     draw_susceptibilities,
 )
+from frgcore.plot.sheet_dynamic import along_path, dynamic_panels
 from frgcore.plot.sheet_sites import draw_local, draw_pairs, draw_state
 from frgcore.plot.sheet_zone import draw_gap, draw_orbital_weights, draw_over_zone
 
@@ -48,7 +50,7 @@ def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike])
     panels = _panels(result, data)
     # Rows are filled evenly, and χ along the path takes a place that would be left over.
     rows = -(-len(panels) // _COLUMNS)
-    is_wide = np.array([panel.func is draw_susceptibilities for panel in panels]) & (
+    is_wide = np.array([panel.func in (draw_susceptibilities, along_path) for panel in panels]) & (
         len(panels) % _COLUMNS > 0
     )
     figure = _page(headline(result, data), details(result, data), rows)
@@ -68,6 +70,10 @@ def draw(result: Result, data: xr.Dataset, outputs: Iterable[str | os.PathLike])
 def _panels(result: Result, data: xr.Dataset) -> list[partial[str]]:
     """Only those that have something to show. Each draws into the axes that it is given."""
     model, unit = result.model, energy_unit(result, data)
+    if isinstance(result, DynamicResult):
+        *first, history = dynamic_panels(result, data)
+        attracts = "pairing_eigenvalue" in data and bool((data.pairing_eigenvalue > 0).any())
+        return [*first, *[partial(_pairings, data=data)] * attracts, history]
     panels = [partial(draw_flow, result=result, data=data), partial(_normal_state, result=result, unit=unit)]
     if "order_on_bonds" in data or "state_on_bonds" in data:
         panels.append(partial(draw_state, model=model, data=data))

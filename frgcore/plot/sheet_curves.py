@@ -161,7 +161,7 @@ def draw_susceptibilities(axes: Axes, result: Result, data: xr.Dataset) -> str:
     model, unit, scale = result.model, energy_unit(result, data), result.final_scale
     if data.kind.item() not in ("SDW", "CDW"):
         scale = max(scale, _COLDEST * result.point["flow"]["diverge_at"])
-    along, q, ticks, names = _path_through(
+    along, q, ticks, names = path_through(
         model, data.q.values if data.kind.item() in ("SDW", "CDW") else None
     )
     response = response_of(result.point, model, result.vertex, scale)
@@ -199,7 +199,7 @@ def _largest(chi: NDArray) -> NDArray:
     return np.where(np.isnan(chi).any(axis=(1, 2)), np.nan, np.linalg.eigvalsh(np.nan_to_num(chi))[:, -1])
 
 
-def _path_through(model: Model, peak: NDArray | None) -> tuple[NDArray, NDArray, NDArray, list[str]]:
+def path_through(model: Model, peak: NDArray | None) -> tuple[NDArray, NDArray, NDArray, list[str]]:
     """Places on the usual path with their momenta, and its corners with their names.
 
     The points crowd around the images of a peak, which may be far narrower than their usual distance.

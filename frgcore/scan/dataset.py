@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from frgcore.analysis.verdict import units_of
+from frgcore.analysis.verdict import OBSERVABLES, units_of
 from frgcore.config.axis import is_number
 from frgcore.config.units import is_energy
 from frgcore.files import atomic
@@ -17,6 +17,7 @@ from frgcore.scan.points import Entry, Points
 from frgcore.scan.refine import Index
 from frgcore.scan.status import status_of
 from frgcore.scan.table import write_table
+from frgcore.scan.transition import with_transitions
 from frgcore.scan.verdicts import Verdict, Verdicts, order_of
 from frgcore.version import __version__
 
@@ -96,7 +97,7 @@ def collect(verdicts: Verdicts) -> xr.Dataset:
             rows[index] = {name: rows[source][name] for name in _FILLED} | {"state": "filled"}
     _fill_names(points, rows, labels)
     found = assemble(points, rows).assign(_convergence(verdicts, indices) | _boundaries(points, labels, rows))
-    return _with_units(found, points)
+    return _with_units(with_transitions(found), points)
 
 
 def _with_units(dataset: xr.Dataset, points: Points) -> xr.Dataset:
@@ -127,13 +128,13 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
     """The dataset of a row for some of the points. The others get each variable's blank value."""
     dimensions, shape = _dimensions(points), points.grid.shape
     variables: dict[str, Any] = {}
-    for name, (blank, meaning) in (VARIABLES | STATE_VARIABLES).items():
+    for name, (blank, meaning) in (VARIABLES | STATE_VARIABLES | _observables(points)).items():
         values = _blank(shape, blank)
         for index, row in rows.items():
             values[index] = row.get(name, blank)
         stored = f"order_{name}" if name in (*points.axes, *points.columns) else name
         variables[stored] = (dimensions, values, {"description": meaning})
-    for name in ("q", "runner_up_q"):
+    for name in ("q", "runner_up_q", *["fluctuation_q"] * points.is_dynamic):
         reduced = {"description": "in units of the reciprocal vectors"}
         stored = f"order_{name}" if name in (*points.axes, *points.columns) else name
         variables[stored] = ((*dimensions, "component"), _momenta(name, shape, rows), reduced)
@@ -151,6 +152,12 @@ def assemble(points: Points, rows: Mapping[Index, Verdict]) -> xr.Dataset:
         "base": os.path.relpath(points.base),
     }
     return xr.Dataset(variables, _coordinates(points) | {"pairing_irrep": irreps}, attributes)
+
+
+def _observables(points: Points) -> dict[str, tuple[Any, str]]:
+    """A filling that is an axis is not measured."""
+    given = ("filling", "filling_error") if "filling" in (*points.axes, *points.columns) else ()
+    return {name: each for name, each in OBSERVABLES.items() if points.is_dynamic and name not in given}
 
 
 def _momenta(name: str, shape: tuple[int, ...], rows: Mapping[Index, Verdict]) -> np.ndarray:

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +99,11 @@ class Points:
         """In that unit, if it is an absolute one and all points are temperature flows."""
         regulators = {entry.point.flow.regulator for entry in self.entries(self.start, checks=False)}
         return kelvin_in(self.unit) if regulators == {"temperature"} else None
+
+    @cached_property
+    def is_dynamic(self) -> bool:
+        """Whether the dynamic solver runs some of the points."""
+        return any(entry.point.method.name == "dynamic" for entry in self.entries(self.start, checks=False))
 
     def values(self, index: Index) -> dict[str, Any]:
         if not self.axes:

@@ -12,17 +12,20 @@ import xarray as xr
 from frgcore.files import atomic
 
 _DOUBTS_SHOWN = 2
+_TRANSITION = ("transition_temperature", "transition_temperature_error")
 
 
 def write_table(dataset: xr.Dataset, path: Path) -> None:
     axes = json.loads(dataset.attrs["axes"])
     names = [*axes, *json.loads(dataset.attrs["columns"])]
     names += [name for name, variable in dataset.data_vars.items() if list(variable.dims) == axes]
+    names += [name for name in _TRANSITION if name in dataset.data_vars]
     columns = {name: dataset[name].broadcast_like(dataset["label"]).transpose(*axes) for name in names}
     columns |= {f"q{i + 1}": dataset["q"].isel(component=i) for i in range(dataset.sizes["component"])}
-    if "runner_up_q" in dataset.data_vars:
-        rival = dataset["runner_up_q"]
-        columns |= {f"runner_up_q{i + 1}": rival.isel(component=i) for i in range(dataset.sizes["component"])}
+    for name in (each for each in ("runner_up_q", "fluctuation_q") if each in dataset.data_vars):
+        columns |= {
+            f"{name}{i + 1}": dataset[name].isel(component=i) for i in range(dataset.sizes["component"])
+        }
     if unit := dataset.attrs.get("unit"):
         columns["energy_unit"] = xr.full_like(dataset["label"], unit, dtype=object).transpose(*axes)
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as handle:
@@ -49,6 +52,9 @@ def summary(dataset: xr.Dataset) -> str:
     shown = [f"  unresolved: {doubt}" for doubt in list(dict.fromkeys(doubts))[:_DOUBTS_SHOWN]]
     if len(set(doubts)) > _DOUBTS_SHOWN:
         shown.append("  … points.csv gives the reason for each")
+    if _TRANSITION[0] in dataset.data_vars and dataset[_TRANSITION[0]].size == 1:
+        temperature, error = (dataset[name].item() for name in _TRANSITION)
+        line += f"; Tc = {temperature:.3g} ± {error:.1g}" if np.isfinite(temperature) else ""
     return "\n".join([line, *shown])
 
 
@@ -63,7 +69,9 @@ def _marked_points(dataset: xr.Dataset, computed: np.ndarray) -> dict[str, np.nd
     if "label_held" in dataset:
         marked["changed label in the convergence check"] = computed & ~dataset["label_held"].values
     shortfall = dataset.get("order_shortfall", dataset["shortfall"]).values
-    marked["short of method.accuracy"] = computed & (shortfall != "")
+    marked[f"short of method.{'tolerance' if 'fluctuation' in dataset else 'accuracy'}"] = computed & (
+        shortfall != ""
+    )
     marked["at strong coupling"] = dataset.get("order_strong_coupling", dataset["strong_coupling"]).values
     marked["with an unstable lattice"] = dataset.get(
         "order_lattice_unstable", dataset["lattice_unstable"]

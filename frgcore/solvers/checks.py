@@ -48,6 +48,8 @@ def flowing_model(model: Model, method: Method) -> Model:
     Given bonds mean the flow exactly as it is written. And C without D, or D without C, sums other diagrams
     with spin indices than without.
     """
+    if isinstance(method, Dynamic) and model.spinful and method.bond_length == "auto":
+        return spin_averaged(model) if spin_independent(model) else model
     if not (model.spinful and isinstance(method, Tufrg) and method.has_automatic_bonds):
         return model
     same_diagrams = ("C" in method.channels) == ("D" in method.channels)

@@ -7,7 +7,7 @@ from typing import Any
 from frgcore.cluster.request import Request
 from frgcore.cluster.site import Site
 from frgcore.cluster.survey import Survey, survey_of
-from frgcore.config.plot import Plot
+from frgcore.config.plot import NEEDS_DYNAMIC, Plot
 from frgcore.config.point import overwritten_key
 from frgcore.config.published import read_published
 from frgcore.config.units import NEEDS_FOR_KELVIN
@@ -141,6 +141,8 @@ def _check_figure(plot: Plot, scans: list[Points], place: str) -> None:
     axes = list(dict.fromkeys(axis for points in scans for axis in (*points.axes, *points.columns)))
     if plot.kelvin and not all(points.kelvin for points in scans):
         raise InputError(f"{place}: {NEEDS_FOR_KELVIN}")
+    if (plot.style == "observables" or plot.quantities) and not all(points.is_dynamic for points in scans):
+        raise InputError(f"{place}: {NEEDS_DYNAMIC}")
     try:
         plot.check_axes(axes)
         for path in plot.input_files():

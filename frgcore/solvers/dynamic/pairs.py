@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from frgcore.basis.bonds import Bonds
+from frgcore.parallel import world
 from frgcore.solvers.dynamic.bare import Bare, BareCrosstalk
 from frgcore.solvers.dynamic.crosstalk import Crosstalk
 from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder
@@ -15,7 +16,6 @@ from frgcore.solvers.dynamic.ladders import Batch, as_matrices, in_bins, times_l
 from frgcore.solvers.dynamic.lines import Lines
 from frgcore.solvers.leading_pairings import Pairings
 from frgcore.solvers.pairing.symmetry import PairSymmetry
-from frgcore.parallel import world
 
 _AT_REST = Ladder(pairing=True, j=0)
 _NOISE = 1e-8  # of λ

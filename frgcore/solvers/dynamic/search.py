@@ -35,6 +35,9 @@ _SHARE_OF_TOLERANCE = 1 / 4  # for each axis but the bonds, which take the rest
 _SPENT_AFTER = {"mesh": 0.3, "frequencies": 0.4, "steps": 0.5, "bonds": 0.7}  # of the budget, at most
 # The last solution may cost this share of what has been spent, or these seconds, even if a cheaper one would do.
 _SPARE_SHARE, _SPARE_SECONDS = 0.4, 4.0
+_NEARLY_BEST = (
+    1.25  # times the least error that the budget allows is enough, where the tolerance is out of reach
+)
 _FEWEST_LEVELS = {"frequencies": 3}  # two coarse ones can agree by chance; other axes need two
 _RATIO, _FASTEST, _SLOWEST = 1 / 2, 1 / 3, 3 / 4  # of a step to the one before: if unknown, and its bounds
 _ROUGHLY = 0.15  # the error of a mesh that is good enough to try the other axes on
@@ -66,6 +69,7 @@ class Reading:
             name: np.array(getattr(solution, name))
             for name in ("filling", "mu", "energy", "double_occupancy")
         }
+        found["eigenvalue"] = np.array(1 - 1 / self.enhancement)
         if pairings := solution.pairings:
             found["pairing_eigenvalue"] = pairings.eigenvalues[np.argsort(pairings.irreps)]
         return {name: values for name, values in found.items() if not np.isnan(values).all()}
@@ -219,7 +223,9 @@ class Search:
             ]
             return parts.count(inf), sum(each for each in parts if each < inf)
 
-        enough = min((seconds[each] for each in settings if error(each) <= (0, self._tolerance)), default=inf)
+        unbounded, least = min(map(error, settings))
+        aim = unbounded, max(self._tolerance, _NEARLY_BEST * least)
+        enough = min(seconds[each] for each in settings if error(each) <= aim)
         allowed = [
             each
             for each in settings
