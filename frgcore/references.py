@@ -10,7 +10,7 @@ OF_METHOD = {
     "tufrg": ["Lichtenstein et al., arXiv:1604.06296", "TU²FRG, arXiv:2201.06299"],
     "npatch": ["Honerkamp, Salmhofer, Furukawa and Rice, arXiv:cond-mat/9912358"],
     "dynamic": [
-        "Kugler and von Delft, Phys. Rev. B 97, 035162 (2018)",
+        "Tagliavini et al., arXiv:1807.02697",
         "Hille et al., Phys. Rev. Research 2, 033372 (2020)",
         "Kaye, Chen and Parcollet, Phys. Rev. B 105, 235115 (2022)",
     ],

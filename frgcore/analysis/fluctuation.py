@@ -18,7 +18,7 @@ from frgcore.analysis.spectrum import DEGENERATE, peak
 from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh, centred
-from frgcore.solvers.dynamic.equations import eigenvalues_of, whitening_of
+from frgcore.solvers.dynamic.equations import spectrum
 from frgcore.solvers.dynamic.response import on_site_bonds
 from frgcore.solvers.dynamic.solution import Solution
 
@@ -34,7 +34,7 @@ _PEAK_POINTS, _MOST_FINER = (
 
 @dataclass(frozen=True)
 class Fluctuation:
-    """Not an order: its susceptibility is finite. The fields are those of `Order`, and λ, which orders at 1."""
+    """Not an order: its χ is finite. The fields are those of `Order`, and λ, which orders at 1."""
 
     kind: str
     label: str
@@ -137,10 +137,12 @@ class Fluctuations:
         )
         if not chi[here] * (1 + _RIPPLE) < chi.max() < np.inf:
             return found
-        matrices = (
+        chi_there, bare_there = (
             solution.response.between_bonds(self._branches[kind], q, 0, dressed) for dressed in (True, False)
         )
-        (values,), (fields,) = self._spectrum(kind, *matrices, BondBasis(solution.model, on_site, finer))
+        (values,), (fields,) = self._spectrum(
+            kind, chi_there, bare_there, BondBasis(solution.model, on_site, finer)
+        )
         leading = _leading(values, fields)
         between_bonds = np.zeros((len(leading), len(found.bonds)), complex)
         between_bonds[:, rows] = leading
@@ -148,12 +150,10 @@ class Fluctuations:
 
     @staticmethod
     def _spectrum(kind: str, chi: NDArray, bare_chi: NDArray, basis: BondBasis) -> tuple[NDArray, NDArray]:
-        """λ (q, n) and the normalised fields (q, n, bonds) of χ h = χ⁰ h / (1 − λ). λ is −∞ for another kind."""
-        whitening = whitening_of(bare_chi)
-        enhancements, vectors = np.linalg.eigh(whitening.conj().mT @ chi @ whitening)
-        fields = (whitening @ vectors).mT
-        fields /= np.linalg.norm(fields, axis=-1, keepdims=True).clip(min=np.finfo(float).tiny)
-        return np.where(basis.belongs(kind, fields), eigenvalues_of(enhancements), -np.inf), fields
+        """λ (q, n) and the unit fields (q, n, bonds) of χ h = χ⁰ h / (1 − λ). λ is −∞ for another kind."""
+        values, fields = spectrum(chi, bare_chi)
+        fields /= np.linalg.norm(fields, axis=-1, keepdims=True)
+        return np.where(basis.belongs(kind, fields), values, -np.inf), fields
 
 
 def _leading(values: NDArray, fields: NDArray) -> NDArray:

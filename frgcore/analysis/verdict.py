@@ -45,7 +45,7 @@ _MEASURED = {
     "fluctuation_eigenvalue": "λ = 1 − χ⁰/χ of the strongest fluctuation, which orders at 1",
 }
 
-# What only the analysis of a dynamic solution has: each variable's value where there is none, and its meaning.
+# What only the analysis of a dynamic solution has: each variable's blank value, and its meaning.
 OBSERVABLES: dict[str, tuple[Any, str]] = {
     "fluctuation": ("", "the name of the strongest fluctuation"),
     "fluctuation_label": ("", "its family"),

@@ -73,8 +73,8 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
     if isinstance(method, Dynamic):
         if flow != Flow():
             raise InputError(
-                f"{source}: {dotted((*prefix, 'flow'))}: method.name: dynamic has no cutoff to set; leave this "
-                "section out. Its accuracy is method.tolerance"
+                f"{source}: {dotted((*prefix, 'flow'))}: method.name: dynamic has no cutoff to set; leave "
+                "this section out. Its accuracy is method.tolerance"
             )
     # With the automatic settings, the unit of a lattice follows from its bands and not from its name.
     elif not (method.is_automatic and model.is_periodic()) and (unit := model.energy_unit()):
@@ -174,8 +174,8 @@ def _with_files(model: ModelSpec, base: Path, place: str) -> ModelSpec:
 def set_key(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy of a raw point with one scan axis set.
 
-    `key` is a named parameter, a key of the model, `temperature`, or a dotted path such as `method.bond_length`,
-    `flake.radius` or `model.interactions.0.J`. Whether it exists is left to `parse_point`.
+    `key` is a named parameter, a key of the model, `temperature`, or a dotted path such as
+    `method.bond_length`, `flake.radius` or `model.interactions.0.J`. `parse_point` tells whether it exists.
     """
     steps = key.split(".")
     if len(steps) == 1 or steps[0].lower() not in _SECTIONS:

@@ -1,4 +1,4 @@
-"""The kind of flow that `method.name: dynamic` runs: a search over settings, each of which is solved whole."""
+"""The kind of flow that `method.name: dynamic` runs: a search over settings, each solved whole."""
 
 import logging
 from functools import lru_cache
@@ -137,7 +137,8 @@ def _shortfall(found: Found, levels: Levels) -> str:
     own = {axis: error for axis, error in found.worst.items() if axis not in levels.fixed}
     if not levels.method.tolerance < sum(own.values()) < inf:
         return ""
+    largest = max(own, key=own.__getitem__)
     return (
-        f"method.tolerance: the error is {sum(own.values()):.2g}, mostly from the {max(own, key=own.__getitem__)}. "
+        f"method.tolerance: the error is {sum(own.values()):.2g}, mostly from the {largest}. "
         "Finer settings need more of method.core_minutes or method.memory_mb."
     )

@@ -74,9 +74,9 @@ class DynamicResult(Result):
     def errors(self) -> dict[str, float]:
         """The estimated numerical errors. They do not hold what the approximation itself leaves out.
 
-        `chi_spin`, `chi_charge` and `chi_pairing` are relative to the peak, and hold at any momentum. The others are
-        absolute: `self_energy`, `filling`, `mu`, `double_occupancy`, `energy`, `pairing_eigenvalue`, and
-        the `eigenvalue` of the strongest fluctuation.
+        `chi_spin`, `chi_charge` and `chi_pairing` are relative to the peak, and hold at any momentum. The
+        others are absolute: `self_energy`, `filling`, `mu`, `double_occupancy`, `energy`,
+        `pairing_eigenvalue`, and the `eigenvalue` of the strongest fluctuation.
         """
         stored = self.one_particle.items()
         return {
@@ -119,7 +119,7 @@ class DynamicResult(Result):
     def susceptibility(
         self, kind: str, q: ArrayLike, frequency: int = 0, direction: str | ArrayLike = "z"
     ) -> NDArray:
-        """As `Result.susceptibility`, at Ω = 2πT × any whole `frequency`. `"bare"` is that of two dressed lines."""
+        """As `Result.susceptibility`, at Ω = 2πT × any whole `frequency`. `"bare"` has the dressed G."""
         _, momenta, axis = checked_request(self.model, self.final_scale, kind, q, 0, direction)
         transfer, dressed = checked_frequency("susceptibility", frequency), kind != "bare"
         if not self.converged:
@@ -129,10 +129,10 @@ class DynamicResult(Result):
         return np.asarray(np.einsum("m,qminj,n->qij", weights, chi, weights))
 
     def quasiparticles(self) -> "xarray.Dataset":
-        """The quasiparticle `weight` Z and the `scattering_rate` along the Fermi surface, each with its `_error`.
+        """The `weight` Z and the `scattering_rate` along the Fermi surface, each with its `_error`.
 
-        Each `point` also has its reduced momentum `k`, its `band` and its share of the `density_of_states`. The
-        numbers come from a parabola through the three lowest frequencies, so they need πT well below the
+        Each `point` also has its reduced momentum `k`, its `band` and its share of the `density_of_states`.
+        The numbers come from a parabola through the three lowest frequencies, so they need πT well below the
         energies on which Σ changes. They are NaN where a pseudogap leaves no quasiparticle.
 
         Raises:

@@ -161,7 +161,7 @@ class NoSolution(Doubt):
 
     def __str__(self) -> str:
         causes = {
-            "mesh limit": "a susceptibility grows with the mesh, so its correlation length is beyond the largest",
+            "mesh limit": "a susceptibility grows beyond what a mesh can follow",
             "not converged": f"no solution was found beyond {self.coupling:.0%} of the interaction",
         }
         return f"method.temperature: {causes[self.status]}. Raise it, or weaken the interaction."
@@ -175,8 +175,8 @@ class NoEstimate(Doubt):
 
     def __str__(self) -> str:
         return (
-            f"method.core_minutes: the error from the {self.axis} has no bound, since finer settings cost too "
-            "much. Raise it, and perhaps method.memory_mb."
+            f"method.core_minutes: the error from the {self.axis} has no bound, since finer settings cost "
+            "too much. Raise it, and perhaps method.memory_mb."
         )
 
 

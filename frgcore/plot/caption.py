@@ -146,7 +146,9 @@ def _model_items(result: Result) -> list[str]:
     mu = round(result.mu, 9) + 0  # without rounding noise around zero, and without −0
     if np.isfinite(mu):
         items.append(rf"$\mu$ = {value_text(float(f'{mu:.4g}'))}")
-    if result.bare_model is not result.model or result.status == "converged":
+    if result.bare_model is not result.model or (
+        result.status == "converged" and result.model.filling is None
+    ):
         items.append(rf"with $\Sigma$ at a filling of {result.filling:.3f}")
     return items
 

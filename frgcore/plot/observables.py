@@ -74,11 +74,8 @@ def _curve(
     axes: Axes, at: NDArray, values: NDArray, errors: NDArray, resolved: NDArray, look: Options
 ) -> None:
     axes.errorbar(at, values, np.where(np.isfinite(errors), errors, np.nan), elinewidth=0.7, **look)
-    axes.plot(
-        at[~resolved],
-        values[~resolved],
-        **look | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3},
-    )
+    hollow: Options = look | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+    axes.plot(at[~resolved], values[~resolved], **hollow)
 
 
 def _by_irrep(axes: Axes, at: NDArray, points: DrawnPoints, errors: NDArray, x: Coordinate) -> None:

@@ -32,9 +32,10 @@ def published_values(path: str, panels: list[Panel]) -> list[Value]:
     values = read_published(path, axis_names)
     if not any(_position(value, panel, path) for value in values for panel in panels):
         panel = panels[0]
+        height = panel.y.name if panel.y else panel.quantity or "critical_scale"
         raise InputError(
             f"{path}: no row falls into this figure, which needs the columns {panel.x.name} and "
-            f"{panel.y.name if panel.y else panel.quantity or 'critical_scale'}, and the scan's own values in the others"
+            f"{height}, and the scan's own values in the others"
         )
     return values
 

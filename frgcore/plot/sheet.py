@@ -72,8 +72,8 @@ def _panels(result: Result, data: xr.Dataset) -> list[partial[str]]:
     model, unit = result.model, energy_unit(result, data)
     if isinstance(result, DynamicResult):
         *first, history = dynamic_panels(result, data)
-        attracts = "pairing_eigenvalue" in data and bool((data.pairing_eigenvalue > 0).any())
-        return [*first, *[partial(_pairings, data=data)] * attracts, history]
+        pairs = "pairing_eigenvalue" in data and bool((data.pairing_eigenvalue > 0).any())
+        return [*first, *[partial(_pairings, data=data)] * pairs, history]
     panels = [partial(draw_flow, result=result, data=data), partial(_normal_state, result=result, unit=unit)]
     if "order_on_bonds" in data or "state_on_bonds" in data:
         panels.append(partial(draw_state, model=model, data=data))

@@ -1,8 +1,8 @@
 """The transition temperature of a three-dimensional model, from a scan of the dynamic solver over T.
 
-Towards a transition 1/χ falls like ln(T/Tc)^γ, and so does χ⁰/χ = 1 − λ. γ rises from the 1 of mean-field theory
-to the 2 of the spherical model, whose self-consistency the parquet equations share. So Tc lies between the two
-extrapolations of the lowest two temperatures. Within them, a third temperature gives γ.
+Towards a transition 1/χ falls like ln(T/Tc)^γ, and so does χ⁰/χ = 1 − λ. γ rises from the 1 of mean-field
+theory to the 2 of the spherical model, in which χ feeds back on itself as it does here. So Tc lies between two
+extrapolations of the lowest two temperatures. Within those, a third temperature gives γ.
 """
 
 from math import exp, inf, nan
@@ -69,7 +69,7 @@ def _exponent(x: NDArray, y: NDArray) -> float:
 
 
 def with_transitions(dataset: xr.Dataset) -> xr.Dataset:
-    """For a scan of the dynamic solver. It gains them if it has three dimensions and an axis of temperatures."""
+    """A scan of the dynamic solver gains them if it has three dimensions and an axis of temperatures."""
     axes = [str(name) for name in dataset.label.dims if is_temperature(str(name))]
     if not axes or dataset.sizes["component"] != 3 or "fluctuation_eigenvalue" not in dataset.data_vars:
         return dataset

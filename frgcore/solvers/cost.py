@@ -9,7 +9,7 @@ from math import log
 
 from frgcore.basis.mesh import Mesh
 from frgcore.config.flow import DEFAULT_TOLERANCE, CompleteFlow
-from frgcore.config.method import Method
+from frgcore.config.method import MeshMethod
 from frgcore.model.model import Model
 from frgcore.solvers.propagators.refinements import LARGEST_TABLE, finest_refine, needs_large_tables
 from frgcore.solvers.propagators.small_matrices import LARGEST
@@ -72,7 +72,7 @@ def bytes_of_tables(model: Model, points: float) -> float:
 
 
 def cost_on_mesh(
-    model: Model, method: Method, flow: CompleteFlow, sizes: Sizes, ranks: int, tables: float = 0.0
+    model: Model, method: MeshMethod, flow: CompleteFlow, sizes: Sizes, ranks: int, tables: float = 0.0
 ) -> Cost:
     """Of a flow on a fixed mesh, with the bytes of its check's `tables`.
 

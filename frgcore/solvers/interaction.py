@@ -130,9 +130,9 @@ def truncations(model: Model, mesh: Mesh, bonds: Bonds | None) -> list[str]:
     return messages
 
 
-def strongest_beyond(model: Model, bonds: Bonds) -> float:
-    """Of the terms that some channel cannot see with these bonds."""
-    return float(_beyond(model, None, bonds)[1].max(initial=0))
+def strongest_beyond(model: Model, bonds: Bonds | None) -> float:
+    """Of the terms that some channel cannot see with these bonds; without any, of all terms."""
+    return float((_beyond(model, None, bonds) if bonds else _spans(model))[1].max(initial=0))
 
 
 def _add_two_centre(model: Model, bonds: Bonds, q: NDArray, phi: NDArray) -> None:

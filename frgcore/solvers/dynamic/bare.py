@@ -1,4 +1,4 @@
-"""A two-body operator, such as the interaction, as each branch sees it; and its self-energy of first order."""
+"""A two-body operator, such as the interaction, as each branch sees it; and its Σ of first order."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -79,9 +79,8 @@ class Bare:
         if not self._exchange or ladder.pairing:
             return 0.0
         branches = self._grid.branches
-        return sum(
-            branches.in_sigma[each] * self.retarded(each, ladder.j) for each in branches.having(False)
-        )[:, None]
+        parts = [branches.in_sigma[each] * self.retarded(each, ladder.j) for each in branches.having(False)]
+        return np.sum(parts, axis=0)[:, None]
 
     def mean_field(self, green: Green) -> NDArray:
         """Hartree's term, and Fock's of all that is not retarded: (cells, n, n)."""

@@ -65,7 +65,7 @@ class Elements:
         return len(self.kept)
 
     def find(self, codes: NDArray) -> tuple[NDArray, NDArray]:
-        """Φ[code] = factor × the kept element at a position: positions and factors, which are 0 for strangers."""
+        """Φ[code] = factor × the kept element at a position: positions, and factors that are 0 for others."""
         found = np.searchsorted(self._codes, codes).clip(max=len(self._codes) - 1)
         return self._position[found], self._factor[found] * (self._codes[found] == codes)
 
@@ -129,7 +129,7 @@ class Crosstalk:
         """From the kept elements of each branch to those of P, C and D, each stacked on its mirror image."""
         found = []
         for channel, weights in enumerate(self._branches.to_channels):
-            values = sum(weights[branch] * vertex[branch] for branch in np.flatnonzero(weights))
+            values = _combined(weights, dict(enumerate(vertex)))
             found.append(self._elements[channel == P].with_mirror(values))
         return found
 
@@ -153,14 +153,15 @@ class Crosstalk:
                 if route[0] not in by_channel:
                     by_channel[route[0]] = np.zeros((len(waves), bins, size, bins, size), complex)
                 _scatter(values.view(float), *links[:-1], waves, by_channel[route[0]])
-        return [
-            sum(
-                weights[branch, channel] * each
-                for channel, each in by_channel.items()
-                if weights[branch, channel]
-            )
-            for branch in self._branches.having(pairing)
-        ]
+        return [_combined(weights[branch], by_channel) for branch in self._branches.having(pairing)]
+
+
+def _combined(weights: NDArray, arrays: dict[int, NDArray]) -> NDArray:
+    """Σ_i weights[i] arrays[i], as a new array."""
+    total, *others = (weights[i] * each for i, each in arrays.items() if weights[i])
+    for each in others:
+        total += each
+    return total
 
 
 class _Shared(NamedTuple):

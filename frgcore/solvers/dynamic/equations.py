@@ -37,7 +37,7 @@ from frgcore.solvers.dynamic.ladders import (
 )
 from frgcore.solvers.dynamic.torus import Green
 
-_EMPTY = 1e-5  # of the largest eigenvalue of a bare χ: fields with less do not fluctuate
+_FLOOR = 0.1  # of the largest bare χ of a bond
 _SUPPRESSED = 0.25  # a field whose χ is less than this share of the bare one is far from any pole
 
 
@@ -72,21 +72,22 @@ class Sweep:
 
 
 def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
-    """The largest λ in χ = χ_bare / (1 − λ), for stacks of static matrices. At 1 lies a pole."""
-    whitening = whitening_of(bare_chi)
-    return eigenvalues_of(np.linalg.eigvalsh(whitening.conj().mT @ chi @ whitening)).max(axis=-1)
+    """The largest λ of `spectrum`."""
+    return spectrum(chi, bare_chi)[0].max(axis=-1)
 
 
-def whitening_of(bare_chi: NDArray) -> NDArray:
-    """W with W† χ_bare W = 1, or 0 for fields that do not fluctuate."""
+def spectrum(chi: NDArray, bare_chi: NDArray) -> tuple[NDArray, NDArray]:
+    """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ), for static matrices. At 1 lies a pole.
+
+    Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor.
+    """
     values, vectors = np.linalg.eigh(bare_chi)
-    fluctuates = values > _EMPTY * values.max()
-    return vectors * (fluctuates / np.sqrt(np.where(fluctuates, values, 1)))[..., None, :]
-
-
-def eigenvalues_of(enhancements: NDArray) -> NDArray:
-    """λ from χ / χ_bare = 1 / (1 − λ). A conserved charge in a gap has a χ of 0, whose sign says nothing."""
-    return 1 - 1 / np.where(abs(enhancements) > _SUPPRESSED, enhancements, _SUPPRESSED)
+    floor = _FLOOR * abs(bare_chi.diagonal(0, -2, -1)).max()
+    whitening = vectors / np.sqrt(values.clip(min=floor))[..., None, :]
+    gains, vectors = np.linalg.eigh(whitening.conj().mT @ (chi - bare_chi) @ whitening)
+    # A conserved charge in a gap has a χ of 0, whose sign says nothing.
+    enhancements = np.where(abs(1 + gains) > _SUPPRESSED, 1 + gains, _SUPPRESSED)
+    return 1 - 1 / enhancements, (whitening @ vectors).mT
 
 
 class Equations:
@@ -122,8 +123,8 @@ class Equations:
         for shared in (halves, sweeper.static, *sweeper.vertex):
             world().sum(shared)
         sigma, *further = (self._self_energy(each, half, green) for each, half in zip(operators, halves))
-        static = (sweeper.static + sweeper.static.conj().mT) / 2
-        return Sweep(Unknowns(sigma - self.in_bands, sweeper.vertex), green, *static, further)
+        chi, bare_chi = (sweeper.static + sweeper.static.conj().mT) / 2
+        return Sweep(Unknowns(sigma - self.in_bands, sweeper.vertex), green, chi, bare_chi, further)
 
     def _self_energy(self, operator: Bare, half: NDArray, green: Green) -> NDArray:
         """Negative transfers give the adjoint, at −ν, of the `half` that the others give."""

@@ -1,4 +1,4 @@
-"""The parquet solution, by Anderson's acceleration and, where a pole is near, by raising the coupling in steps.
+"""The parquet solution, by Anderson's acceleration and, near a pole, by raising the coupling in steps.
 
 Every sweep sums its ladders exactly, so only the crosstalk and Σ are iterated. But a guess that lacks their
 feedback can lie beyond a pole of a ladder, where the equations have other, false solutions. No such guess is
@@ -6,6 +6,7 @@ ever accepted, so the solution is the one that is connected to weak coupling.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -162,7 +163,7 @@ class _Iteration:
                 continue
             residual = world().max(residual_of(self._equations, unknowns, sweep))
             safe, retreats, guess = guess, 0, mixer.next(guess, sweep.unknowns.flat())
-            self._pause(Stand(coupling, eigenvalue, residual, lambda kept=safe: self._saved(coupling, kept)))
+            self._pause(Stand(coupling, eigenvalue, residual, partial(self._saved, coupling, safe)))
             if residual < precision:
                 return safe if coupling < 1 else guess
             lowest, patience = (residual, _PATIENCE) if residual < lowest else (lowest, patience - 1)

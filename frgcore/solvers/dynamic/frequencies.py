@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
 from scipy.sparse import csr_array
 
 from frgcore.solvers.channels import LEGS, P
@@ -67,7 +68,7 @@ def stencil(transfers: NDArray, scale: float, transfer: NDArray) -> tuple[NDArra
 class Frequencies:
     """A channel is an array (`size`, …): for each of the `transfers` its bins × bins, from `starts` on.
 
-    `scale` is the energy up to which the model has structure. Bins are 1 / `fineness` of their frequency wide.
+    `scale` is the energy up to which the model has structure. Bins are 1 / `fineness` of their n wide.
     """
 
     def __init__(self, lehmann: Lehmann, scale: float, fineness: float) -> None:
@@ -90,7 +91,7 @@ class Frequencies:
         fineness = self.fineness / (1 + min(transfer / self.scale, 1.0))
         steps = growing(fineness, reach)
         inner = steps[2 * steps + np.diff(steps, prepend=0) // 2 <= transfer]
-        whole = np.count_nonzero(self.transfers == np.arange(len(self.transfers))) - 1
+        whole = int(np.count_nonzero(self.transfers == np.arange(len(self.transfers)))) - 1
         if transfer >= max(whole - 1, _FEWEST_WHOLE):  # others are interpolated from it, so it needs a middle
             inner = inner[2 * inner < transfer]
         half = np.concatenate([-steps, inner])
@@ -99,14 +100,32 @@ class Frequencies:
     def part(self, j: int) -> slice:
         return slice(self.starts[j], self.starts[j + 1])
 
-    def bin_of(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
-        """The bin at transfers[j] that stands for n at another transfer: the slower leg keeps its frequency."""
+    def _key(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
+        """For j and the n' at transfers[j] that stands for n at another: the slower leg keeps its frequency."""
         kept = self.transfers[j]
         is_first = 2 * n < transfer
         slower = np.where(is_first, n, transfer - 1 - n)
         slower = np.where(2 * slower + 1 == transfer, (kept - 1) // 2, np.minimum(slower, (kept - 1) // 2))
-        moved = np.where(is_first, slower, kept - 1 - slower)
-        return np.searchsorted(self._edge_keys, j * _KEYS + moved, side="right") - self._first_edge[j]
+        return j * _KEYS + np.where(is_first, slower, kept - 1 - slower)
+
+    def _bin_of(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
+        return np.searchsorted(self._edge_keys, self._key(j, transfer, n), side="right") - self._first_edge[j]
+
+    @cached_property
+    def _places(self) -> tuple[NDArray, NDArray]:
+        """Keys, and where each lies among the bins of all transfers: at a whole number in a bin's centre.
+
+        A bin's mean is about the value where half of its weight lies to either side.
+        """
+        keys, places, first = [], [], 0
+        for j, count in enumerate(self.bins):
+            n, weights, bins = self._weighted(j)
+            below, of_bins = np.cumsum(weights) - weights / 2, np.bincount(bins, weights)
+            line = make_interp_spline(np.cumsum(of_bins) - of_bins / 2, first + np.arange(count), k=1)
+            keys.append(j * _KEYS + np.concatenate([[-_KEYS // 4], n, [_KEYS // 4]]))
+            places.append(line(below[[0, *range(len(n)), -1]]))
+            first += count
+        return np.concatenate(keys), np.concatenate(places)
 
     def reading(self, transfer: NDArray, n: NDArray, n_prime: NDArray) -> tuple[NDArray, NDArray]:
         """Φ(Ω; n, n') is a weighted sum of four rows of Φ stacked on its mirror image: rows and weights."""
@@ -114,7 +133,7 @@ class Frequencies:
         n, n_prime = np.where(mirrored, opposite(n_prime), n), np.where(mirrored, opposite(n), n_prime)
         distinct, which = np.unique(abs(transfer), return_inverse=True)
         j, weights = (each[which] for each in stencil(self.transfers, self.scale, distinct))
-        left, right = (self.bin_of(j, abs(transfer)[:, None], each[:, None]) for each in (n, n_prime))
+        left, right = (self._bin_of(j, abs(transfer)[:, None], each[:, None]) for each in (n, n_prime))
         return self.size * mirrored[:, None] + self.starts[j] + left * self.bins[j] + right, weights
 
     def projection(self, target: int, source: int, j: int) -> csr_array:
@@ -153,8 +172,8 @@ class Frequencies:
             found.append((pair, n, n_prime, shares))
         return found
 
-    def _samples(self, j: int) -> tuple[tuple[NDArray, ...], tuple[NDArray, ...]]:
-        """Many and few frequencies, each as bins, n and shares of their bin. Both are symmetric."""
+    def _weighted(self, j: int) -> tuple[NDArray, NDArray, NDArray]:
+        """Many frequencies n, with the weights of a typical loop and with their bins."""
         transfer, edges = self.transfers[j], self.edges[j]
         start = max(-2 * edges[0], _SAMPLES / (_GROWTH - 1))
         outer = np.rint(start * _GROWTH ** np.arange(np.log(_FAR) / np.log(_GROWTH))).astype(np.int64)
@@ -165,7 +184,11 @@ class Frequencies:
         widths[[0, -1]] += outer[-1]  # what lies beyond them, for a weight of 1 / n²
         typical = self.scale / 2
         weights = widths / (np.hypot(n + 0.5, typical) * np.hypot(n + 0.5 - transfer, typical))
-        bins = np.searchsorted(edges, n, side="right")
+        return n, weights, np.searchsorted(edges, n, side="right")
+
+    def _samples(self, j: int) -> tuple[tuple[NDArray, ...], tuple[NDArray, ...]]:
+        """Many and few frequencies, each as bins, n and shares of their bin. Both are symmetric."""
+        n, weights, bins = self._weighted(j)
         shares = weights / np.bincount(bins, weights)[bins]
         few = np.zeros(len(n))
         for members in np.split(np.arange(len(n)), np.flatnonzero(np.diff(bins)) + 1):
@@ -192,7 +215,7 @@ class Frequencies:
 
     @cached_property
     def loop_terms(self) -> list[LoopTerms]:
-        """For each transfer. The sum over a bin is a form of low rank in the two lines' values at the nodes."""
+        """For each transfer. The sum over a bin is a form of low rank in the lines at the nodes."""
         lehmann, found = self.lehmann, []
         for transfer, edges in zip(self.transfers, self.edges):
             above, weights = lehmann.sum_from(edges[-1])
@@ -215,7 +238,7 @@ class Frequencies:
 
             f(n) = T Σ_{Ω ≥ 0} X(Ω; n) g(n − Ω),        with Ω = 0 taken half
 
-        Bins make f slightly rough in n, so its nodes are fitted to many frequencies.
+        X is interpolated between the bins. That leaves f slightly rough, so its nodes are fitted to many n.
         """
         lehmann = self.lehmann
         positive = growing(1 / (_GROWTH - 1), 2 * lehmann.positive[-1])
@@ -227,11 +250,14 @@ class Frequencies:
         j, shares = stencil(self.transfers, self.scale, transfer)
         shares *= lehmann.temperature * weights[:, None]
         first_bin = np.concatenate([[0], np.cumsum(self.bins)])
-        whole, points = np.rint(transfer).astype(np.int64), np.arange(len(transfer)).repeat(_STENCIL)
+        whole, points = np.rint(transfer).astype(np.int64), np.arange(len(transfer)).repeat(2 * _STENCIL)
         sums = np.empty((len(samples), first_bin[-1], len(lehmann)))
         for row, n in enumerate(samples):
-            bins = first_bin[j] + self.bin_of(j, whole[:, None], n)
-            summing = csr_array((shares.ravel(), (bins.ravel(), points)), (first_bin[-1], len(transfer)))
+            place = np.interp(self._key(j, whole[:, None], n), *self._places)
+            lower = place.astype(np.int64).clip(first_bin[j], first_bin[j + 1] - 2)
+            bins = np.hstack([lower, lower + 1])
+            parts = np.hstack([shares * (lower + 1 - place), shares * (place - lower)])
+            summing = csr_array((parts.ravel(), (bins.ravel(), points)), (first_bin[-1], len(transfer)))
             sums[row] = summing @ lehmann.cardinals(n - transfer)
         fitted = np.einsum("fs,sbp->bpf", fit, sums, optimize=True).astype(complex)
         return [

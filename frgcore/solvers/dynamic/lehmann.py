@@ -33,7 +33,7 @@ def _smooth_from(highest_pole: float, temperature: float) -> int:
 
 
 class Lehmann:
-    """`nodes` are the `positive` ones, and then their opposites. There are as many `poles` ω_p > 0 as the former."""
+    """`nodes` are the `positive` ones, and then their opposites. The `poles` are the ω_p > 0."""
 
     def __init__(self, temperature: float, poles: NDArray, positive: NDArray) -> None:
         self.temperature, self.poles, self.positive = temperature, poles, positive
@@ -72,7 +72,7 @@ class Lehmann:
         return np.hstack([even * (1 + nu / known), even * (1 - nu / known)]) / 2
 
     def sum_from(self, first: int, structure: int = 0) -> tuple[NDArray, NDArray]:
-        """Points and weights for Σ_{n ≥ first} of what falls like 1 / n², and has no feature beyond `structure`."""
+        """Points and weights for Σ_{n ≥ first} of what falls like 1 / n², and is smooth beyond `structure`."""
         smooth_from = _smooth_from(self.poles[-1], self.temperature)
         end = max(_FEWEST_TERMS, smooth_from, _SMOOTH_FROM * max(abs(first), abs(structure)))
         x, weights = leggauss(_TAIL_POINTS)

@@ -29,6 +29,7 @@ _MORE_FREQUENCIES = 1.3  # a level has at least so many times those of the one b
 _FEWEST_STEPS = 8  # of a flow
 
 _SIDE_OVER_THERMAL_LENGTH, _SHORTEST_SIDE = 1.8, 4  # of the first mesh; that length is v / πT
+_SIDE_OVER_REACH = 3  # of the bonds, so that four legs seldom meet around the torus
 _SLOWEST_SHARE = 1 / 4  # of the longest side, for a direction with hardly any hopping
 _REFINE = {
     0: 1,
@@ -38,8 +39,8 @@ _REFINE = {
 }  # by dimension. G decays half as fast as a loop, so it needs twice the torus
 _SAME_ANGLE = 1e-6
 
-# A shell can have no effect by symmetry, as the nearest of a half-filled square lattice has none. So the first
-# step takes at least two, and every step multiplies the number of bonds.
+# A shell can have no effect by symmetry, as the nearest of a half-filled square lattice has none. So the
+# first step takes at least two, and every step multiplies the number of bonds.
 _FIRST_SHELLS, _FIRST_GROWTH, _GROWTH = 2, 4, 2.4
 _STRONG_TERM, _MOST_FOR_TERMS = (
     0.2,
@@ -82,7 +83,12 @@ class Levels:
     def has(self, axis: str, level: int) -> bool:
         if axis == "steps":
             return level == 0 or self.method.loops != "converged"
-        return {"mesh": self._meshes, "frequencies": self._frequencies, "bonds": self._bonds}[axis].has(level)
+        lists: dict[str, _Lazy] = {
+            "mesh": self._meshes,
+            "frequencies": self._frequencies,
+            "bonds": self._bonds,
+        }
+        return lists[axis].has(level)
 
     def is_exact(self, axis: str, level: int) -> bool:
         """Whether nothing lies beyond it."""
@@ -106,7 +112,15 @@ class Levels:
         mesh = self._meshes[setting.mesh]
         if self.method.sides or not self.model.dimension:
             return mesh
-        return self._rounded_up(np.maximum(mesh.extent, 2 * self.bonds(setting).reach + 2))
+        return self._rounded_up(np.maximum(mesh.extent, _SIDE_OVER_REACH * self.bonds(setting).reach))
+
+    def with_room(self, setting: Setting) -> Setting:
+        """On the first mesh, from its own on, whose longest side need not grow for the bonds."""
+        while max(self.mesh(setting).shape, default=0) > max(self._meshes[setting.mesh].shape, default=0):
+            if not self._meshes.has(setting.mesh + 1):
+                break
+            setting = setting._replace(mesh=setting.mesh + 1)
+        return setting
 
     def group(self, setting: Setting) -> Group:
         return Group.of(self.model, self.mesh(setting), self.method.symmetry).keeping(self.bonds(setting))
@@ -165,6 +179,7 @@ class Levels:
         least = max(
             _SIDE_OVER_THERMAL_LENGTH * speeds.max() / (np.pi * self.method.temperature), _SHORTEST_SIDE
         )
+        least = max(least, _SIDE_OVER_REACH * self._bonds[0].reach.max())
         for side in (each * 2**doublings for doublings in count() for each in (2, 3)):
             mesh = self._rounded_up(side * shares)
             if mesh.size > MAX_MESH_POINTS and last.shape:
@@ -215,7 +230,7 @@ class Levels:
             yield final
 
     def _first_bonds(self) -> Bonds:
-        """The fewest that hold the interaction, and if they stay few let all channels see its strong terms."""
+        """The fewest that hold the interaction, and if they stay few show its strong terms to each channel."""
         model, shells, chosen = self.model, self._shells, None
         for bonds in shells:
             if self.method.sides and not bonds.fit(self._given_mesh):
@@ -223,7 +238,7 @@ class Levels:
             if chosen and shells.count(bonds) > _MOST_FOR_TERMS * shells.count(next(iter(shells))):
                 break
             if hold(model, bonds):
-                if strongest_beyond(model, bonds) <= _STRONG_TERM * model.bare_strength():
+                if strongest_beyond(model, bonds) <= _STRONG_TERM * strongest_beyond(model, None):
                     return bonds
                 chosen = chosen or bonds
         if chosen is None:

@@ -1,7 +1,7 @@
 """The two things that lines do to a channel: they form its loop, and they close it to a self-energy.
 
-For bonds m = (a, b, R) and m' = (a', b', R') both need a line from b to b', over T + s with s = R' − R. Against
-the direction of that, a line is the conjugate: G_b'b(−T − s, −ν) = conj G_bb'(T + s, ν).
+For bonds m = (a, b, R) and m' = (a', b', R') both need a line from b to b', over T + s with s = R' − R.
+Against that direction, a line is the conjugate: G_b'b(−T − s, −ν) = conj G_bb'(T + s, ν).
 """
 
 import numpy as np
@@ -33,7 +33,8 @@ class Lines:
     def loop(self, green: NDArray, terms: LoopTerms, pairing: bool) -> NDArray:
         """L(q)[m, m'] in each bin, at the irreducible momenta: (q, bins, M, M).
 
-        L_pp[T] = T Σ_n G_aa'(T, n) G_bb'(T + s, Ω − 1 − n),    L_ph[T] = T Σ_n G_aa'(T, n) G_b'b(−T − s, n − Ω)
+        L_pp[T] = T Σ_n G_aa'(T, n) G_bb'(T + s, Ω − 1 − n)
+        L_ph[T] = T Σ_n G_aa'(T, n) G_b'b(−T − s, n − Ω)
         """
         mesh = self._torus.mesh
         return self._by_bonds(
@@ -45,7 +46,7 @@ class Lines:
         return self._by_bonds(self._summed(green, terms, True, 0 * self._folded))
 
     def _summed(self, green: NDArray, terms: LoopTerms, pairing: bool, folded: NDArray) -> NDArray:
-        """Each cell of the fine torus is added to the one that `folded` names: (cells, distinct pairs, bins)."""
+        """Each cell of the fine torus is added to the one that `folded` names: (cells, pairs, bins)."""
         bins = terms.bin[-1] + 1
         first, second = (_times(green, factors) for factors in terms[:2])
         if not pairing:
@@ -70,8 +71,8 @@ class Lines:
     def closed(self, vertex: NDArray, line: NDArray, weights: NDArray, pairing: bool) -> NDArray:
         """Σ_aa'[T](f) = Σ X[T][m, m'](bin) g_bb'(T + s, p) weights[(bin, p), f], still to be symmetrised.
 
-        g is the `line` (fine cells, n, n, p), conjugated in the pairing channel. The `vertex` X is given at the
-        irreducible momenta, (q, bins, M, M). Returns (cells, n, n, f).
+        g is the `line` (fine cells, n, n, p), conjugated in the pairing channel. The `vertex` X is given at
+        the irreducible momenta, (q, bins, M, M). Returns (cells, n, n, f).
         """
         torus, n = self._torus, line.shape[1]
         in_cells = wedge_to_cells(self._group, vertex.reshape(*vertex.shape[:2], -1).mT)

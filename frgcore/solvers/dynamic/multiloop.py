@@ -5,12 +5,13 @@ With I the crosstalk of the order before, each order adds to a branch
     dΦ¹ = −F dL F
     dΦⁿ = −dIⁿ⁻¹ L F − F L dIⁿ⁻¹ + F L dIⁿ⁻² L F
 
-Their sum is the derivative of the parquet equations (Kugler and von Delft, Phys. Rev. B 97, 035162). Σ obeys
+Their sum is the derivative of the parquet equations (Tagliavini et al., arXiv:1807.02697). Σ obeys
 its equation of motion at every s, and dL holds its change, as Katanin's rule asks. A step is the trapezoid's,
 in a form that is exact for a single ladder.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def multiloop(
         growth = np.log((1 - max(now.eigenvalue, 0)) / (1 - max(after.eigenvalue, 0)))
         step = min(step / max(growth * steps, 1 / 2), 1 / steps)
         before, now = now._replace(whole={}, loops={}), after
-        pause(Stand(now.coupling, now.eigenvalue, 0.0, lambda point=now: _saved(grid, point)))
+        pause(Stand(now.coupling, now.eigenvalue, 0.0, partial(_saved, grid, now)))
     return Reached(now.unknowns, now.coupling, Method(_reading(now.phi)))
 
 

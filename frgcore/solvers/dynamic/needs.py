@@ -20,6 +20,7 @@ _PER_ROWS_CUBED, _PER_ENTRY, _PER_LINK = (
     1.5e-9,
 )  # of a matrix; a link is taken between two bins
 _PER_LINE, _PER_PRODUCT = 5e-8, 2.5e-9  # for G at a node of a fine cell; for two lines in a bin
+_PER_UNKNOWN = 2.5e-7  # to project it, and to mix it
 _PER_LADDER, _PER_FREQUENCY = 1e-3, 3e-4  # Python's calls in a sweep; the tables of a new `Frequencies`
 _SWEEPS_FROM_NOTHING, _SWEEPS_FROM_GUESS, _SWEEPS_OF_STEP = (
     25,
@@ -62,10 +63,11 @@ def price_of(levels: Levels, setting: Setting) -> Price:
     of_lines += _PER_PRODUCT * size**2 * bins.sum() * (fine + nodes * mesh.size)
     sweep = branches * momenta * of_matrices + 2 * (of_lines + _PER_LADDER * len(bins))
     unknowns = branches * frequencies.size * links / len(group)
+    sweep += _PER_UNKNOWN * unknowns
     held = _COPIES_OF_UNKNOWNS * unknowns + _COPIES_OF_GREEN * fine * model.orbitals**2 * nodes
     held += _COPIES_OF_LOOP * mesh.size * size**2 * bins.max() + _COPIES_OF_MATRIX * (size * bins.max()) ** 2
     if method.loops == "converged":
-        sweeps = _SWEEPS_FROM_GUESS if any(setting) else _SWEEPS_FROM_NOTHING
+        sweeps: float = _SWEEPS_FROM_GUESS if any(setting) else _SWEEPS_FROM_NOTHING
         sweeps += _SWEEPS_PER_DIGIT * max(-np.log10(method.tolerance) - 2, 0)
     else:
         sweeps = _SWEEPS_OF_STEP * levels.steps(setting) * (1 + method.loops / 2)
@@ -102,12 +104,12 @@ class DynamicNeeds(Needs[Dynamic]):
             )
         if method.temperature < (lowest := _LOWEST_TEMPERATURE * self._levels.scale):
             raise InputError(
-                f"method.temperature: this model's frequencies cannot be resolved below {lowest:.2g}; raise it, or "
-                "use the static flow."
+                f"method.temperature: this model's frequencies cannot be resolved below {lowest:.2g}; raise "
+                "it, or use the static flow."
             )
 
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
-        """The time is that of a usual search. The memory is what the dearest affordable solution could take."""
+        """The time is that of a usual search. The memory is what the method allows a solution."""
         levels, budget = self._levels, 60 * self.method.core_minutes
         least = price_of(levels, least_setting(levels))
         usual = {

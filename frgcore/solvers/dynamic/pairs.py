@@ -67,7 +67,7 @@ class GapEquation:
 
 
 def _leading(kernel: NDArray, basis: sparse.sparray, bins: int) -> tuple[float, NDArray]:
-    """The largest λ in the span of the `basis`, and its gaps at ±πT: (partners, bonds). 0 if nothing attracts."""
+    """The largest λ in the span of the `basis`, or 0, and its gaps at ±πT: (partners, bonds)."""
     bonds, fields = basis.shape
     spread = sparse.kron(sparse.eye_array(bins), basis, format="csr")
     values, vectors = np.linalg.eig(spread.conj().T @ kernel @ spread)

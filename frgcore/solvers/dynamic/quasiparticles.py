@@ -24,7 +24,7 @@ _MESH_SHARES, _STEPS = {1: 1.0, 2: 0.1, 3: 0.02}, 6  # of `FermiSurface`
 
 
 class Damping(NamedTuple):
-    """Each has an entry for each state. They are NaN where |Im Σ| grows towards ν = 0: there is no quasiparticle."""
+    """For each state. They are NaN where |Im Σ| grows towards ν = 0, which leaves no quasiparticle."""
 
     weight: NDArray  # Z
     weight_error: NDArray

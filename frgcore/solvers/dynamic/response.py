@@ -59,7 +59,7 @@ class Response:
     corrections: NDArray  # K: (branches, transfers, cells, B, B)
 
     def between_sites(self, kind: str, momenta: Momenta, transfer: int, dressed: bool = True) -> NDArray:
-        """(points, μ, sites, μ, sites). μ counts the directions of a spinful model's spin, and else is one."""
+        """(points, μ, sites, μ, sites). μ counts the directions of a spinful model's spin; else it is 0."""
         model = self.torus.model
         branch = {"pairing": 0, "spin": 1, "charge": len(self.corrections) - 1}[kind]
         chi = self.between_bonds(branch, momenta, transfer, dressed)

@@ -3,7 +3,7 @@
 1. Solve with the coarsest settings.
 2. Along each axis in turn, solve with finer ones, while the others stay coarse and cheap. The distances
    between these solutions give each level's error.
-3. Solve once more, with the levels whose errors add up to the tolerance, or as near to it as the budget allows.
+3. Solve once more, with levels whose errors add up to the tolerance, or as near to it as the budget allows.
 
 The budget counts estimated time, so that the result does not depend on the machine.
 """
@@ -33,7 +33,7 @@ Errors = dict[str, float]
 
 _SHARE_OF_TOLERANCE = 1 / 4  # for each axis but the bonds, which take the rest
 _SPENT_AFTER = {"mesh": 0.3, "frequencies": 0.4, "steps": 0.5, "bonds": 0.7}  # of the budget, at most
-# The last solution may cost this share of what has been spent, or these seconds, even if a cheaper one would do.
+# The last solution may cost this share of what was spent, or these seconds, even if a cheaper one would do.
 _SPARE_SHARE, _SPARE_SECONDS = 0.4, 4.0
 _NEARLY_BEST = (
     1.25  # times the least error that the budget allows is enough, where the tolerance is out of reach
@@ -43,6 +43,7 @@ _RATIO, _FASTEST, _SLOWEST = 1 / 2, 1 / 3, 3 / 4  # of a step to the one before:
 _ROUGHLY = 0.15  # the error of a mesh that is good enough to try the other axes on
 
 _SIDE_OF_PROBES = {1: 96, 2: 24, 3: 12}  # of the mesh on which solutions are compared
+_PROBED_FREQUENCIES = (0, 1, 2, 4, 8)  # of Σ
 _SMALL_CHI = 0.1  # of the lines alone
 _UNIT_OF_DENSITIES = 0.1  # the tolerance allows them this much of itself
 
@@ -64,7 +65,7 @@ class Reading:
         found = {
             f"chi_{kind}": solution.response.leading(kind, self.probes) for kind in kinds_of(solution.model)
         }
-        found["self_energy"] = solution.self_energy(self.probes, 0)
+        found["self_energy"] = np.array([solution.self_energy(self.probes, n) for n in _PROBED_FREQUENCIES])
         found |= {
             name: np.array(getattr(solution, name))
             for name in ("filling", "mu", "energy", "double_occupancy")
@@ -129,58 +130,60 @@ class Search:
         self._levels, self._solve, self._tolerance = levels, solve, levels.method.tolerance
         self._budget, self._spent = 60 * levels.method.core_minutes, 0.0
         self._readings: dict[Setting, Reading] = {}
+        self._tracks: dict[str, list[Setting]] = {}  # the settings that were tried along each axis
         d = levels.model.dimension
         self._probes = levels.mesh(Setting()) if levels.is_finite else Mesh((_SIDE_OF_PROBES[d],) * d)
 
     def run(self) -> Found:
         """Collective."""
+        errors: dict[str, dict[int, Errors]] = {}
         try:
             self._read(Setting(), {})
-            start, errors = Setting(), {}
+            start, share = Setting(), _SHARE_OF_TOLERANCE * self._tolerance
             for axis in AXES:
                 left = self._tolerance - sum(self._worst(each[max(each)]) for each in errors.values())
-                share = _SHARE_OF_TOLERANCE * self._tolerance
                 errors[axis] = self._followed(axis, start, max(left, share) if axis == "bonds" else share)
                 if axis == "mesh":
                     rough = [level for level, each in errors[axis].items() if self._worst(each) <= _ROUGHLY]
-                    start = Setting(
-                        mesh=self._levels.fixed.get("mesh", min(rough, default=max(errors[axis]) // 2))
-                    )
+                    start = Setting(mesh=min(rough, default=max(errors[axis]) // 2))
             final = self._chosen(errors)
-            solution = self._read(final, self._guess(final, start)).solution
+            solution = self._read(final, self._guess(final)).solution
         except _Ended as ended:
             return Found(ended.status, ended.setting, self._readings[ended.setting].solution, {}, {})
         own = {axis: errors[axis][level] for axis, level in zip(AXES, final)}
-        return Found(
-            "converged", final, solution, own, {axis: self._worst(each) for axis, each in own.items()}
-        )
+        worst = {axis: self._worst(each) for axis, each in own.items()}
+        return Found("converged", final, solution, own, worst)
 
     def _followed(self, axis: str, start: Setting, aim: float) -> dict[int, Errors]:
         """The errors of the levels that may be used. Those are tried until the last is within the `aim`."""
-        levels, track, fixed = self._levels, [start], self._levels.fixed.get(axis)
+        levels, fixed = self._levels, self._levels.fixed.get(axis)
+        track = self._tracks[axis] = [start]
         if levels.is_exact(axis, fixed or 0):
             return {fixed or 0: dict.fromkeys(self._readings[start].values, 0.0)}
         fewest = max(_FEWEST_LEVELS.get(axis, 2), (fixed or 0) + 1)
         while len(track) < fewest or (fixed is None and self._worst(self._errors(axis, track)[-1]) > aim):
-            finer = start._replace(**{axis: len(track)})
-            is_given = len(track) == fixed
-            if not is_given and not (
-                levels.has(axis, len(track)) and self._affords(finer, _SPENT_AFTER[axis])
-            ):
+            if not levels.has(axis, len(track)):
                 break
+            finer = levels.with_room(track[-1]._replace(**{axis: len(track)}))
+            if len(track) != fixed and not self._affords(finer, _SPENT_AFTER[axis]):
+                break
+            if axis == "bonds":  # if they need a larger mesh, shorter ones must be compared on that too
+                moved = [each._replace(mesh=finer.mesh) for each in track]
+                for there, here in zip(moved, track):
+                    self._read(there, {here: 1})
+                track[:] = moved
             self._read(finer, {track[-1]: 1})
             track.append(finer)
             if axis == "mesh" and levels.model.dimension == 3 and self._growth(track) > _ORDERED_GROWTH:
-                raise _Ended("diverged", finer)
-        if axis == "mesh" and self._growth(track) > (
-            _CRITICAL_GROWTH if levels.model.dimension == 3 else _UNBOUNDED_GROWTH
-        ):
+                break
+        unbounded = _CRITICAL_GROWTH if levels.model.dimension == 3 else _UNBOUNDED_GROWTH
+        if axis == "mesh" and self._growth(track) > unbounded:
             raise _Ended(self._status_at_pole(), track[-1])
         errors = dict(enumerate(self._errors(axis, track)))
         return errors if fixed is None else {fixed: errors[fixed]}
 
     def _errors(self, axis: str, track: list[Setting]) -> list[Errors]:
-        """A level is as far off as the farthest finer one, plus all further steps if they shrink as the last did."""
+        """A level is as far off as the farthest finer one, plus further steps that shrink as the last did."""
         readings = [self._readings[each] for each in track]
         steps = [finer.distance(coarser) for coarser, finer in pairwise(readings)]
         if self._levels.is_exact(axis, len(track) - 1):
@@ -188,26 +191,23 @@ class Search:
         elif not steps:
             beyond = dict.fromkeys(readings[0].values, inf)
         else:
-            sizes = [self._worst(each) for each in steps[-2:]]
-            ratio = (
-                np.clip(sizes[1] / sizes[0], _FASTEST, _SLOWEST)
-                if len(sizes) > 1 and 0 < sizes[0] < inf
-                else _RATIO
-            )
-            beyond = {name: float(step * ratio / (1 - ratio)) for name, step in steps[-1].items()}
+            ratio = self._ratio(steps)
+            beyond = {name: step * ratio / (1 - ratio) for name, step in steps[-1].items()}
         found = []
         for level, reading in enumerate(readings):
             distances = [finer.distance(reading) for finer in readings[level + 1 :]]
-            found.append(
-                {
-                    name: rest + max((each[name] for each in distances), default=0)
-                    for name, rest in beyond.items()
-                }
-            )
+            farthest = {name: max((each[name] for each in distances), default=0) for name in beyond}
+            found.append({name: farthest[name] + beyond[name] for name in beyond})
         return found
 
+    def _ratio(self, steps: list[Errors]) -> float:
+        """Of the last step to the one before."""
+        if len(steps) < 2 or not 0 < (before := self._worst(steps[-2])) < inf:
+            return _RATIO
+        return float(np.clip(self._worst(steps[-1]) / before, _FASTEST, _SLOWEST))
+
     def _chosen(self, errors: dict[str, dict[int, Errors]]) -> Setting:
-        """The most accurate setting that costs no more than the cheapest within the tolerance, or next to nothing."""
+        """The most accurate setting that costs no more than the cheapest within the tolerance, or little."""
         settings = [Setting(*each) for each in product(*(errors[axis] for axis in AXES))]
         settings = [
             each for each in settings if self._affords(each, 1.0) or each == least_setting(self._levels)
@@ -233,13 +233,13 @@ class Search:
         ]
         return min(allowed, key=lambda each: (error(each), -sum(each)))
 
-    def _guess(self, final: Setting, start: Setting) -> dict[Setting, int]:
-        """The solution on the final mesh, plus what each other axis has added to the one at the `start`."""
+    def _guess(self, final: Setting) -> dict[Setting, int]:
+        """The solution on the final mesh, plus what each other axis has added along its track."""
         guess = Counter({Setting(mesh=final.mesh): 1})
-        for axis in AXES[1:]:
-            if (along := start._replace(**{axis: getattr(final, axis)})) in self._readings:
-                guess[along] += 1
-                guess[start] -= 1
+        for axis, level in zip(AXES[1:], final[1:]):
+            if level < len(track := self._tracks[axis]):
+                guess[track[level]] += 1
+                guess[track[0]] -= 1
         return {setting: sign for setting, sign in guess.items() if sign}
 
     def _read(self, setting: Setting, guess: dict[Setting, int]) -> Reading:

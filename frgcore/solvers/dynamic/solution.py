@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,8 +77,9 @@ class Solution:
 
     @classmethod
     def restore(cls, model: Model, arrays: dict[str, NDArray]) -> Self:
-        values = (np.asarray(arrays[each.name]) for each in fields(cls)[2:])
-        return cls(model, Pairings.restore(arrays), *(each if each.ndim else each.item() for each in values))
+        stored = {each.name: np.asarray(arrays[each.name]) for each in fields(cls)[2:]}
+        values: dict[str, Any] = {name: each if each.ndim else each.item() for name, each in stored.items()}
+        return cls(model, Pairings.restore(arrays), **values)
 
 
 def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) -> tuple[Solution, NDArray]:
@@ -148,7 +149,8 @@ class _Watcher:
 
     def corrections(self, shift: float) -> NDArray:
         group, found = self._grid.group, []
-        for branch, at_momenta in enumerate(correction_of(*world().sum(self._chi), shift)):
+        chi, bare_chi = world().sum(self._chi)
+        for branch, at_momenta in enumerate(correction_of(chi, bare_chi, shift)):
             symmetry = ElementSymmetry.of_bonds(group, self._on_site, pairing=branch == 0)
             found.append(
                 np.moveaxis(symmetry.averaged(wedge_to_cells(group, np.moveaxis(at_momenta, 0, -1))), -1, 0)
