@@ -36,7 +36,8 @@ def find_fluctuation(result: DynamicResult, settings: Analysis) -> Order:
         strongest = replace(strongest, eigenvalue=nan)
     first, second = sorted(fluctuations.eigenvalues.values(), reverse=True)[:2]
     verdict = {name: getattr(order, name) for name in ("kind", "label", "name", "irrep", "degeneracy")}
-    verdict |= {"competing": result.diverged and (1 - first) > settings.competing_ratio * (1 - second)}
+    ratio = settings.competing_ratio  # of λ while it is small, and of χ near a transition
+    verdict["competing"] = bool(strongest and second > ratio * first and 1 - first > ratio * (1 - second))
     verdict |= {"disagreement": False, "accidental_nodes": False}
 
     variables = blank_verdict() | verdict | {name: getattr(result, name) for name in _FROM_RESULT}

@@ -265,7 +265,7 @@ class Dynamic(AnyMethod):
         default=6.0, gt=0, le=1e6, description="The estimated work beyond which no finer settings are tried."
     )
     memory_mb: float = Field(
-        default=1500.0, gt=0, le=1e7, description="The same for the estimated arrays of each rank, in MB."
+        default=2500.0, gt=0, le=1e7, description="The same for the estimated arrays of each rank, in MB."
     )
     subtract_mean_field: bool | None = Field(
         default=None, description="The bands hold their Hartree-Fock term already; true for Wannier90 models."

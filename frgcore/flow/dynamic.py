@@ -1,7 +1,7 @@
 """The kind of flow that `method.name: dynamic` runs: a search over settings, each solved whole."""
 
 import logging
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import inf, nan
 
 import numpy as np
@@ -86,11 +86,12 @@ class _Solver:
         levels, method = self._levels, self._levels.method
         start = self._summed(guess, setting) if guess and not saved and method.loops == "converged" else None
         equations = Equations(self._grid(setting), levels.model.filling, bool(method.subtract_mean_field))
-        precision = _RESIDUAL * method.tolerance
+        equations.sweeps = int(saved["sweeps"]) if saved else 0
+        precision, note = _RESIDUAL * method.tolerance, partial(self._note, equations)
         if method.loops == "converged":
-            reached = parquet(equations, start, precision, self._note, saved)
+            reached = parquet(equations, start, precision, note, saved)
         else:
-            reached = multiloop(equations, method.loops, levels.steps(setting), precision, self._note, saved)
+            reached = multiloop(equations, method.loops, levels.steps(setting), precision, note, saved)
         solution, channels = measured(equations, reached, levels.gap_bonds(setting))
         for_guesses = {"unknowns": reached.unknowns.flat()} if method.loops == "converged" else {}
         return solution.arrays() | {"channels": channels} | for_guesses
@@ -105,7 +106,7 @@ class _Solver:
             self._grid(setting)  # so that it is the other one that leaves the cache
         return grid.nothing().shaped(total)
 
-    def _note(self, stand: Stand) -> None:
+    def _note(self, equations: Equations, stand: Stand) -> None:
         state = self.state
         for column, value in zip(_COLUMNS, (self._solved, *stand[:-1])):
             state.history[column].append(float(value))
@@ -114,7 +115,7 @@ class _Solver:
         )
 
         def notes() -> Notes:
-            return state.notes | {_CURRENT: stand.saved()}
+            return state.notes | {_CURRENT: stand.saved() | {"sweeps": np.array(equations.sweeps)}}
 
         self._pause(state, notes, self._progress())
 

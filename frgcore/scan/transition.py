@@ -1,8 +1,8 @@
 """The transition temperature of a three-dimensional model, from a scan of the dynamic solver over T.
 
 Towards a transition 1/χ falls like ln(T/Tc)^γ, and so does χ⁰/χ = 1 − λ. γ rises from the 1 of mean-field
-theory to the 2 of the spherical model, in which χ feeds back on itself as it does here. So Tc lies between two
-extrapolations of the lowest two temperatures. Within those, a third temperature gives γ.
+theory to the 2 of the spherical model, in which χ feeds back on itself as it does here. So Tc lies between
+two extrapolations of the lowest two temperatures. Within those, a third temperature gives γ.
 """
 
 from math import exp, inf, nan

@@ -109,6 +109,11 @@ class BareLadder(NamedTuple):
         others = self.crosstalk.matrices(self.sources, self.pairing, momenta)
         return [own[momenta, None, :, None] + each for own, each in zip(self.own, others)]
 
+    def at_high_frequencies(self) -> list[NDArray]:
+        """`whole` between the first bins: (q, M, M)."""
+        first = {route: values[:, :1].copy() for route, values in self.sources.items()}
+        return [each[:, 0, :, 0] for each in self._replace(sources=first).whole(slice(None))]
+
 
 class BareCrosstalk:
     """What the other two channels see of an operator's terms."""

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.group import Group
 from frgcore.jit import kernel
+from frgcore.model.model import Model
+from frgcore.model.symmetry.sectors import orbital_parities
 from frgcore.solvers.channels import LEGS, C, D, P
 from frgcore.solvers.dynamic.branches import Branches
 from frgcore.solvers.dynamic.frequencies import Frequencies
@@ -105,13 +107,14 @@ class Crosstalk:
     """
 
     def __init__(
-        self, branches: Branches, group: Group, bonds: Bonds, targets: Bonds, only_pairs_at_rest: bool = False
+        self, model: Model, group: Group, bonds: Bonds, targets: Bonds, only_pairs_at_rest: bool = False
     ) -> None:
-        self._branches, mesh = branches, group.mesh
+        branches, mesh, parities = Branches.of(model.spin), group.mesh, orbital_parities(model)
+        self._branches, sectors = branches, parities[bonds.start] ^ parities[bonds.end]
         needed = [P] if only_pairs_at_rest else np.flatnonzero(branches.of_channels.any(axis=0))
         momenta = mesh.momenta[group.irreducible[:1] if only_pairs_at_rest else group.irreducible]
         routes = [(int(target), source) for target in needed for source in (P, C, D) if source != target]
-        shared = {route: _shared_elements(group, bonds, targets, route) for route in routes}
+        shared = {route: _shared_elements(group, bonds, sectors, targets, route) for route in routes}
         self._elements = {}
         for pairing in (True, False):
             codes = [found.codes for (_, source), found in shared.items() if (source == P) == pairing]
@@ -172,14 +175,17 @@ class _Shared(NamedTuple):
     entries: NDArray
 
 
-def _shared_elements(group: Group, bonds: Bonds, targets: Bonds, route: Route) -> _Shared:
-    """Leg 1 is in cell 0. Its bond in the target ends on the source's second bond, and so places that."""
+def _shared_elements(group: Group, bonds: Bonds, sectors: NDArray, targets: Bonds, route: Route) -> _Shared:
+    """Leg 1 is in cell 0. Its bond in the target ends on the source's second bond, and so places that.
+
+    Nothing joins bonds of different `sectors`.
+    """
     target, source = route
     mesh, (_, first_end, second_start, second_end) = group.mesh, LEGS[source]
     joined = LEGS[target][1]
     on_second = bonds.start if joined == second_start else bonds.end
     m, row = np.nonzero(bonds.start[:, None] == targets.start)
-    pair, m_prime = np.nonzero(targets.end[row][:, None] == on_second)
+    pair, m_prime = np.nonzero((targets.end[row][:, None] == on_second) & (sectors[m][:, None] == sectors))
     m, row = m[pair], row[pair]
     home = targets.cells[row] - (0 if joined == second_start else bonds.cells[m_prime])
     cells = {first_end: bonds.cells[m], second_start: home, second_end: home + bonds.cells[m_prime]}

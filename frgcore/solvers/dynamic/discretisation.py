@@ -63,7 +63,7 @@ class Discretisation:
 
     @cached_property
     def crosstalk(self) -> Crosstalk:
-        return Crosstalk(self.branches, self.group, self.bonds, self.bonds)
+        return Crosstalk(self.model, self.group, self.bonds, self.bonds)
 
     @cached_property
     def lines(self) -> Lines:

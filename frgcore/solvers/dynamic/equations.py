@@ -96,6 +96,7 @@ class Equations:
     def __init__(self, grid: Discretisation, filling: float | None, subtracts_mean_field: bool) -> None:
         self.grid, self.bare, self.filling = grid, Bare(grid, grid.model), filling
         self.mu = grid.model.mu  # the last that was found, from which the next search starts
+        self.sweeps = 0  # so far
         self.lowest_frequency = np.pi * grid.torus.lehmann.temperature
         self.in_bands = grid.nothing().sigma  # the mean field that the bands hold already
         if subtracts_mean_field:
@@ -116,6 +117,7 @@ class Equations:
         """The right-hand sides. Collective."""
         grid, green, method = self.grid, self.green(guess.sigma), method or Method()
         operators = [self.bare, *method.others]
+        self.sweeps += 1
         sweeper = _Sweeper(grid, operators, green, grid.crosstalk.channels(guess.vertex), coupling, method)
         halves = np.zeros((len(operators), *guess.sigma.shape[:-1], len(grid.torus.lehmann)), complex)
         for half in world().each(sweeper.climb, grid.own_ladders):

@@ -112,7 +112,7 @@ def parquet(
         bare_eigenvalue = world().max(equations.sweep(free, _FAINT).eigenvalues.max()) / _FAINT
         coupling = 1.0 if bare_eigenvalue < _SAFE_EIGENVALUE else _FIRST_EIGENVALUE / bare_eigenvalue
     iteration, retreat = _Iteration(equations, layout, pause, path), _FIRST_RETREAT
-    while iteration.sweeps < _MOST_SWEEPS:
+    while equations.sweeps < _MOST_SWEEPS:
         solution = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
         if solution is not None and coupling == 1:
             return Reached(layout.shaped(solution), 1.0, Method())
@@ -145,16 +145,14 @@ class _Iteration:
         self, equations: Equations, layout: Unknowns, pause: Pause, path: list[tuple[float, NDArray]]
     ) -> None:
         self._equations, self._layout, self._pause, self._path = equations, layout, pause, path
-        self.sweeps = 0
 
     def at(self, coupling: float, guess: NDArray, precision: float) -> NDArray | None:
         """The solution, or None if none is found on this side of the poles."""
         mixer, safe, retreats = Anderson(), None, 0
         lowest, patience = np.inf, _PATIENCE
-        while patience and self.sweeps < _MOST_SWEEPS:
+        while patience and self._equations.sweeps < _MOST_SWEEPS:
             unknowns = self._layout.shaped(guess)
             sweep = self._equations.sweep(unknowns, coupling)
-            self.sweeps += 1
             eigenvalue = world().max(sweep.largest_eigenvalue)
             if eigenvalue >= 1:
                 if safe is None or retreats == _RETREATS:

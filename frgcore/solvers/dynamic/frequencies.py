@@ -12,7 +12,7 @@ Only Ω ≥ 0 is kept, since Φ[T][m, m'](−Ω; n, n') = conj Φ[−T][m', m](�
 """
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +26,12 @@ from frgcore.solvers.dynamic.lehmann import Lehmann, opposite
 _STENCIL = 4  # transfers from which another is interpolated
 _FEWEST_WHOLE = 3  # all transfers up to this one are kept
 _TRANSFER_REACH = 2  # transfers go so much further than bins, as a pair has twice the energy of a fermion
+_LAST_STEPS = 3  # the ratio of the last two transfers. From closer ones, the way to ∞ would amplify noise
 _SAMPLES = 4  # of a wide bin, as the first of two frequencies in an average
 _GROWTH = 1.1  # from one sample to the next, where frequencies are too many to take all
 _FAR = 50  # times the outermost edge: where the samples end
 _NEGLIGIBLE = 1e-9  # of the largest term of a loop
-_KEYS = 2**40  # more than any frequency's index
+_KEYS = 2**36  # more than any frequency's index
 
 
 class LoopTerms(NamedTuple):
@@ -49,12 +50,14 @@ def growing(fineness: float, reach: float, whole: int = 1) -> NDArray:
     return np.array(found)
 
 
-def stencil(transfers: NDArray, scale: float, transfer: NDArray) -> tuple[NDArray, NDArray]:
+def stencil(
+    transfers: NDArray, scale: float, transfer: NDArray, vanishes: bool = True
+) -> tuple[NDArray, NDArray]:
     """The j and the weights, each (len(transfer), 4), that interpolate from the `transfers` to others ≥ 0.
 
-    The polynomial is one in Ω / (Ω + scale), and passes through 0 at Ω = ∞.
+    The polynomial is one in Ω / (Ω + scale). If the function `vanishes` at Ω = ∞, that counts as a node.
     """
-    known = np.append(transfers / (transfers + scale), 1.0)
+    known = np.append(transfers / (transfers + scale), [1.0] * vanishes)
     x = transfer / (transfer + scale)
     first = (np.searchsorted(known, x) - _STENCIL // 2).clip(0, len(known) - _STENCIL)
     j = first[:, None] + np.arange(_STENCIL)
@@ -76,6 +79,8 @@ class Frequencies:
         self.scale = max(scale / (2 * np.pi * lehmann.temperature), 1.0)  # as an index
         reach = fineness * self.scale
         self.transfers = growing(fineness, _TRANSFER_REACH * reach, _FEWEST_WHOLE)
+        while self.transfers[-1] < _LAST_STEPS * self.transfers[-2]:
+            self.transfers = np.append(self.transfers, _LAST_STEPS * self.transfers[-1])
         self.edges = [
             self._edges_at(transfer, reach) for transfer in self.transfers
         ]  # first n of bin 1, 2, …
@@ -91,9 +96,6 @@ class Frequencies:
         fineness = self.fineness / (1 + min(transfer / self.scale, 1.0))
         steps = growing(fineness, reach)
         inner = steps[2 * steps + np.diff(steps, prepend=0) // 2 <= transfer]
-        whole = int(np.count_nonzero(self.transfers == np.arange(len(self.transfers)))) - 1
-        if transfer >= max(whole - 1, _FEWEST_WHOLE):  # others are interpolated from it, so it needs a middle
-            inner = inner[2 * inner < transfer]
         half = np.concatenate([-steps, inner])
         return np.unique(np.concatenate([half, transfer - half]))
 
@@ -101,15 +103,20 @@ class Frequencies:
         return slice(self.starts[j], self.starts[j + 1])
 
     def _key(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
-        """For j and the n' at transfers[j] that stands for n at another: the slower leg keeps its frequency."""
-        kept = self.transfers[j]
-        is_first = 2 * n < transfer
+        """Of the n' at transfers[j] that stands for n at another: the slower leg keeps its frequency.
+
+        The middle between the legs stays the middle, which may then lie between two whole numbers.
+        """
+        kept, is_first = self.transfers[j], 2 * n < transfer
         slower = np.where(is_first, n, transfer - 1 - n)
-        slower = np.where(2 * slower + 1 == transfer, (kept - 1) // 2, np.minimum(slower, (kept - 1) // 2))
+        slower = np.where(2 * slower + 1 == transfer, (kept - 1) / 2, np.minimum(slower, (kept - 1) // 2))
         return j * _KEYS + np.where(is_first, slower, kept - 1 - slower)
 
-    def _bin_of(self, j: NDArray, transfer: NDArray, n: NDArray) -> NDArray:
-        return np.searchsorted(self._edge_keys, self._key(j, transfer, n), side="right") - self._first_edge[j]
+    def _bins_of(self, j: NDArray, transfer: NDArray, n: NDArray) -> list[NDArray]:
+        """Those to either side of the `_key`. They differ only for a middle that lies on an edge."""
+        key = self._key(j, transfer, n)
+        found = (np.searchsorted(self._edge_keys, each, side="right") for each in (key, key + 1 / 2))
+        return [each - self._first_edge[j] for each in found]
 
     @cached_property
     def _places(self) -> tuple[NDArray, NDArray]:
@@ -127,14 +134,26 @@ class Frequencies:
             first += count
         return np.concatenate(keys), np.concatenate(places)
 
-    def reading(self, transfer: NDArray, n: NDArray, n_prime: NDArray) -> tuple[NDArray, NDArray]:
-        """Φ(Ω; n, n') is a weighted sum of four rows of Φ stacked on its mirror image: rows and weights."""
+    def reading(self, transfer: NDArray, n: NDArray, n_prime: NDArray) -> csr_array:
+        """Gives Φ(Ω; n, n') at these points from Φ stacked on its mirror image: (points, 2 size)."""
         mirrored = transfer < 0
         n, n_prime = np.where(mirrored, opposite(n_prime), n), np.where(mirrored, opposite(n), n_prime)
         distinct, which = np.unique(abs(transfer), return_inverse=True)
         j, weights = (each[which] for each in stencil(self.transfers, self.scale, distinct))
-        left, right = (self._bin_of(j, abs(transfer)[:, None], each[:, None]) for each in (n, n_prime))
-        return self.size * mirrored[:, None] + self.starts[j] + left * self.bins[j] + right, weights
+        left, right = (self._bins_of(j, abs(transfer)[:, None], each[:, None]) for each in (n, n_prime))
+        first, on_edge = (
+            self.size * mirrored[:, None] + self.starts[j],
+            (left[0] != left[1]) | (right[0] != right[1]),
+        )
+        weights = np.where(on_edge, weights / 4, weights)
+        points, rows, values = [], [], []
+        for corner, (row, column) in enumerate(product(left, right)):
+            used = np.nonzero((weights != 0) & (on_edge | (corner == 0)))
+            points.append(used[0])
+            rows.append(first[used] + row[used] * self.bins[j[used]] + column[used])
+            values.append(weights[used])
+        places = np.concatenate(points), np.concatenate(rows)
+        return csr_array((np.concatenate(values), places), (len(transfer), 2 * self.size))
 
     def projection(self, target: int, source: int, j: int) -> csr_array:
         """The mean of a `source` channel over the bins of a `target` one at transfers[j]: (bins², 2 size)."""
@@ -149,10 +168,8 @@ class Frequencies:
             legs[start] = frequency
             legs[end] = transfer - 1 - frequency if target == P else frequency - transfer
         first, second, third, _ = legs[list(LEGS[source])]
-        rows, weights = self.reading(first + second + 1 if source == P else first - second, first, third)
-        used = weights != 0
-        places = (np.broadcast_to(pair[:, None], rows.shape)[used], rows[used])
-        return csr_array(((shares[:, None] * weights)[used], places), (self.bins[j] ** 2, 2 * self.size))
+        at_samples = self.reading(first + second + 1 if source == P else first - second, first, third)
+        return csr_array((shares, (pair, np.arange(len(pair)))), (self.bins[j] ** 2, len(pair))) @ at_samples
 
     @cached_property
     def _pairs(self) -> list[tuple[NDArray, NDArray, NDArray, NDArray]]:
@@ -209,9 +226,7 @@ class Frequencies:
             )
             n, n_prime = np.meshgrid(middles, middles, indexing="ij")
             points.append([np.full(n.size, transfer), n.ravel(), n_prime.ravel()])
-        rows, weights = other.reading(*np.hstack(points))
-        places = np.arange(self.size).repeat(_STENCIL), rows.ravel()
-        return csr_array((weights.ravel(), places), (self.size, other.size))
+        return other.reading(*np.hstack(points))[:, : other.size]
 
     @cached_property
     def loop_terms(self) -> list[LoopTerms]:

@@ -72,7 +72,7 @@ class Lehmann:
         return np.hstack([even * (1 + nu / known), even * (1 - nu / known)]) / 2
 
     def sum_from(self, first: int, structure: int = 0) -> tuple[NDArray, NDArray]:
-        """Points and weights for Σ_{n ≥ first} of what falls like 1 / n², and is smooth beyond `structure`."""
+        """Points and weights of Σ_{n ≥ first} of what falls like 1 / n², and is smooth beyond `structure`."""
         smooth_from = _smooth_from(self.poles[-1], self.temperature)
         end = max(_FEWEST_TERMS, smooth_from, _SMOOTH_FROM * max(abs(first), abs(structure)))
         x, weights = leggauss(_TAIL_POINTS)

@@ -31,21 +31,16 @@ _FEWEST_STEPS = 8  # of a flow
 _SIDE_OVER_THERMAL_LENGTH, _SHORTEST_SIDE = 1.8, 4  # of the first mesh; that length is v / πT
 _SIDE_OVER_REACH = 3  # of the bonds, so that four legs seldom meet around the torus
 _SLOWEST_SHARE = 1 / 4  # of the longest side, for a direction with hardly any hopping
-_REFINE = {
-    0: 1,
-    1: 3,
-    2: 3,
-    3: 2,
-}  # by dimension. G decays half as fast as a loop, so it needs twice the torus
+# By dimension. G decays half as fast as a loop, so it needs twice the torus at least.
+_REFINE = {0: 1, 1: 3, 2: 3, 3: 2}
 _SAME_ANGLE = 1e-6
 
 # A shell can have no effect by symmetry, as the nearest of a half-filled square lattice has none. So the
 # first step takes at least two, and every step multiplies the number of bonds.
 _FIRST_SHELLS, _FIRST_GROWTH, _GROWTH = 2, 4, 2.4
-_STRONG_TERM, _MOST_FOR_TERMS = (
-    0.2,
-    9,
-)  # the first bonds span such terms, if that takes at most so many times more
+_PLENTY = 60  # bonds, with which the first step may end after one shell
+_STRONG_TERM = 0.2  # of the strongest: the first bonds span such terms,
+_MOST_FOR_TERMS = 9  # if they are then at most so many times those within the atoms
 _MOST_BONDS = 2000
 _ROWS_OF_GAPS = 900  # bins × bonds of the gap equation
 
@@ -68,7 +63,8 @@ class Levels:
     def __init__(self, model: Model, method: Dynamic) -> None:
         self.model, self.method = model, method
         lowest, highest = model.band_edges()
-        self.scale = max(-lowest, highest) + model.bare_strength() / 2
+        self._fastest_phonon = model.phonons.frequencies.max() if model.phonons else 0.0
+        self.scale = float(max(max(-lowest, highest) + model.bare_strength() / 2, self._fastest_phonon))
         self._given_mesh = Mesh(method.sides)
         self.is_finite = not model.dimension or bool(method.sides and method.refine == 1)
         self.refine = _REFINE[model.dimension] if method.refine == "auto" else method.refine
@@ -151,8 +147,8 @@ class Levels:
         """Hartree's term can move a level by all the interactions of its electron."""
         model = self.model
         of_others = model.spin.states_per_site * model.interaction.strength.sum(axis=(0, 2)).max(initial=0)
-        of_phonons = model.phonons.frequencies.max() if model.phonons else 0.0
-        return Lehmann.within(_SPECTRUM * (self.scale + of_phonons) + of_others, self.method.temperature)
+        extent = _SPECTRUM * (self.scale + self._fastest_phonon) + of_others
+        return Lehmann.within(extent, self.method.temperature)
 
     def _ever_finer(self) -> Iterator[Frequencies]:
         fineness, size = _COARSEST_BINS, 0
@@ -220,9 +216,8 @@ class Levels:
             if len(bonds) > _MOST_BONDS or (self.method.sides and not bonds.fit(self._given_mesh)):
                 break
             fewer = bonds
-            if shell >= _FIRST_SHELLS and shells.count(bonds) >= max(
-                _FIRST_GROWTH * on_site, _GROWTH * shells.count(last)
-            ):
+            is_far = shell >= _FIRST_SHELLS or shells.count(bonds) >= _PLENTY
+            if is_far and shells.count(bonds) >= max(_FIRST_GROWTH * on_site, _GROWTH * shells.count(last)):
                 last = bonds
                 yield bonds
         final = self._all_bonds if self.is_finite and self.model.dimension else fewer

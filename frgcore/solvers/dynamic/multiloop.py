@@ -53,11 +53,12 @@ def multiloop(
     """It takes at least so many `steps`, and as many for each e-fold of the largest χ. Collective."""
     grid = equations.grid
     if saved:
+        coupling, sigma = float(saved["coupling"]), saved["sigma"]
         phi = {key: saved[_name(key)] for key in _keys(grid)}
-        now, _ = _evaluated(equations, float(saved["coupling"]), saved["sigma"], phi)
     else:
+        coupling, sigma = 0.0, hartree_fock(equations).sigma
         phi = {key: np.zeros(_shape(grid, key), complex) for key in _keys(grid)}
-        now, _ = _evaluated(equations, 0.0, hartree_fock(equations).sigma, phi)
+    now, _ = _evaluated(equations, coupling, sigma, phi, _loops(equations, coupling, sigma))
     before, step = now, 1 / steps
     while now.coupling < 1 and now.eigenvalue < _DIVERGED and step > _SHORTEST_STEP:
         coupling = now.coupling + step if now.coupling + step < 1 - _SHORTEST_STEP else 1.0
@@ -83,43 +84,55 @@ def _stepped(
     )
     sigma = now.unknowns.sigma + ahead * (now.unknowns.sigma - before.unknowns.sigma)
     phi = {key: values + ahead * (values - before.phi[key]) for key, values in now.phi.items()}
-    mixer = Anderson()
+    whole, mixer = {key: values + phi[key] - now.phi[key] for key, values in now.whole.items()}, Anderson()
     for _ in range(_CORRECTIONS):
-        after, new_sigma = _evaluated(equations, coupling, sigma, phi)
-        if after.eigenvalue >= 1:
-            return None
-        corrected = _increment(equations.grid, loops, now, after)
-        residual = abs(new_sigma - sigma).max() / equations.lowest_frequency
+        lines = _loops(equations, coupling, sigma)
+        corrected, residual = _increment(equations.grid, loops, now, whole, lines), 0.0
         for key, values in corrected.items():
             values += now.phi[key]
-            residual = max(residual, abs(values - phi[key]).max() * abs(after.loops[key].sum(axis=1)).max())
-        if world().max(residual) * (1 - max(after.eigenvalue, 0)) < precision * (coupling - now.coupling):
+            residual = max(residual, abs(values - phi[key]).max() * abs(lines[key].sum(axis=1)).max())
+        after, new_sigma = _evaluated(equations, coupling, sigma, corrected, lines)
+        if after.eigenvalue >= 1:
+            return None
+        residual *= 1 - max(after.eigenvalue, 0)  # near a pole Φ itself is so much larger
+        residual = max(residual, abs(new_sigma - sigma).max() / equations.lowest_frequency)
+        if world().max(residual) < precision * (coupling - now.coupling):
             return after
-        phi, sigma = corrected, mixer.next(sigma.ravel(), new_sigma.ravel()).reshape(sigma.shape)
+        phi, whole = corrected, after.whole
+        sigma = mixer.next(sigma.ravel(), new_sigma.ravel()).reshape(sigma.shape)
     return None
 
 
-def _evaluated(equations: Equations, coupling: float, sigma: NDArray, phi: Field) -> tuple[_Point, NDArray]:
+def _loops(equations: Equations, coupling: float, sigma: NDArray) -> Field:
+    grid, green, found = equations.grid, equations.green(sigma).values, {}
+    for pairing, j in grid.own_ladders:
+        loop = coupling * grid.lines.loop(green, grid.frequencies.loop_terms[j], pairing)
+        found |= {(branch, j): loop for branch in grid.branches.having(pairing)}
+    return found
+
+
+def _evaluated(
+    equations: Equations, coupling: float, sigma: NDArray, phi: Field, loops: Field
+) -> tuple[_Point, NDArray]:
     """The point with this Σ and Φ, and the Σ that its equation of motion gives."""
-    grid, unknowns = equations.grid, Unknowns(sigma, _kept(equations.grid, phi))
+    unknowns = Unknowns(sigma, _kept(equations.grid, phi))
     whole = {key: np.empty_like(values) for key, values in phi.items()}
-    bins, size = grid.frequencies.bins, len(grid.bonds)
-    loops = {key: np.empty((len(grid.momenta), bins[key[1]], size, size), complex) for key in phi}
 
     def watch(batch: Batch, reducible: NDArray) -> None:
-        key = batch.branch, batch.ladder.j
-        whole[key][batch.momenta], loops[key][batch.momenta] = batch.irreducible + reducible, batch.loop
+        whole[batch.branch, batch.ladder.j][batch.momenta] = batch.irreducible + reducible
 
     sweep = equations.sweep(unknowns, coupling, Method(_reading(phi), watch))
     eigenvalue = world().max(sweep.largest_eigenvalue) if coupling else 0.0
     return _Point(coupling, unknowns, phi, whole, loops, eigenvalue), sweep.unknowns.sigma
 
 
-def _increment(grid: Discretisation, loops: int, start: _Point, end: _Point) -> Field:
-    """Φ(end) − Φ(start)"""
+def _increment(
+    grid: Discretisation, loops: int, start: _Point, last_whole: Field, last_loops: Field
+) -> Field:
+    """The change of Φ from the `start` to where F and L are these."""
     order = {}
     for key, first in start.whole.items():
-        change, last = end.loops[key] - start.loops[key], end.whole[key]
+        change, last = last_loops[key] - start.loops[key], last_whole[key]
         order[key] = -(first @ times_loop(change, last) + last @ times_loop(change, first)) / 2
     total = {key: values.copy() for key, values in order.items()}
     on_the_left: Field = {}  # −dI L F of the order before
@@ -128,8 +141,8 @@ def _increment(grid: Discretisation, loops: int, start: _Point, end: _Point) -> 
         for ladder in grid.own_ladders:
             for key, crosstalk in _crosstalk(grid, channels, ladder).items():
                 whole, loop = (
-                    (first[key] + last[key]) / 2
-                    for first, last in ((start.whole, end.whole), (start.loops, end.loops))
+                    (start.whole[key] + last_whole[key]) / 2,
+                    (start.loops[key] + last_loops[key]) / 2,
                 )
                 on_the_right = -whole @ times_loop(loop, crosstalk + on_the_left.get(key, 0))
                 on_the_left[key] = -crosstalk @ times_loop(loop, whole)

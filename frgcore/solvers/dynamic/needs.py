@@ -14,19 +14,13 @@ from frgcore.solvers.dynamic.levels import AXES, Levels, Setting
 from frgcore.solvers.needs import Needs
 
 # Seconds on one core, fitted to the solutions that benchmarks/dynamic.py lists.
-_PER_ROWS_CUBED, _PER_ENTRY, _PER_LINK = (
-    1.7e-10,
-    4e-8,
-    1.5e-9,
-)  # of a matrix; a link is taken between two bins
+_PER_ROWS_CUBED, _PER_ENTRY = 1.7e-10, 4e-8  # of a matrix
+_PER_LINK = 1.5e-9  # between two bins
 _PER_LINE, _PER_PRODUCT = 5e-8, 2.5e-9  # for G at a node of a fine cell; for two lines in a bin
 _PER_UNKNOWN = 2.5e-7  # to project it, and to mix it
 _PER_LADDER, _PER_FREQUENCY = 1e-3, 3e-4  # Python's calls in a sweep; the tables of a new `Frequencies`
-_SWEEPS_FROM_NOTHING, _SWEEPS_FROM_GUESS, _SWEEPS_OF_STEP = (
-    25,
-    8,
-    3,
-)  # with the tables and the measuring sweep
+_SWEEPS_FROM_NOTHING, _SWEEPS_FROM_GUESS = 20, 7  # with the tables and the measuring sweep
+_SWEEPS_OF_STEP, _SWEEPS_OF_LOOP = 7, 1.5  # of a flow; and what each loop adds to that
 _SWEEPS_PER_DIGIT = 2  # further ones, for each digit of the tolerance beyond the second
 _LINKED_SHARE = 0.6  # of the triples of bonds that close to four
 
@@ -35,26 +29,24 @@ _COPIES_OF_GREEN, _COPIES_OF_LOOP, _COPIES_OF_MATRIX = 6, 5, 12
 _BYTES_OF_LINK, _BYTES_OF_PROJECTION = 500, 6000  # the latter for each frequency of a channel
 _LOWEST_TEMPERATURE = 1e-4  # of the model's largest energy
 _USUAL = Setting(mesh=1, frequencies=2, steps=1, bonds=1)  # how far a search goes along each axis
+_BEYOND_USUAL = 30  # times the memory: what one more step of the bonds can take
 
 
 class Price(NamedTuple):
     seconds: float  # of all cores together
     bytes: float  # of each rank
+    sweeps: float  # that it is expected to take
 
 
 def price_of(levels: Levels, setting: Setting) -> Price:
     """Of one solution. The first has no guess to start from."""
-    model, method, frequencies, bonds = (
-        levels.model,
-        levels.method,
-        levels.frequencies(setting),
-        levels.bonds(setting),
-    )
+    model, method = levels.model, levels.method
+    frequencies, bonds = levels.frequencies(setting), levels.bonds(setting)
     mesh, group, bins = levels.mesh(setting), levels.group(setting), frequencies.bins.astype(float)
     momenta, size, branches = len(group.irreducible), float(len(bonds)), 2 if model.spin.antisymmetric else 3
     parities = orbital_parities(model)
     sectors = np.unique(parities[bonds.start] ^ parities[bonds.end], return_counts=True)[1].astype(float)
-    links = size**3 / model.orbitals * (_LINKED_SHARE if size > model.orbitals**2 else 1)
+    links = size * (sectors**2).sum() / model.orbitals * (_LINKED_SHARE if size > model.orbitals**2 else 1)
     fine, nodes = mesh.refined(levels.refine).size, len(levels.lehmann)
 
     of_matrices = _PER_ROWS_CUBED * (sectors**3).sum() * (bins**3).sum()
@@ -70,12 +62,11 @@ def price_of(levels: Levels, setting: Setting) -> Price:
         sweeps: float = _SWEEPS_FROM_GUESS if any(setting) else _SWEEPS_FROM_NOTHING
         sweeps += _SWEEPS_PER_DIGIT * max(-np.log10(method.tolerance) - 2, 0)
     else:
-        sweeps = _SWEEPS_OF_STEP * levels.steps(setting) * (1 + method.loops / 2)
+        sweeps = levels.steps(setting) * (_SWEEPS_OF_STEP + _SWEEPS_OF_LOOP * method.loops)
         held += _COPIES_OF_FLOW * branches * momenta * frequencies.size * size**2
     tables = _BYTES_OF_LINK * links + _BYTES_OF_PROJECTION * frequencies.size
-    return Price(
-        float(sweeps * sweep + _PER_FREQUENCY * frequencies.size), float(COMPLEX_BYTES * held + tables)
-    )
+    seconds = sweeps * sweep + _PER_FREQUENCY * frequencies.size
+    return Price(float(seconds), float(COMPLEX_BYTES * held + tables), sweeps)
 
 
 def least_setting(levels: Levels) -> Setting:
@@ -109,7 +100,7 @@ class DynamicNeeds(Needs[Dynamic]):
             )
 
     def cost(self, flow: CompleteFlow, ranks: int) -> Cost:
-        """The time is that of a usual search. The memory is what the method allows a solution."""
+        """The time is that of a usual search. The memory allows for one that goes further."""
         levels, budget = self._levels, 60 * self.method.core_minutes
         least = price_of(levels, least_setting(levels))
         usual = {
@@ -118,7 +109,8 @@ class DynamicNeeds(Needs[Dynamic]):
         path = {Setting(**{axis: n}) for axis, level in usual.items() for n in range(level + 1)}
         path.add(Setting(**{axis: min(level, 1) for axis, level in usual.items()} | levels.fixed))
         seconds = max(min(sum(price_of(levels, each).seconds for each in path), budget), least.seconds)
-        held = max(least.bytes, self.method.memory_mb * 2**20)
+        largest = max(price_of(levels, each).bytes for each in path)
+        held = max(least.bytes, min(_BEYOND_USUAL * largest, self.method.memory_mb * 2**20))
         advice = "method.memory_mb" if held > least.bytes else _advice(levels)
         return Cost.from_time(held, seconds, ranks, advice)
 

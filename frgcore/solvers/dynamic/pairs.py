@@ -27,7 +27,7 @@ class GapEquation:
 
     def __init__(self, grid: Discretisation, bonds: Bonds) -> None:
         self._grid, self._bonds = grid, bonds
-        self._crosstalk = Crosstalk(grid.branches, grid.group, grid.bonds, bonds, only_pairs_at_rest=True)
+        self._crosstalk = Crosstalk(grid.model, grid.group, grid.bonds, bonds, only_pairs_at_rest=True)
         counts = [len(self._crosstalk.elements(branch)) for branch in range(len(grid.branches))]
         self._kept = [
             [np.zeros((count, bins**2), complex) for bins in grid.frequencies.bins] for count in counts

@@ -80,7 +80,9 @@ class Response:
         bare = _at(self._fine_images, self.torus.fine, self._bare(branch == 0, transfer), momenta)
         if not dressed:
             return bare
-        (j,), (weights,) = stencil(self.transfers, self.transfer_scale, np.array([transfer]))
+        scale = self.transfer_scale
+        (j,), (weights,) = stencil(self.transfers, scale, np.array([transfer]), vanishes=False)
+        weights *= (self.transfers[j] ** 2 + scale**2) / (transfer**2 + scale**2)  # K falls like 1 / Ω²
         in_cells = np.tensordot(weights, self.corrections[branch, j], 1)
         correction = _at((self.torus.cells, self.torus.weights), self.torus.mesh, in_cells, momenta)
         shift = self.shift * np.eye(bare.shape[-1])

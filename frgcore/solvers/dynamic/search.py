@@ -32,7 +32,8 @@ Solve = Callable[[Setting, dict[Setting, int]], Solution]
 Errors = dict[str, float]
 
 _SHARE_OF_TOLERANCE = 1 / 4  # for each axis but the bonds, which take the rest
-_SPENT_AFTER = {"mesh": 0.3, "frequencies": 0.4, "steps": 0.5, "bonds": 0.7}  # of the budget, at most
+# Of the budget: up to which each axis is followed; and up to which it is, if it would have no estimate else.
+_SPENT_AFTER, _SPENT_FOR_ESTIMATE = {"mesh": 0.2, "frequencies": 0.3, "steps": 0.35, "bonds": 0.4}, 0.8
 # The last solution may cost this share of what was spent, or these seconds, even if a cheaper one would do.
 _SPARE_SHARE, _SPARE_SECONDS = 0.4, 4.0
 _NEARLY_BEST = (
@@ -129,6 +130,7 @@ class Search:
     def __init__(self, levels: Levels, solve: Solve) -> None:
         self._levels, self._solve, self._tolerance = levels, solve, levels.method.tolerance
         self._budget, self._spent = 60 * levels.method.core_minutes, 0.0
+        self._slowness = 1.0  # how many times the usual sweeps the last solution took, as near a pole
         self._readings: dict[Setting, Reading] = {}
         self._tracks: dict[str, list[Setting]] = {}  # the settings that were tried along each axis
         d = levels.model.dimension
@@ -165,7 +167,8 @@ class Search:
             if not levels.has(axis, len(track)):
                 break
             finer = levels.with_room(track[-1]._replace(**{axis: len(track)}))
-            if len(track) != fixed and not self._affords(finer, _SPENT_AFTER[axis]):
+            share = _SPENT_FOR_ESTIMATE if len(track) < fewest else _SPENT_AFTER[axis]
+            if len(track) != fixed and not self._affords(finer, share):
                 break
             if axis == "bonds":  # if they need a larger mesh, shorter ones must be compared on that too
                 moved = [each._replace(mesh=finer.mesh) for each in track]
@@ -244,8 +247,10 @@ class Search:
 
     def _read(self, setting: Setting, guess: dict[Setting, int]) -> Reading:
         if setting not in self._readings:
-            self._spent += self._seconds(setting)
-            self._readings[setting] = Reading(self._solve(setting, guess), self._probes)
+            solution, price = self._solve(setting, guess), price_of(self._levels, setting)
+            self._slowness = max(solution.sweeps / price.sweeps, 1.0)
+            self._spent += self._slowness * price.seconds
+            self._readings[setting] = Reading(solution, self._probes)
         reading = self._readings[setting]
         if reading.solution.coupling < 1:
             raise _Ended(
@@ -269,7 +274,7 @@ class Search:
         return world().broadcast(self._levels.model.dimension * log(last / before) / log(larger / smaller))
 
     def _seconds(self, setting: Setting) -> float:
-        return 0.0 if setting in self._readings else price_of(self._levels, setting).seconds
+        return 0.0 if setting in self._readings else self._slowness * price_of(self._levels, setting).seconds
 
     def _affords(self, setting: Setting, share: float) -> bool:
         fits = price_of(self._levels, setting).bytes <= self._levels.method.memory_mb * 2**20

@@ -13,7 +13,7 @@ from frgcore.model.model import Interaction, Model
 from frgcore.model.spin import SPINLESS
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.bare import Bare, in_energy
-from frgcore.solvers.dynamic.discretisation import Discretisation
+from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder
 from frgcore.solvers.dynamic.equations import Equations, Sweep
 from frgcore.solvers.dynamic.fixed_point import Reached
 from frgcore.solvers.dynamic.ladders import Batch, in_bins, susceptibilities
@@ -33,6 +33,7 @@ class Solution:
     model: Model
     pairings: Pairings | None  # on a lattice
     coupling: float
+    sweeps: int  # that it has taken
     temperature: float
     poles: NDArray  # of the `Lehmann` basis
     nodes: NDArray  # its positive ones
@@ -49,7 +50,7 @@ class Solution:
     filling: float
     double_occupancy: float
     energy: float
-    local_strength: float  # the largest reducible vertex that reaches all frequencies, over the bare one
+    local_strength: float  # the largest local reducible vertex over the bare one
 
     @cached_property
     def torus(self) -> Torus:
@@ -105,6 +106,7 @@ def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) ->
         model=model,
         pairings=gaps.solve(equations.bare, green.values, coupling) if gaps else None,
         coupling=reached.coupling,
+        sweeps=equations.sweeps,
         temperature=lehmann.temperature,
         poles=lehmann.poles,
         nodes=lehmann.positive,
@@ -121,7 +123,7 @@ def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) ->
         filling=float(green.density[0].diagonal().real.mean()),
         double_occupancy=np.nan if model.spin == SPINLESS else pairs,
         energy=_one_body_energy(equations, green) + _mean(grid, of_interaction, green),
-        local_strength=_local_strength(grid, sweep),
+        local_strength=_local_strength(equations, sweep),
     )
     return solution, watcher.channels(equations.bare)
 
@@ -194,7 +196,10 @@ def _one_body_energy(equations: Equations, green: Green) -> float:
     return float(energy)
 
 
-def _local_strength(grid: Discretisation, sweep: Sweep) -> float:
-    """The outer bins at Ω = 0 are the first row of each branch."""
-    bare = grid.model.bare_strength()
+def _local_strength(equations: Equations, sweep: Sweep) -> float:
+    """Both are taken at Ω = 0 between the outer bins, which are the first, and within a cell."""
+    grid = equations.grid
+    shares = np.bincount(grid.group.star) / grid.torus.mesh.size
+    wholes = (equations.bare.on(Ladder(pairing, 0)).at_high_frequencies() for pairing in (True, False))
+    bare = max(abs(np.tensordot(shares, each, 1)).max() for branches in wholes for each in branches)
     return float(max(abs(each[0]).max() for each in sweep.unknowns.vertex) / bare) if bare else 0.0
