@@ -78,7 +78,7 @@ class Checkpoint:
             return None
         assert state is not None
         self.holds_zeros = holds_zeros
-        log.info("resuming from the checkpoint after step %d, Λ = %.6g", state.steps, state.scale)
+        log.info("resuming from the checkpoint after step %d, %s", state.steps, state.where)
         return state
 
     def keep(self, state: State, notes: Callable[[], Notes], progress: tuple[int, ...]) -> None:
@@ -101,7 +101,7 @@ class Checkpoint:
         if reason > _DUE:
             cause = TIME_LIMIT if reason == _TIME_IS_UP else signal.Signals(reason).name
             raise FlowError(
-                f"stopped by {cause} at Λ = {state.scale:.6g}. The same command resumes from {self._path}."
+                f"stopped by {cause} at {state.where}. The same command resumes from {self._path}."
             )
 
     def _is_out_of_time(self, progress: tuple[int, ...]) -> bool:

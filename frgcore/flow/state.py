@@ -29,6 +29,11 @@ class State:
     def steps(self) -> int:
         return len(next(iter(self.history.values()), ()))
 
+    @property
+    def where(self) -> str:
+        """For a message. The dynamic solver has no Λ, and its `scale` is the temperature."""
+        return f"{'T' if 'coupling' in self.history else 'Λ'} = {self.scale:.6g}"
+
     def record(self, solver: Solver, largest: float, loop_scale: float, changes: dict[str, float]) -> None:
         """Add a step to the history. `largest` is max|V|, and `loop_scale` the Λ of the step's last loop.
 

@@ -85,6 +85,8 @@ class DynamicNeeds(Needs[Dynamic]):
             self.require_fitting_mesh(", or auto" if model.dimension else "")
         if not model.dimension and method.refine not in ("auto", 1):
             raise InputError("method.refine: a finite cluster has no mesh to refine; leave it out.")
+        if model.dimension and method.refine == 1 and not method.sides:
+            raise InputError("method: refine: 1 needs a mesh, which is then a finite lattice; give one.")
         if model.dimension and method.bond_length == "all" and not (method.sides and method.refine == 1):
             raise InputError(
                 "method.bond_length: all needs a finite lattice; give a mesh and refine: 1, or a length."

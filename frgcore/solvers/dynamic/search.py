@@ -79,7 +79,8 @@ class Reading:
     @cached_property
     def enhancement(self) -> float:
         """The largest χ over that of the lines alone."""
-        return float(1 / (1 - eigenvalues_between(self.solution.chi, self.solution.bare_chi).max()))
+        largest = eigenvalues_between(self.solution.chi, self.solution.bare_chi).max()
+        return world().broadcast(float(1 / (1 - largest)))
 
     def distance(self, other: "Reading") -> Errors:
         """Relative to the peak for χ, and else in the quantity's own unit."""
@@ -97,14 +98,17 @@ class Reading:
         return world().broadcast(found)
 
     def worst(self, errors: Errors) -> float:
-        """The largest error on the scale of the tolerance. That of Σ counts by what it does to G."""
+        """The largest error on the scale of the tolerance."""
+        return max(errors[name] / unit for name, unit in self._units.items())
+
+    @cached_property
+    def _units(self) -> dict[str, float]:
+        """Of the errors that count. That of Σ does by what it does to G."""
         solution = self.solution
-        frequent = abs(solution.sigma[..., 0]).sum(axis=(0, 2)).max()
-        units = {"self_energy": np.pi * solution.temperature + frequent, "mu": inf, "energy": inf}
+        at_lowest = abs(solution.sigma[..., 0]).sum(axis=(0, 2)).max()
+        units = {"self_energy": float(np.pi * solution.temperature + at_lowest)}
         units |= dict.fromkeys(("filling", "double_occupancy"), _UNIT_OF_DENSITIES)
-        return float(
-            max(error / units.get(name, 1) for name, error in errors.items() if units.get(name) != inf)
-        )
+        return world().broadcast({name: units.get(name, 1.0) for name in self.values if name not in ("mu", "energy")})
 
     def _chi_of(self, name: str) -> float:
         """Its peak; or where a gap leaves next to none, a share of that of the lines."""
@@ -271,7 +275,7 @@ class Search:
             return 0.0
         before, last = (self._readings[each].enhancement for each in track[-2:])
         smaller, larger = (self._levels.mesh(each).size for each in track[-2:])
-        return world().broadcast(self._levels.model.dimension * log(last / before) / log(larger / smaller))
+        return self._levels.model.dimension * log(last / before) / log(larger / smaller)
 
     def _seconds(self, setting: Setting) -> float:
         return 0.0 if setting in self._readings else self._slowness * price_of(self._levels, setting).seconds
@@ -283,4 +287,4 @@ class Search:
         )
 
     def _worst(self, errors: Errors) -> float:
-        return world().broadcast(self._readings[Setting()].worst(errors))
+        return self._readings[Setting()].worst(errors)
