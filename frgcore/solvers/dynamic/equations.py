@@ -128,6 +128,18 @@ class Equations:
         chi, bare_chi = (sweeper.static + sweeper.static.conj().mT) / 2
         return Sweep(Unknowns(sigma - self.in_bands, sweeper.vertex), green, chi, bare_chi, further)
 
+    def static(self, guess: Unknowns, coupling: float, branch: int, row: int) -> Batch:
+        """The ladder at Ω = 0 and one irreducible momentum, as a sweep would meet it."""
+        grid, ladder, momenta = self.grid, Ladder(branch == 0, 0), slice(row, row + 1)
+        which = grid.branches.having(ladder.pairing).index(branch)
+        loop = grid.lines.loop(self.green(guess.sigma).values, grid.frequencies.loop_terms[0], ladder.pairing)
+        sources = grid.crosstalk.in_bins(grid.crosstalk.channels(guess.vertex), grid.frequencies, *ladder)
+        irreducible = grid.crosstalk.matrices(sources, ladder.pairing, momenta)[which]
+        irreducible += self.bare.on(ladder).whole(momenta)[which]
+        return Batch(
+            ladder, branch, momenta, coupling * loop[momenta], as_matrices(irreducible), grid.sectors
+        )
+
     def _self_energy(self, operator: Bare, half: NDArray, green: Green) -> NDArray:
         """Negative transfers give the adjoint, at −ν, of the `half` that the others give."""
         torus = self.grid.torus

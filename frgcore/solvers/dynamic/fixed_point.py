@@ -3,6 +3,10 @@
 Every sweep sums its ladders exactly, so only the crosstalk and Σ are iterated. But a guess that lacks their
 feedback can lie beyond a pole of a ladder, where the equations have other, false solutions. No such guess is
 ever accepted, so the solution is the one that is connected to weak coupling.
+
+Near a pole, χ ∝ 1 / (1 − λ) answers the least error of a guess with a large one. So the gap 1 − λ becomes an
+unknown of its own: the static loops are scaled by a factor that *pins* the leading eigenvalue to it, and the gap
+is iterated until that factor is 1.
 """
 
 from collections.abc import Callable
@@ -15,17 +19,24 @@ from numpy.typing import NDArray
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Unknowns
 from frgcore.solvers.dynamic.equations import Equations, Method, Sweep
+from frgcore.solvers.dynamic.ladders import bethe_salpeter, leading_eigenvalue
 
 _HISTORY = 6  # earlier guesses from which the next is mixed
 _INDEPENDENT = 1e-6  # of the overlaps of earlier residuals, which are held in single precision
-_MOST_SWEEPS, _PATIENCE = 500, 15  # of one solution; and at one coupling without a lower residual
+_MOST_SWEEPS, _PATIENCE = 200, 15  # of one solution; and at one coupling without a lower residual
 _RETREATS = 4  # halvings of a step that has crossed a pole, before the coupling is lowered
 _ON_THE_WAY = 0.03  # the residual that is enough below the whole coupling
 _FIRST_EIGENVALUE, _SAFE_EIGENVALUE = (
     0.6,
     0.8,
 )  # to start at; and up to which the whole coupling is tried at once
-_FIRST_RETREAT, _SHORTEST_STEP = 0.02, 1e-3  # of the coupling
+_FIRST_RETREAT, _SHORTEST_STEP = 0.02, 3e-3  # of the coupling
+_NEAR_POLE, _PINNED_FROM = (
+    0.7,
+    0.85,
+)  # λ, from which the leading ladder is watched, and from which it is pinned
+_FIRST_GAP, _LEAST_GAP = 0.02, 1e-6
+_FEEDBACK = 0.03  # how far λ typically falls if χ grows e-fold. It is the first guess of the mixing, no more
 _FAINT = 1e-3  # a coupling at which every ladder is far from its pole
 _MEAN_FIELD_SWEEPS, _MEAN_FIELD_TO = 200, 1e-6  # the latter in πT
 
@@ -112,11 +123,15 @@ def parquet(
         bare_eigenvalue = world().max(equations.sweep(free, _FAINT).eigenvalues.max()) / _FAINT
         coupling = 1.0 if bare_eigenvalue < _SAFE_EIGENVALUE else _FIRST_EIGENVALUE / bare_eigenvalue
     iteration, retreat = _Iteration(equations, layout, pause, path), _FIRST_RETREAT
+    reached = (
+        Reached(layout.shaped(path[-1][1]), path[-1][0], Method()) if path else Reached(layout, 0.0, Method())
+    )
     while equations.sweeps < _MOST_SWEEPS:
-        solution = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
-        if solution is not None and coupling == 1:
-            return Reached(layout.shaped(solution), 1.0, Method())
-        if solution is not None:
+        found = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
+        if found and coupling == 1:
+            return found
+        if found:
+            reached, solution = found, found.unknowns.flat()
             step = 2 * (coupling - path[-1][0]) if path else retreat / 2
             path[:] = [*path[-1:], (coupling, solution)]
             coupling = min(coupling + step, 2 * coupling, 1.0)
@@ -129,8 +144,7 @@ def parquet(
         else:  # the guess is of no use
             return parquet(equations, None, precision, pause, None)
         start = _extrapolated(path, coupling) if path else start
-    last, solution = path[-1] if path else (0.0, start)
-    return Reached(layout.shaped(solution), last, Method())
+    return reached
 
 
 def _extrapolated(path: list[tuple[float, NDArray]], coupling: float) -> NDArray:
@@ -145,27 +159,55 @@ class _Iteration:
         self, equations: Equations, layout: Unknowns, pause: Pause, path: list[tuple[float, NDArray]]
     ) -> None:
         self._equations, self._layout, self._pause, self._path = equations, layout, pause, path
+        self._watched: tuple[int, int] | None = None  # the branch and the momentum that are nearest to a pole
 
-    def at(self, coupling: float, guess: NDArray, precision: float) -> NDArray | None:
-        """The solution, or None if none is found on this side of the poles."""
-        mixer, safe, retreats = Anderson(), None, 0
+    def at(self, coupling: float, guess: NDArray, precision: float) -> Reached | None:
+        """None if there is no solution on this side of the poles."""
+        equations, mixer, safe, retreats = self._equations, Anderson(), None, 0
+        pin: _Pin | None = None
         lowest, patience = np.inf, _PATIENCE
-        while patience and self._equations.sweeps < _MOST_SWEEPS:
+        while patience and retreats <= _RETREATS and equations.sweeps < _MOST_SWEEPS:
             unknowns = self._layout.shaped(guess)
-            sweep = self._equations.sweep(unknowns, coupling)
-            eigenvalue = world().max(sweep.largest_eigenvalue)
+            natural = self._natural(unknowns, coupling)
+            if pin is None and natural > _PINNED_FROM:
+                pin, mixer, lowest = _Pin(max(1 - natural, _FIRST_GAP), unknowns), Anderson(), np.inf
+            sweep = equations.sweep(unknowns, coupling, pin.method(natural) if pin else Method())
+            eigenvalue, watched = world().max(sweep.largest_eigenvalue), self._watched
+            if _NEAR_POLE < eigenvalue < np.inf:
+                self._watched = world().broadcast(divmod(int(sweep.eigenvalues.argmax()), sweep.chi.shape[1]))
             if eigenvalue >= 1:
-                if safe is None or retreats == _RETREATS:
-                    return None
-                guess, retreats = (guess + safe) / 2, retreats + 1
+                retreats += 1
+                if self._watched == watched:  # so pinning cannot mend it
+                    if safe is None:
+                        return None
+                    guess = (guess + safe) / 2
                 continue
-            residual = world().max(residual_of(self._equations, unknowns, sweep))
-            safe, retreats, guess = guess, 0, mixer.next(guess, sweep.unknowns.flat())
+            change = world().max(_change(equations, unknowns, sweep))
+            if pin:
+                residual = max(change, abs(1 - pin.gap - natural)) / (pin.gap + _FEEDBACK)
+                following = pin.next(mixer, guess, sweep.unknowns.flat(), natural)
+            else:
+                residual, following = (
+                    change / (1 - max(eigenvalue, 0)),
+                    mixer.next(guess, sweep.unknowns.flat()),
+                )
+            safe, retreats, guess = guess, 0, following
             self._pause(Stand(coupling, eigenvalue, residual, partial(self._saved, coupling, safe)))
             if residual < precision:
-                return safe if coupling < 1 else guess
+                unknowns = self._layout.shaped(guess)
+                return Reached(
+                    unknowns, coupling, pin.method(self._natural(unknowns, coupling)) if pin else Method()
+                )
             lowest, patience = (residual, _PATIENCE) if residual < lowest else (lowest, patience - 1)
         return None
+
+    def _natural(self, unknowns: Unknowns, coupling: float) -> float:
+        """The leading eigenvalue of the ladder that is watched, as it is without a pin."""
+        if self._watched is None:
+            return 0.0
+        return world().broadcast(
+            leading_eigenvalue(self._equations.static(unknowns, coupling, *self._watched))
+        )
 
     def _saved(self, coupling: float, guess: NDArray) -> dict[str, NDArray]:
         couplings, solutions = (np.array([each[n] for each in self._path]) for n in range(2))
@@ -177,10 +219,30 @@ class _Iteration:
         }
 
 
-def residual_of(equations: Equations, guess: Unknowns, sweep: Sweep) -> float:
-    """About the relative change of the largest χ that a sweep's changes of Σ and of the vertex would make."""
+class _Pin:
+    """The `gap` 1 − λ. Its logarithm is mixed with the other unknowns, with about the weight of its effect."""
+
+    def __init__(self, gap: float, unknowns: Unknowns) -> None:
+        self.gap = gap
+        self._weight = _FEEDBACK * max(np.linalg.norm(each) for each in (*unknowns.vertex, unknowns.sigma))
+
+    def method(self, natural: float) -> Method:
+        return Method(partial(bethe_salpeter, static_factor=(1 - self.gap) / max(natural, _NEAR_POLE / 2)))
+
+    def next(self, mixer: Anderson, guess: NDArray, result: NDArray, natural: float) -> NDArray:
+        """Moves the gap, at most by a factor e, and returns the next guess of the others."""
+        logarithm = np.log(self.gap)
+        aimed = logarithm + (1 - natural - self.gap) / (self.gap + _FEEDBACK)
+        mixed = mixer.next(
+            np.append(guess, self._weight * logarithm), np.append(result, self._weight * aimed)
+        )
+        step = mixed[-1].real / self._weight - logarithm
+        self.gap = float(np.clip(self.gap * np.exp(step.clip(-1, 1)), _LEAST_GAP, 1 - _NEAR_POLE / 2))
+        return mixed[:-1]
+
+
+def _change(equations: Equations, guess: Unknowns, sweep: Sweep) -> float:
+    """About what a sweep's changes of Σ and of the vertex would do to an eigenvalue λ."""
     of_sigma = abs(sweep.unknowns.sigma - guess.sigma).max() / equations.lowest_frequency
     of_vertex = max(abs(new - old).max() for new, old in zip(sweep.unknowns.vertex, guess.vertex))
-    return float(
-        max(of_sigma, of_vertex * abs(sweep.bare_chi).max()) / (1 - max(sweep.largest_eigenvalue, 0))
-    )
+    return float(max(of_sigma, of_vertex * abs(sweep.bare_chi).max()))

@@ -38,15 +38,21 @@ def times_loop(loop: NDArray, matrices: NDArray) -> NDArray:
     return (loop * rows if bonds == 1 else loop @ rows).reshape(matrices.shape)
 
 
-def bethe_salpeter(batch: Batch) -> NDArray:
-    """Φ = Γ (1 + L Γ)⁻¹ − Γ: the ladder, summed to all orders."""
+def leading_eigenvalue(batch: Batch) -> float:
+    """Of −L Γ. The ladder has its pole at 1."""
+    return float(np.linalg.eigvals(-times_loop(batch.loop, batch.irreducible)).real.max())
+
+
+def bethe_salpeter(batch: Batch, static_factor: float = 1.0) -> NDArray:
+    """Φ = Γ (1 + L Γ)⁻¹ − Γ: the ladder, summed to all orders. At Ω = 0, L is scaled by the factor."""
+    whole_loop = batch.loop * (static_factor if batch.ladder.j == 0 else 1)
     if len(batch.sectors) == 1:
-        return _ladder(batch.loop, batch.irreducible)
+        return _ladder(whole_loop, batch.irreducible)
     _, bins, bonds, _ = batch.loop.shape
     phi = np.zeros_like(batch.irreducible)
     for sector in batch.sectors:
         rows = (bonds * np.arange(bins)[:, None] + sector).ravel()
-        loop = np.ascontiguousarray(batch.loop[:, :, sector[:, None], sector])
+        loop = np.ascontiguousarray(whole_loop[:, :, sector[:, None], sector])
         phi[:, rows[:, None], rows] = _ladder(loop, batch.irreducible.take(rows, 1).take(rows, 2))
     return phi
 

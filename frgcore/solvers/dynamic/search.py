@@ -48,7 +48,8 @@ _PROBED_FREQUENCIES = (0, 1, 2, 4, 8)  # of Σ
 _SMALL_CHI = 0.1  # of the lines alone
 _UNIT_OF_DENSITIES = 0.1  # the tolerance allows them this much of itself
 
-# A condensate makes χ grow like the volume. At a transition it grows like the side squared.
+# A condensate makes χ grow like the volume. At a transition it grows like the side squared. While
+# it grows faster than the side, the mesh has not reached the correlation length.
 _CRITICAL_GROWTH, _ORDERED_GROWTH, _UNBOUNDED_GROWTH = 2.0, 2.5, 1.0
 _ENHANCED = 20  # χ over that of the lines alone, from which on it can be the sign of an order
 
@@ -108,7 +109,9 @@ class Reading:
         at_lowest = abs(solution.sigma[..., 0]).sum(axis=(0, 2)).max()
         units = {"self_energy": float(np.pi * solution.temperature + at_lowest)}
         units |= dict.fromkeys(("filling", "double_occupancy"), _UNIT_OF_DENSITIES)
-        return world().broadcast({name: units.get(name, 1.0) for name in self.values if name not in ("mu", "energy")})
+        return world().broadcast(
+            {name: units.get(name, 1.0) for name in self.values if name not in ("mu", "energy")}
+        )
 
     def _chi_of(self, name: str) -> float:
         """Its peak; or where a gap leaves next to none, a share of that of the lines."""
@@ -183,9 +186,9 @@ class Search:
             track.append(finer)
             if axis == "mesh" and levels.model.dimension == 3 and self._growth(track) > _ORDERED_GROWTH:
                 break
-        unbounded = _CRITICAL_GROWTH if levels.model.dimension == 3 else _UNBOUNDED_GROWTH
-        if axis == "mesh" and self._growth(track) > unbounded:
-            raise _Ended(self._status_at_pole(), track[-1])
+        if axis == "mesh" and (growth := self._growth(track)) > _UNBOUNDED_GROWTH:
+            is_order = levels.model.dimension == 3 and growth > _CRITICAL_GROWTH
+            raise _Ended("diverged" if is_order else "mesh limit", track[-1])
         errors = dict(enumerate(self._errors(axis, track)))
         return errors if fixed is None else {fixed: errors[fixed]}
 
