@@ -26,10 +26,8 @@ RESPONSES = {"SDW": "spin", "CDW": "charge", "SC": "pairing"}
 
 _NOISE = 1e-9  # of λ
 _RIPPLE = 1e-3  # relative: interpolation alone can raise χ by so much beside a flat peak
-_PEAK_POINTS, _MOST_FINER = (
-    2**15,
-    8,
-)  # of the mesh on which peaks are located; and its sides over the solution's
+_PEAK_POINTS = 2**15  # of the mesh on which peaks are located
+_MOST_FINER = 8  # its sides over those of the solution
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class Scan(Section):
     axes: dict[str, Axis] = Field(
         default={},
         max_length=MAX_AXES,
-        description="A model parameter, or a dotted key such as method.bond_length → a list or a range.",
+        description="A model parameter, temperature, or a dotted key such as method.mesh → a list or range.",
     )
     points: str | None = Field(
         default=None, description="In place of axes, a CSV file: a column per parameter, a row per point."

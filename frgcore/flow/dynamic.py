@@ -12,7 +12,7 @@ from frgcore.flow.interface import Ending, Pause, Problem, warn_of
 from frgcore.flow.state import Notes, State
 from frgcore.flow.trust import Doubt, NoEstimate, NoSolution, Trust
 from frgcore.parallel import Rows, world
-from frgcore.solvers.dynamic.discretisation import Unknowns
+from frgcore.solvers.dynamic.discretisation import Discretisation, Unknowns
 from frgcore.solvers.dynamic.equations import Equations
 from frgcore.solvers.dynamic.fixed_point import Stand, parquet
 from frgcore.solvers.dynamic.levels import Levels, Setting
@@ -84,8 +84,9 @@ class _Solver:
         self, setting: Setting, guess: dict[Setting, int], saved: dict[str, NDArray] | None
     ) -> dict[str, NDArray]:
         levels, method = self._levels, self._levels.method
-        start = self._summed(guess, setting) if guess and not saved and method.loops == "converged" else None
-        equations = Equations(self._grid(setting), levels.model.filling, bool(method.subtract_mean_field))
+        grid = self._grid(setting)
+        start = self._summed(guess, grid) if guess and not saved and method.loops == "converged" else None
+        equations = Equations(grid, levels.model.filling, bool(method.subtract_mean_field))
         equations.sweeps = int(saved["sweeps"]) if saved else 0
         precision, note = _RESIDUAL * method.tolerance, partial(self._note, equations)
         if method.loops == "converged":
@@ -96,14 +97,12 @@ class _Solver:
         for_guesses = {"unknowns": reached.unknowns.flat()} if method.loops == "converged" else {}
         return solution.arrays() | {"channels": channels} | for_guesses
 
-    def _summed(self, guess: dict[Setting, int], setting: Setting) -> Unknowns:
-        grid = self._grid(setting)
+    def _summed(self, guess: dict[Setting, int], grid: Discretisation) -> Unknowns:
         total = grid.nothing().flat()
         for other, sign in guess.items():
             theirs = self._grid(other)
             unknowns = theirs.nothing().shaped(self.state.notes[_name(other)]["unknowns"])
             total += sign * grid.carried_over(unknowns, theirs).flat()
-            self._grid(setting)  # so that it is the other one that leaves the cache
         return grid.nothing().shaped(total)
 
     def _note(self, equations: Equations, stand: Stand) -> None:

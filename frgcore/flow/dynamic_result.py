@@ -19,8 +19,8 @@ from frgcore.solvers.dynamic.solution import Solution
 if TYPE_CHECKING:
     import xarray
 
-# The parquet solution leaves out what is of fourth order in the vertex. Where the local reducible part is this
-# many times the bare one, that is up to a tenth of χ: see benchmarks/dynamic_limits.py.
+# The parquet solution leaves out what is of fourth order in the vertex. Where the local reducible part is
+# this many times the bare one, that is up to a tenth of χ: see benchmarks/dynamic_limits.py.
 _STRONG = 1.0
 BEYOND_PARQUET = "strong coupling: the vertex is far from the bare one, and the approximation is a hint only."
 

@@ -1,4 +1,4 @@
-"""With the settings that the solver chooses: exact diagonalisation, quantum Monte Carlo and published tables."""
+"""With the settings that it chooses: exact diagonalisation, quantum Monte Carlo and published tables."""
 
 import json
 from pathlib import Path

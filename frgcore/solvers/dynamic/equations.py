@@ -77,7 +77,7 @@ def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
 
 
 def spectrum(chi: NDArray, bare_chi: NDArray) -> tuple[NDArray, NDArray]:
-    """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ), for static matrices. At 1 lies a pole.
+    """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ). At λ = 1 lies a pole.
 
     Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor.
     """

@@ -5,8 +5,8 @@ feedback can lie beyond a pole of a ladder, where the equations have other, fals
 ever accepted, so the solution is the one that is connected to weak coupling.
 
 Near a pole, χ ∝ 1 / (1 − λ) answers the least error of a guess with a large one. So the gap 1 − λ becomes an
-unknown of its own: the static loops are scaled by a factor that *pins* the leading eigenvalue to it, and the gap
-is iterated until that factor is 1.
+unknown of its own: the static loops are scaled by a factor that *pins* the leading eigenvalue to it, and
+the gap is iterated until that factor is 1.
 """
 
 from collections.abc import Callable
@@ -26,15 +26,10 @@ _INDEPENDENT = 1e-6  # of the overlaps of earlier residuals, which are held in s
 _MOST_SWEEPS, _PATIENCE = 200, 15  # of one solution; and at one coupling without a lower residual
 _RETREATS = 4  # halvings of a step that has crossed a pole, before the coupling is lowered
 _ON_THE_WAY = 0.03  # the residual that is enough below the whole coupling
-_FIRST_EIGENVALUE, _SAFE_EIGENVALUE = (
-    0.6,
-    0.8,
-)  # to start at; and up to which the whole coupling is tried at once
+_FIRST_EIGENVALUE = 0.6  # of the bare ladders, at the first coupling
+_SAFE_EIGENVALUE = 0.8  # up to it, the whole coupling is tried at once
 _FIRST_RETREAT, _SHORTEST_STEP = 0.02, 3e-3  # of the coupling
-_NEAR_POLE, _PINNED_FROM = (
-    0.7,
-    0.85,
-)  # λ, from which the leading ladder is watched, and from which it is pinned
+_NEAR_POLE, _PINNED_FROM = 0.7, 0.85  # λ: from which the leading ladder is watched, and pinned
 _FIRST_GAP, _LEAST_GAP = 0.02, 1e-6
 _FEEDBACK = 0.03  # how far λ typically falls if χ grows e-fold. It is the first guess of the mixing, no more
 _FAINT = 1e-3  # a coupling at which every ladder is far from its pole
@@ -220,7 +215,7 @@ class _Iteration:
 
 
 class _Pin:
-    """The `gap` 1 − λ. Its logarithm is mixed with the other unknowns, with about the weight of its effect."""
+    """The `gap` 1 − λ. Its logarithm is mixed with the other unknowns, weighted about as its effect."""
 
     def __init__(self, gap: float, unknowns: Unknowns) -> None:
         self.gap = gap

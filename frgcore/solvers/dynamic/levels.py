@@ -225,7 +225,7 @@ class Levels:
             yield final
 
     def _first_bonds(self) -> Bonds:
-        """The fewest that hold the interaction, and if they stay few show its strong terms to each channel."""
+        """The fewest that hold the interaction, and show all channels its strong terms if that is cheap."""
         model, shells, chosen = self.model, self._shells, None
         for bonds in shells:
             if self.method.sides and not bonds.fit(self._given_mesh):

@@ -36,9 +36,7 @@ _SHARE_OF_TOLERANCE = 1 / 4  # for each axis but the bonds, which take the rest
 _SPENT_AFTER, _SPENT_FOR_ESTIMATE = {"mesh": 0.2, "frequencies": 0.3, "steps": 0.35, "bonds": 0.4}, 0.8
 # The last solution may cost this share of what was spent, or these seconds, even if a cheaper one would do.
 _SPARE_SHARE, _SPARE_SECONDS = 0.4, 4.0
-_NEARLY_BEST = (
-    1.25  # times the least error that the budget allows is enough, where the tolerance is out of reach
-)
+_NEARLY_BEST = 1.25  # times the least affordable error will do, where the tolerance is out of reach
 _FEWEST_LEVELS = {"frequencies": 3}  # two coarse ones can agree by chance; other axes need two
 _RATIO, _FASTEST, _SLOWEST = 1 / 2, 1 / 3, 3 / 4  # of a step to the one before: if unknown, and its bounds
 _ROUGHLY = 0.15  # the error of a mesh that is good enough to try the other axes on
