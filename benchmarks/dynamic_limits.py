@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/dynamic"))
 from diagonalised import Cluster  # noqa: E402
 
 KINDS = ("spin", "charge", "pairing")
-TIGHT = {"tolerance": 0.004, "core_minutes": 2.5}
+LONG_BONDS = {"hubbard": 2.9, "triangular": 2.1, "chain": 8, "graphene": 1.6}  # of the tighter run
 
 
 def solve(model: dict, temperature: float, **method: object) -> Any:
@@ -39,7 +39,7 @@ def coupling() -> None:
 
 def random_point(seed: int) -> tuple[dict, float]:
     random = np.random.default_rng(seed)
-    name = ("hubbard", "triangular", "chain", "graphene")[seed % 4]
+    name = list(LONG_BONDS)[seed % len(LONG_BONDS)]
     model = {"name": name, "t_prime": random.uniform(-0.3, 0.3), "filling": random.uniform(0.2, 0.6)}
     model["U"] = random.uniform(1, 2.5) * (-1 if seed % 3 == 2 else 1)
     if seed % 5 == 0:
@@ -50,10 +50,13 @@ def random_point(seed: int) -> tuple[dict, float]:
 
 
 def errors(points: int = 12) -> None:
-    """Each distance over its estimate. The tighter run has longer bonds only where it can afford them."""
+    """Each distance from the tighter run, over its estimate."""
     ratios = []
     for model, temperature in map(random_point, range(points)):
-        usual, tight = solve(model, temperature), solve(model, temperature, **TIGHT)
+        usual = solve(model, temperature)
+        tight = solve(
+            model, temperature, tolerance=0.005, bond_length=LONG_BONDS[model["name"]], core_minutes=3
+        )
         q = np.random.default_rng(0).random((400, usual.model.dimension))
         off = {
             name: abs(getattr(usual, name) - getattr(tight, name)) for name in ("energy", "double_occupancy")

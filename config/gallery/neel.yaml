@@ -5,5 +5,5 @@ scans:
     method: {name: dynamic, tolerance: 0.15}
     axes:
       U: [3, 4]
-      temperature: [0.4, 0.3, 0.25, 0.2, 0.17, 0.14]
+      temperature: [0.3, 0.25, 0.2, 0.17, 0.14]
     plot: {quantities: [chi_spin_max, fluctuation_eigenvalue]}

@@ -25,6 +25,7 @@ from frgcore.solvers.dynamic.lehmann import Lehmann, opposite
 
 _STENCIL = 4  # transfers from which another is interpolated
 _FEWEST_WHOLE = 3  # all transfers up to this one are kept
+_LEAST_REACH = 2  # of the bins. With fewer, the equations lose their solution at a strong coupling
 _TRANSFER_REACH = 2  # transfers go so much further than bins, as a pair has twice the energy of a fermion
 _LAST_STEPS = 3  # the ratio of the last two transfers. From closer ones, the way to ∞ would amplify noise
 _SAMPLES = 4  # of a wide bin, as the first of two frequencies in an average
@@ -77,7 +78,7 @@ class Frequencies:
     def __init__(self, lehmann: Lehmann, scale: float, fineness: float) -> None:
         self.lehmann, self.fineness = lehmann, fineness
         self.scale = max(scale / (2 * np.pi * lehmann.temperature), 1.0)  # as an index
-        reach = fineness * self.scale
+        reach = max(fineness * self.scale, _LEAST_REACH)
         self.transfers = growing(fineness, _TRANSFER_REACH * reach, _FEWEST_WHOLE)
         while self.transfers[-1] < _LAST_STEPS * self.transfers[-2]:
             self.transfers = np.append(self.transfers, _LAST_STEPS * self.transfers[-1])

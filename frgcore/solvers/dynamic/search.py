@@ -200,7 +200,9 @@ class Search:
             beyond = dict.fromkeys(readings[0].values, inf)
         else:
             ratio = self._ratio(steps)
-            beyond = {name: step * ratio / (1 - ratio) for name, step in steps[-1].items()}
+            # A quantity can rest for one step by chance, so the step before counts too.
+            last = {name: max(step, _FASTEST * steps[-2:][0][name]) for name, step in steps[-1].items()}
+            beyond = {name: step * ratio / (1 - ratio) for name, step in last.items()}
         found = []
         for level, reading in enumerate(readings):
             distances = [finer.distance(reading) for finer in readings[level + 1 :]]
