@@ -23,6 +23,7 @@ nav:
       - Wannier90: wannier90.md
       - Phonons: phonons.md
       - Bands that move: self_energy.md
+      - Numbers at a temperature: dynamic.md
       - Scans and the workflow: workflow.md
       - On a cluster: cluster.md
       - Choosing a method: methods.md

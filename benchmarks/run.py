@@ -7,6 +7,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # befo
 
 import against_peer  # noqa: E402
 import automatic  # noqa: E402
+import dynamic  # noqa: E402
 import kernels  # noqa: E402
 import materials  # noqa: E402
 import scans  # noqa: E402
@@ -20,6 +21,7 @@ USUAL = {
     "materials": materials.short_bonds,
     "converged-materials": materials.automatic,
     "two-cores": materials.two_cores,
+    "dynamic": dynamic.solutions,
     "kernels": kernels.shares,
     "start-up": whole_flows.start_up,
     "analysis": whole_flows.analysis,

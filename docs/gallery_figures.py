@@ -13,7 +13,7 @@ import xarray as xr
 from copy_figures import FIGURES, copy
 
 CONFIGS = [Path("config/examples/boundaries.yaml"), *sorted(Path("config/gallery").glob("*.yaml"))]
-DIAGRAMS = ("hubbard_plane", "van_hove", "kagome", "wse2", "sr2ruo4", "holstein", "kagome_phonons")
+DIAGRAMS = ("hubbard_plane", "van_hove", "kagome", "wse2", "sr2ruo4", "holstein", "kagome_phonons", "neel")
 # Figure → its scan, and the point whose sheet it shows.
 SHEETS: dict[str, tuple[str, dict[str, float]]] = {
     "nickelate": ("nickelate", {"point": 0}),
@@ -22,6 +22,7 @@ SHEETS: dict[str, tuple[str, dict[str, float]]] = {
     "loop_currents": ("loop_currents", {"V2": 1.0}),
     "sr2ruo4_sheet": ("sr2ruo4", {"strain.xx": 0.0}),
     "moved_levels": ("moved_levels", {"point": 0}),
+    "thermal_sheet": ("square_parquet", {"temperature": 0.2}),
 }
 
 
@@ -50,4 +51,5 @@ if __name__ == "__main__":
     for config in CONFIGS:
         timed("-m", "snakemake", "--cores", cores, "--configfile", str(config))
     timed("config/examples/regulators.py")
+    timed("docs/thermal_figure.py")
     copy_all()

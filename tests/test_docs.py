@@ -32,7 +32,7 @@ LISTING = re.compile(
 )
 ONLY_SHOWN = {"text", "console", "math", "snakemake"}  # tests/workflow/ runs the Snakemake module
 SLOW = {"README", "start", "tutorial", "python", "workflow", "figures", "orders", "gallery"}
-SLOW |= {"standard", "automatic", "config", "phonons", "self_energy"}
+SLOW |= {"standard", "automatic", "config", "phonons", "self_energy", "dynamic"}
 
 SMALL = "{name: tufrg, mesh: [4, 4], bond_length: 1.01}"
 SMALL_SCAN = f"scans:\n  van_hove:\n    model: {{name: hubbard, U: 3}}\n    method: {SMALL}\n"

@@ -28,6 +28,7 @@ def read_published(path: str | os.PathLike, axes: Iterable[str]) -> list[Value]:
     axes = list(axes)
     measured = [name for name in QUANTITIES if name not in axes]
     known = {name.casefold(): name for name in (*_COLUMNS, *measured, *axes)} | {name: name for name in axes}
+    choice = f"{', '.join([*axes, *_COLUMNS])}, or for the dynamic solver {', '.join(measured)}"
     values = []
     table = read_table(
         path, optional=(*_COLUMNS, *measured), text=_COLUMNS[1:], keys=[axis.lower() for axis in axes]
@@ -37,7 +38,7 @@ def read_published(path: str | os.PathLike, axes: Iterable[str]) -> list[Value]:
         for column, cell in cells.items():
             name = known.get(column) or known.get(column.casefold())
             if not name:
-                raise InputError(f"{path}: unknown column {column!r}; use {', '.join([*axes, *_COLUMNS])}")
+                raise InputError(f"{path}: unknown column {column!r}; use {choice}")
             row[name] = cell
         scale, label, source, scan = (row.pop(name, None) for name in _COLUMNS)
         quantities = {name: value for name in measured if (value := row.pop(name, None)) is not None}

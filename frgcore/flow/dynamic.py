@@ -110,7 +110,8 @@ class _Solver:
         for column, value in zip(_COLUMNS, (self._solved, *stand[:-1])):
             state.history[column].append(float(value))
         state.news = (
-            f"coupling {stand.coupling:<6.4g} λ = {stand.eigenvalue:<7.4f} residual {stand.residual:.1e}"
+            f"step {state.steps:4d}  coupling {stand.coupling:<6.4g} "
+            f"λ = {stand.eigenvalue:<7.4f} residual {stand.residual:.1e}"
         )
 
         def notes() -> Notes:

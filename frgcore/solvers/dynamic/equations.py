@@ -41,7 +41,7 @@ _FLOOR = 0.1  # of the largest bare χ of a bond
 _SUPPRESSED = 0.25  # a field whose χ is less than this share of the bare one is far from any pole
 
 
-class Method(NamedTuple):
+class Recipe(NamedTuple):
     """How a sweep gets each Φ, and what it does beside the equations."""
 
     reducible: Callable[[Batch], NDArray] = bethe_salpeter
@@ -113,12 +113,12 @@ class Equations:
         found[..., -1] += self.bare.mean_field(self.green(sigma))
         return found
 
-    def sweep(self, guess: Unknowns, coupling: float, method: Method | None = None) -> Sweep:
+    def sweep(self, guess: Unknowns, coupling: float, recipe: Recipe | None = None) -> Sweep:
         """The right-hand sides. Collective."""
-        grid, green, method = self.grid, self.green(guess.sigma), method or Method()
-        operators = [self.bare, *method.others]
+        grid, green, recipe = self.grid, self.green(guess.sigma), recipe or Recipe()
+        operators = [self.bare, *recipe.others]
         self.sweeps += 1
-        sweeper = _Sweeper(grid, operators, green, grid.crosstalk.channels(guess.vertex), coupling, method)
+        sweeper = _Sweeper(grid, operators, green, grid.crosstalk.channels(guess.vertex), coupling, recipe)
         halves = np.zeros((len(operators), *guess.sigma.shape[:-1], len(grid.torus.lehmann)), complex)
         for half in world().each(sweeper.climb, grid.own_ladders):
             halves += half
@@ -159,10 +159,10 @@ class _Sweeper:
         green: Green,
         channels: list[NDArray],
         coupling: float,
-        method: Method,
+        recipe: Recipe,
     ) -> None:
         self._grid, self._operators, self._green, self._channels = grid, operators, green.values, channels
-        self._coupling, self._method = coupling, method
+        self._coupling, self._recipe = coupling, recipe
         self.vertex = grid.nothing().vertex
         self.static = np.zeros((2, len(grid.branches), len(grid.momenta), *(len(grid.bonds),) * 2), complex)
 
@@ -182,14 +182,14 @@ class _Sweeper:
                 batch = Batch(
                     ladder, branches[n], momenta, loop[momenta], as_matrices(irreducible), grid.sectors
                 )
-                phi = self._method.reducible(batch)
+                phi = self._recipe.reducible(batch)
                 crosstalk.elements(batch.branch).collect(in_bins(phi, bins), momenta, kept[n])
                 for total, each in zip(closing, bare):
                     total[momenta] -= self._closing(batch, each[n], operators[0].own[n][momenta], phi)
                 if j == 0:
                     self.static[:, batch.branch, momenta] = susceptibilities(batch, phi)
-                if self._method.watch:
-                    self._method.watch(batch, phi)
+                if self._recipe.watch:
+                    self._recipe.watch(batch, phi)
         for branch, values in zip(branches, kept):
             self.vertex[branch][grid.frequencies.part(j)] = values.T
         vertices = (total + each.retarded_in_sigma(ladder) for total, each in zip(closing, self._operators))

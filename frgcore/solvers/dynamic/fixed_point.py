@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Unknowns
-from frgcore.solvers.dynamic.equations import Equations, Method, Sweep
+from frgcore.solvers.dynamic.equations import Equations, Recipe, Sweep
 from frgcore.solvers.dynamic.ladders import bethe_salpeter, leading_eigenvalue
 
 _HISTORY = 6  # earlier guesses from which the next is mixed
@@ -53,7 +53,7 @@ class Reached(NamedTuple):
 
     unknowns: Unknowns
     coupling: float
-    method: Method  # with which a sweep repeats it
+    recipe: Recipe  # with which a sweep repeats it
 
 
 class Anderson:
@@ -119,7 +119,7 @@ def parquet(
         coupling = 1.0 if bare_eigenvalue < _SAFE_EIGENVALUE else _FIRST_EIGENVALUE / bare_eigenvalue
     iteration, retreat = _Iteration(equations, layout, pause, path), _FIRST_RETREAT
     reached = (
-        Reached(layout.shaped(path[-1][1]), path[-1][0], Method()) if path else Reached(layout, 0.0, Method())
+        Reached(layout.shaped(path[-1][1]), path[-1][0], Recipe()) if path else Reached(layout, 0.0, Recipe())
     )
     while equations.sweeps < _MOST_SWEEPS:
         found = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
@@ -166,7 +166,7 @@ class _Iteration:
             natural = self._natural(unknowns, coupling)
             if pin is None and natural > _PINNED_FROM:
                 pin, mixer, lowest = _Pin(max(1 - natural, _FIRST_GAP), unknowns), Anderson(), np.inf
-            sweep = equations.sweep(unknowns, coupling, pin.method(natural) if pin else Method())
+            sweep = equations.sweep(unknowns, coupling, pin.recipe(natural) if pin else Recipe())
             eigenvalue, watched = world().max(sweep.largest_eigenvalue), self._watched
             if _NEAR_POLE < eigenvalue < np.inf:
                 self._watched = world().broadcast(divmod(int(sweep.eigenvalues.argmax()), sweep.chi.shape[1]))
@@ -191,7 +191,7 @@ class _Iteration:
             if residual < precision:
                 unknowns = self._layout.shaped(guess)
                 return Reached(
-                    unknowns, coupling, pin.method(self._natural(unknowns, coupling)) if pin else Method()
+                    unknowns, coupling, pin.recipe(self._natural(unknowns, coupling)) if pin else Recipe()
                 )
             lowest, patience = (residual, _PATIENCE) if residual < lowest else (lowest, patience - 1)
         return None
@@ -221,8 +221,8 @@ class _Pin:
         self.gap = gap
         self._weight = _FEEDBACK * max(np.linalg.norm(each) for each in (*unknowns.vertex, unknowns.sigma))
 
-    def method(self, natural: float) -> Method:
-        return Method(partial(bethe_salpeter, static_factor=(1 - self.gap) / max(natural, _NEAR_POLE / 2)))
+    def recipe(self, natural: float) -> Recipe:
+        return Recipe(partial(bethe_salpeter, static_factor=(1 - self.gap) / max(natural, _NEAR_POLE / 2)))
 
     def next(self, mixer: Anderson, guess: NDArray, result: NDArray, natural: float) -> NDArray:
         """Moves the gap, at most by a factor e, and returns the next guess of the others."""

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder, Unknowns
-from frgcore.solvers.dynamic.equations import Equations, Method
+from frgcore.solvers.dynamic.equations import Equations, Recipe
 from frgcore.solvers.dynamic.fixed_point import Anderson, Pause, Reached, Stand, hartree_fock
 from frgcore.solvers.dynamic.ladders import Batch, as_matrices, in_bins, times_loop
 
@@ -70,7 +70,7 @@ def multiloop(
         step = min(step / max(growth * steps, 1 / 2), 1 / steps)
         before, now = now._replace(whole={}, loops={}), after
         pause(Stand(now.coupling, now.eigenvalue, 0.0, partial(_saved, grid, now)))
-    return Reached(now.unknowns, now.coupling, Method(_reading(now.phi)))
+    return Reached(now.unknowns, now.coupling, Recipe(_reading(now.phi)))
 
 
 def _stepped(
@@ -121,7 +121,7 @@ def _evaluated(
     def watch(batch: Batch, reducible: NDArray) -> None:
         whole[batch.branch, batch.ladder.j][batch.momenta] = batch.irreducible + reducible
 
-    sweep = equations.sweep(unknowns, coupling, Method(_reading(phi), watch))
+    sweep = equations.sweep(unknowns, coupling, Recipe(_reading(phi), watch))
     eigenvalue = world().max(sweep.largest_eigenvalue) if coupling else 0.0
     return _Point(coupling, unknowns, phi, whole, loops, eigenvalue), sweep.unknowns.sigma
 

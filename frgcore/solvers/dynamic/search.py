@@ -137,7 +137,7 @@ class Search:
         self._budget, self._spent = 60 * levels.method.core_minutes, 0.0
         self._slowness = 1.0  # how many times the usual sweeps the last solution took, as near a pole
         self._readings: dict[Setting, Reading] = {}
-        self._tracks: dict[str, list[Setting]] = {}  # the settings that were tried along each axis
+        self._tried: dict[str, list[Setting]] = {}  # the settings that were tried along each axis
         d = levels.model.dimension
         self._probes = levels.mesh(Setting()) if levels.is_finite else Mesh((_SIDE_OF_PROBES[d],) * d)
 
@@ -164,37 +164,37 @@ class Search:
     def _followed(self, axis: str, start: Setting, aim: float) -> dict[int, Errors]:
         """The errors of the levels that may be used. Those are tried until the last is within the `aim`."""
         levels, fixed = self._levels, self._levels.fixed.get(axis)
-        track = self._tracks[axis] = [start]
+        tried = self._tried[axis] = [start]
         if levels.is_exact(axis, fixed or 0):
             return {fixed or 0: dict.fromkeys(self._readings[start].values, 0.0)}
         fewest = max(_FEWEST_LEVELS.get(axis, 2), (fixed or 0) + 1)
-        while len(track) < fewest or (fixed is None and self._worst(self._errors(axis, track)[-1]) > aim):
-            if not levels.has(axis, len(track)):
+        while len(tried) < fewest or (fixed is None and self._worst(self._errors(axis, tried)[-1]) > aim):
+            if not levels.has(axis, len(tried)):
                 break
-            finer = levels.with_room(track[-1]._replace(**{axis: len(track)}))
-            share = _SPENT_FOR_ESTIMATE if len(track) < fewest else _SPENT_AFTER[axis]
-            if len(track) != fixed and not self._affords(finer, share):
+            finer = levels.with_room(tried[-1]._replace(**{axis: len(tried)}))
+            share = _SPENT_FOR_ESTIMATE if len(tried) < fewest else _SPENT_AFTER[axis]
+            if len(tried) != fixed and not self._affords(finer, share):
                 break
             if axis == "bonds":  # if they need a larger mesh, shorter ones must be compared on that too
-                moved = [each._replace(mesh=finer.mesh) for each in track]
-                for there, here in zip(moved, track):
+                moved = [each._replace(mesh=finer.mesh) for each in tried]
+                for there, here in zip(moved, tried):
                     self._read(there, {here: 1})
-                track[:] = moved
-            self._read(finer, {track[-1]: 1})
-            track.append(finer)
-            if axis == "mesh" and levels.model.dimension == 3 and self._growth(track) > _ORDERED_GROWTH:
+                tried[:] = moved
+            self._read(finer, {tried[-1]: 1})
+            tried.append(finer)
+            if axis == "mesh" and levels.model.dimension == 3 and self._growth(tried) > _ORDERED_GROWTH:
                 break
-        if axis == "mesh" and (growth := self._growth(track)) > _UNBOUNDED_GROWTH:
+        if axis == "mesh" and (growth := self._growth(tried)) > _UNBOUNDED_GROWTH:
             is_order = levels.model.dimension == 3 and growth > _CRITICAL_GROWTH
-            raise _Ended("diverged" if is_order else "mesh limit", track[-1])
-        errors = dict(enumerate(self._errors(axis, track)))
+            raise _Ended("diverged" if is_order else "mesh limit", tried[-1])
+        errors = dict(enumerate(self._errors(axis, tried)))
         return errors if fixed is None else {fixed: errors[fixed]}
 
-    def _errors(self, axis: str, track: list[Setting]) -> list[Errors]:
+    def _errors(self, axis: str, tried: list[Setting]) -> list[Errors]:
         """A level is as far off as the farthest finer one, plus further steps that shrink as the last did."""
-        readings = [self._readings[each] for each in track]
+        readings = [self._readings[each] for each in tried]
         steps = [finer.distance(coarser) for coarser, finer in pairwise(readings)]
-        if self._levels.is_exact(axis, len(track) - 1):
+        if self._levels.is_exact(axis, len(tried) - 1):
             beyond = dict.fromkeys(readings[0].values, 0.0)
         elif not steps:
             beyond = dict.fromkeys(readings[0].values, inf)
@@ -244,12 +244,12 @@ class Search:
         return min(allowed, key=lambda each: (error(each), -sum(each)))
 
     def _guess(self, final: Setting) -> dict[Setting, int]:
-        """The solution on the final mesh, plus what each other axis has added along its track."""
+        """The solution on the final mesh, plus what each other axis has added along its way."""
         guess = Counter({Setting(mesh=final.mesh): 1})
         for axis, level in zip(AXES[1:], final[1:]):
-            if level < len(track := self._tracks[axis]):
-                guess[track[level]] += 1
-                guess[track[0]] -= 1
+            if level < len(tried := self._tried[axis]):
+                guess[tried[level]] += 1
+                guess[tried[0]] -= 1
         return {setting: sign for setting, sign in guess.items() if sign}
 
     def _read(self, setting: Setting, guess: dict[Setting, int]) -> Reading:
@@ -272,12 +272,12 @@ class Search:
             return "diverged"
         return "not converged" if levels.is_finite else "mesh limit"
 
-    def _growth(self, track: list[Setting]) -> float:
+    def _growth(self, tried: list[Setting]) -> float:
         """The power of the side with which a strongly enhanced χ has grown from the last mesh but one."""
-        if len(track) < 2 or self._readings[track[-1]].enhancement < _ENHANCED:
+        if len(tried) < 2 or self._readings[tried[-1]].enhancement < _ENHANCED:
             return 0.0
-        before, last = (self._readings[each].enhancement for each in track[-2:])
-        smaller, larger = (self._levels.mesh(each).size for each in track[-2:])
+        before, last = (self._readings[each].enhancement for each in tried[-2:])
+        smaller, larger = (self._levels.mesh(each).size for each in tried[-2:])
         return self._levels.model.dimension * log(last / before) / log(larger / smaller)
 
     def _seconds(self, setting: Setting) -> float:

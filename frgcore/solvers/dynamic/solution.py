@@ -98,7 +98,7 @@ def measured(equations: Equations, reached: Reached, gap_bonds: Bonds | None) ->
             gaps.watch(batch, phi)
 
     others = [Bare(grid, _counting_pairs(model)), *([Bare(grid, model, in_energy)] if model.phonons else [])]
-    sweep = equations.sweep(reached.unknowns, coupling, reached.method._replace(watch=watch, others=others))
+    sweep = equations.sweep(reached.unknowns, coupling, reached.recipe._replace(watch=watch, others=others))
     green, shift = sweep.green, float(abs(sweep.bare_chi).max())
     of_interaction = sweep.others[1] if model.phonons else sweep.unknowns.sigma + equations.in_bands
     pairs = _mean(grid, sweep.others[0], green) / model.sites
