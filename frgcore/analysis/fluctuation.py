@@ -18,7 +18,7 @@ from frgcore.analysis.spectrum import DEGENERATE, peak
 from frgcore.analysis.symmetry.mode import Classifier
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh, centred
-from frgcore.solvers.dynamic.equations import spectrum
+from frgcore.solvers.dynamic.ladders import spectrum
 from frgcore.solvers.dynamic.response import on_site_bonds
 from frgcore.solvers.dynamic.solution import Solution
 

@@ -32,13 +32,11 @@ from frgcore.solvers.dynamic.ladders import (
     as_matrices,
     before_closing,
     bethe_salpeter,
+    eigenvalues_between,
     in_bins,
     susceptibilities,
 )
 from frgcore.solvers.dynamic.torus import Green
-
-_FLOOR = 0.1  # of the largest bare χ of a bond
-_SUPPRESSED = 0.25  # a field whose χ is less than this share of the bare one is far from any pole
 
 
 class Recipe(NamedTuple):
@@ -69,25 +67,6 @@ class Sweep:
         """Infinite if the sweep has broken down."""
         is_finite = np.isfinite(self.chi).all() and np.isfinite(self.unknowns.sigma).all()
         return float(self.eigenvalues.max()) if is_finite else np.inf
-
-
-def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
-    """The largest λ of `spectrum`."""
-    return spectrum(chi, bare_chi)[0].max(axis=-1)
-
-
-def spectrum(chi: NDArray, bare_chi: NDArray) -> tuple[NDArray, NDArray]:
-    """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ). At λ = 1 lies a pole.
-
-    Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor.
-    """
-    values, vectors = np.linalg.eigh(bare_chi)
-    floor = _FLOOR * abs(bare_chi.diagonal(0, -2, -1)).max()
-    whitening = vectors / np.sqrt(values.clip(min=floor))[..., None, :]
-    gains, vectors = np.linalg.eigh(whitening.conj().mT @ (chi - bare_chi) @ whitening)
-    # A conserved charge in a gap has a χ of 0, whose sign says nothing.
-    enhancements = np.where(abs(1 + gains) > _SUPPRESSED, 1 + gains, _SUPPRESSED)
-    return 1 - 1 / enhancements, (whitening @ vectors).mT
 
 
 class Equations:

@@ -20,9 +20,8 @@ from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Unknowns
 from frgcore.solvers.dynamic.equations import Equations, Recipe, Sweep
 from frgcore.solvers.dynamic.ladders import bethe_salpeter, leading_eigenvalue
+from frgcore.solvers.dynamic.mixing import Anderson
 
-_HISTORY = 6  # earlier guesses from which the next is mixed
-_INDEPENDENT = 1e-6  # of the overlaps of earlier residuals, which are held in single precision
 _MOST_SWEEPS, _PATIENCE = 200, 15  # of one solution; and at one coupling without a lower residual
 _RETREATS = 4  # halvings of a step that has crossed a pole, before the coupling is lowered
 _ON_THE_WAY = 0.03  # the residual that is enough below the whole coupling
@@ -54,36 +53,6 @@ class Reached(NamedTuple):
     unknowns: Unknowns
     coupling: float
     recipe: Recipe  # with which a sweep repeats it
-
-
-class Anderson:
-    """The next guess for x = f(x) is the mixture of the last few f(x) whose residuals cancel best."""
-
-    def __init__(self) -> None:
-        self._last: tuple[NDArray, NDArray] | None = None
-        self._of_results: list[NDArray] = []
-        self._of_residuals: list[NDArray] = []
-
-    def next(self, guess: NDArray, result: NDArray) -> NDArray:
-        """Both are flat and complex. The map is not analytic, so the mixture is real. Collective."""
-        residual = result - guess
-        if self._last:
-            for changes, now, before in zip(
-                (self._of_results, self._of_residuals), (result, residual), self._last
-            ):
-                changes[:] = [*changes[1 - _HISTORY :], (now - before).view(float).astype(np.float32)]
-        self._last = result, residual
-        if not self._of_residuals:
-            return result
-        rows = [*self._of_residuals, residual.view(float).astype(np.float32)]
-        overlaps = np.array([[left @ right for right in rows] for left in rows[:-1]], float)
-        norms = np.sqrt(overlaps.diagonal()).clip(min=np.finfo(np.float32).tiny)
-        scaled = overlaps[:, :-1] / np.outer(norms, norms)
-        shares = world().broadcast(np.linalg.lstsq(scaled, overlaps[:, -1] / norms, _INDEPENDENT)[0] / norms)
-        mixed = result.copy()
-        for share, change in zip(shares, self._of_results):
-            mixed -= share * change.view(np.complex64)
-        return mixed
 
 
 def hartree_fock(equations: Equations) -> Unknowns:
@@ -118,9 +87,8 @@ def parquet(
         bare_eigenvalue = world().max(equations.sweep(free, _FAINT).eigenvalues.max()) / _FAINT
         coupling = 1.0 if bare_eigenvalue < _SAFE_EIGENVALUE else _FIRST_EIGENVALUE / bare_eigenvalue
     iteration, retreat = _Iteration(equations, layout, pause, path), _FIRST_RETREAT
-    reached = (
-        Reached(layout.shaped(path[-1][1]), path[-1][0], Recipe()) if path else Reached(layout, 0.0, Recipe())
-    )
+    last, solution = path[-1] if path else (0.0, layout.flat())
+    reached = Reached(layout.shaped(solution), last, Recipe())
     while equations.sweeps < _MOST_SWEEPS:
         found = iteration.at(coupling, start, precision if coupling == 1 else max(precision, _ON_THE_WAY))
         if found and coupling == 1:
@@ -182,10 +150,8 @@ class _Iteration:
                 residual = max(change, abs(1 - pin.gap - natural)) / (pin.gap + _FEEDBACK)
                 following = pin.next(mixer, guess, sweep.unknowns.flat(), natural)
             else:
-                residual, following = (
-                    change / (1 - max(eigenvalue, 0)),
-                    mixer.next(guess, sweep.unknowns.flat()),
-                )
+                residual = change / (1 - max(eigenvalue, 0))
+                following = mixer.next(guess, sweep.unknowns.flat())
             safe, retreats, guess = guess, 0, following
             self._pause(Stand(coupling, eigenvalue, residual, partial(self._saved, coupling, safe)))
             if residual < precision:

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from frgcore.solvers.dynamic.discretisation import Ladder
 
+_FLOOR = 0.1  # of the largest bare χ of a bond
+_SUPPRESSED = 0.25  # a field whose χ is less than this share of the bare one is far from any pole
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -70,6 +73,25 @@ def susceptibilities(batch: Batch, phi: NDArray) -> tuple[NDArray, NDArray]:
     row, column = batch.loop.swapaxes(1, 2).reshape(points, bonds, -1), batch.loop.reshape(points, -1, bonds)
     bare, sign = batch.loop.sum(axis=1), 1 if batch.ladder.pairing else -1
     return sign * (bare - row @ (batch.irreducible + phi) @ column), sign * bare
+
+
+def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
+    """The largest λ of `spectrum`."""
+    return spectrum(chi, bare_chi)[0].max(axis=-1)
+
+
+def spectrum(chi: NDArray, bare_chi: NDArray) -> tuple[NDArray, NDArray]:
+    """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ). At λ = 1 lies a pole.
+
+    Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor.
+    """
+    values, vectors = np.linalg.eigh(bare_chi)
+    floor = _FLOOR * abs(bare_chi.diagonal(0, -2, -1)).max()
+    whitening = vectors / np.sqrt(values.clip(min=floor))[..., None, :]
+    gains, vectors = np.linalg.eigh(whitening.conj().mT @ (chi - bare_chi) @ whitening)
+    # A conserved charge in a gap has a χ of 0, whose sign says nothing.
+    enhancements = np.where(abs(1 + gains) > _SUPPRESSED, 1 + gains, _SUPPRESSED)
+    return 1 - 1 / enhancements, (whitening @ vectors).mT
 
 
 def before_closing(bare: NDArray, loop: NDArray, own: NDArray, phi: NDArray) -> NDArray:

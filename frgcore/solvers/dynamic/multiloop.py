@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from frgcore.parallel import world
 from frgcore.solvers.dynamic.discretisation import Discretisation, Ladder, Unknowns
 from frgcore.solvers.dynamic.equations import Equations, Recipe
-from frgcore.solvers.dynamic.fixed_point import Anderson, Pause, Reached, Stand, hartree_fock
+from frgcore.solvers.dynamic.fixed_point import Pause, Reached, Stand, hartree_fock
 from frgcore.solvers.dynamic.ladders import Batch, as_matrices, in_bins, times_loop
+from frgcore.solvers.dynamic.mixing import Anderson
 
 _CORRECTIONS = 12  # of one step, before it is halved
 _DIVERGED = 0.99  # λ, so that χ is a hundred times that of the lines alone
@@ -44,13 +45,13 @@ class _Point(NamedTuple):
 
 def multiloop(
     equations: Equations,
-    loops: int,
+    orders: int,
     steps: int,
     precision: float,
     pause: Pause,
     saved: dict[str, NDArray] | None,
 ) -> Reached:
-    """It takes at least so many `steps`, and as many for each e-fold of the largest χ. Collective."""
+    """To so many `orders` of loops, in at least so many `steps`, and as many for each e-fold of χ."""
     grid = equations.grid
     if saved:
         coupling, sigma = float(saved["coupling"]), saved["sigma"]
@@ -62,7 +63,7 @@ def multiloop(
     before, step = now, 1 / steps
     while now.coupling < 1 and now.eigenvalue < _DIVERGED and step > _SHORTEST_STEP:
         coupling = now.coupling + step if now.coupling + step < 1 - _SHORTEST_STEP else 1.0
-        after = _stepped(equations, loops, before, now, coupling, precision)
+        after = _stepped(equations, orders, before, now, coupling, precision)
         if after is None:
             step /= 2
             continue
@@ -74,7 +75,7 @@ def multiloop(
 
 
 def _stepped(
-    equations: Equations, loops: int, before: _Point, now: _Point, coupling: float, precision: float
+    equations: Equations, orders: int, before: _Point, now: _Point, coupling: float, precision: float
 ) -> _Point | None:
     """The end of a step is first extrapolated, and then corrected. None if that does not settle."""
     ahead = (
@@ -87,7 +88,7 @@ def _stepped(
     whole, mixer = {key: values + phi[key] - now.phi[key] for key, values in now.whole.items()}, Anderson()
     for _ in range(_CORRECTIONS):
         lines = _loops(equations, coupling, sigma)
-        corrected, residual = _increment(equations.grid, loops, now, whole, lines), 0.0
+        corrected, residual = _increment(equations.grid, orders, now, whole, lines), 0.0
         for key, values in corrected.items():
             values += now.phi[key]
             residual = max(residual, abs(values - phi[key]).max() * abs(lines[key].sum(axis=1)).max())
@@ -127,7 +128,7 @@ def _evaluated(
 
 
 def _increment(
-    grid: Discretisation, loops: int, start: _Point, last_whole: Field, last_loops: Field
+    grid: Discretisation, orders: int, start: _Point, last_whole: Field, last_loops: Field
 ) -> Field:
     """The change of Φ from the `start` to where F and L are these."""
     order = {}
@@ -136,14 +137,12 @@ def _increment(
         order[key] = -(first @ times_loop(change, last) + last @ times_loop(change, first)) / 2
     total = {key: values.copy() for key, values in order.items()}
     on_the_left: Field = {}  # −dI L F of the order before
-    for _ in range(loops - 1):
+    for _ in range(orders - 1):
         channels = grid.crosstalk.channels(_kept(grid, order))
         for ladder in grid.own_ladders:
             for key, crosstalk in _crosstalk(grid, channels, ladder).items():
-                whole, loop = (
-                    (start.whole[key] + last_whole[key]) / 2,
-                    (start.loops[key] + last_loops[key]) / 2,
-                )
+                whole = (start.whole[key] + last_whole[key]) / 2
+                loop = (start.loops[key] + last_loops[key]) / 2
                 on_the_right = -whole @ times_loop(loop, crosstalk + on_the_left.get(key, 0))
                 on_the_left[key] = -crosstalk @ times_loop(loop, whole)
                 order[key] = on_the_left[key] + on_the_right

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from frgcore.basis.mesh import Mesh
 from frgcore.parallel import world
-from frgcore.solvers.dynamic.equations import eigenvalues_between
+from frgcore.solvers.dynamic.ladders import eigenvalues_between
 from frgcore.solvers.dynamic.levels import AXES, Levels, Setting
 from frgcore.solvers.dynamic.needs import least_setting, price_of
 from frgcore.solvers.dynamic.response import kinds_of
