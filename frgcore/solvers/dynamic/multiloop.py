@@ -105,7 +105,8 @@ def _stepped(
 
 
 def _loops(equations: Equations, coupling: float, sigma: NDArray) -> Field:
-    grid, green, found = equations.grid, equations.green(sigma).values, {}
+    grid, green = equations.grid, equations.green(sigma).values
+    found: Field = {}
     for pairing, j in grid.own_ladders:
         loop = coupling * grid.lines.loop(green, grid.frequencies.loop_terms[j], pairing)
         found |= {(branch, j): loop for branch in grid.branches.having(pairing)}
