@@ -24,7 +24,7 @@ from frgcore.solvers.dynamic.solution import Solution
 
 RESPONSES = {"SDW": "spin", "CDW": "charge", "SC": "pairing"}
 
-_NOISE = 1e-9  # of λ
+_NOISE, _FAINT = 1e-9, 1e-3  # of λ: rounding, and what is worth a name
 _RIPPLE = 1e-3  # relative: interpolation alone can raise χ by so much beside a flat peak
 _PEAK_POINTS = 2**15  # of the mesh on which peaks are located
 _MOST_FINER = 8  # its sides over those of the solution
@@ -85,12 +85,13 @@ class Fluctuations:
         """The largest of each kind."""
         return {kind: float(each.eigenvalue) for kind, each in self._candidates.items()}
 
-    def strongest(self) -> Fluctuation | None:
-        """None if the interaction enhances nothing."""
-        kind = list(self._candidates)[peak(np.array(list(self.eigenvalues.values())))]
+    def ranking(self) -> list[str]:
+        """The kinds that the interaction enhances, the strongest first."""
+        enhanced = [kind for kind, each in self._candidates.items() if each.eigenvalue > _FAINT]
+        return sorted(enhanced, key=lambda kind: -round(self._candidates[kind].eigenvalue / _NOISE))
+
+    def named(self, kind: str) -> Fluctuation:
         solution, found = self._solution, self._candidates[kind]
-        if found.eigenvalue < _NOISE:
-            return None
         if solution.coupling == 1 and found.bonds is self._basis.bonds:
             found = self._located(kind, found)
         basis, q = BondBasis(solution.model, found.bonds, solution.torus.mesh), centred(found.q)
@@ -146,10 +147,11 @@ class Fluctuations:
         between_bonds[:, rows] = leading
         return _Candidate(max(found.eigenvalue, values.max()), q[0], found.bonds, between_bonds)
 
-    @staticmethod
-    def _spectrum(kind: str, chi: NDArray, bare_chi: NDArray, basis: BondBasis) -> tuple[NDArray, NDArray]:
+    def _spectrum(
+        self, kind: str, chi: NDArray, bare_chi: NDArray, basis: BondBasis
+    ) -> tuple[NDArray, NDArray]:
         """λ (q, n) and the unit fields (q, n, bonds) of χ h = χ⁰ h / (1 − λ). λ is −∞ for another kind."""
-        values, fields = spectrum(chi, bare_chi)
+        values, fields = spectrum(chi, bare_chi, self._solution.shift)
         fields /= np.linalg.norm(fields, axis=-1, keepdims=True)
         return np.where(basis.belongs(kind, fields), values, -np.inf), fields
 

@@ -185,7 +185,9 @@ class Order:
         momentum = ", ".join(f"{round(each, 3) + 0:g}" for each in self.q)
         partners = f", {self.degeneracy}-fold" if self.irrep and self.degeneracy > 1 else ""
         tendency, bare = self.tendency, self._variables["bare_phonon_frequency"]
-        approximation = "the approximation" if "fluctuation" in self._variables else "one loop"
+        approximation, rival = "one loop", "another order"
+        if "fluctuation" in self._variables:
+            approximation, rival = "the approximation", self._variables["runner_up"]
         return [
             ("q", f"({momentum})" if self.q and self.kind != "none" else ""),
             ("irrep", self.irrep + partners),
@@ -197,8 +199,8 @@ class Order:
             ("singlet share", f"{self.singlet_share:.2f}" if is_mixed(self.singlet_share) else ""),
             ("phonon", "" if np.isnan(bare) else f"ω = {self.phonon_frequency:.3g}, from {bare:.3g}"),
             ("lattice", "unstable from the start" if self.lattice_unstable else ""),
-            ("mean field", str(self.state or "")),
-            ("competing", "another order is close" if self.competing else ""),
+            ("mean field", str(self.state or self._variables["mean_field"])),
+            ("competing", f"{rival} is close" if self.competing else ""),
             ("disagreement", "the analyses name different orders" if self.disagreement else ""),
             ("unresolved", self._variables["doubts"]),
             ("note", self._variables["shortfall"]),

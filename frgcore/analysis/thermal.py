@@ -21,6 +21,7 @@ from frgcore.solvers.dynamic.quasiparticles import moved_model
 from frgcore.solvers.dynamic.response import kinds_of
 
 _FROM_RESULT = ("critical_scale", "final_scale", "resolved_scale", "diverged", "resolved", "status", "mu")
+_CLOSE = 0.7  # of the strongest χ / χ⁰ − 1: from here on another kind competes
 _DIGITS = 12  # so that a pure singlet has a share of exactly 1
 
 
@@ -29,20 +30,24 @@ def find_fluctuation(result: DynamicResult, settings: Analysis) -> Order:
     solution, layout = result.solution, result.vertex.layout()
     group, bonds = Group.restore(layout), Bonds.restore(layout, "bond")
     fluctuations = Fluctuations(solution, bonds, group.mesh.momenta[group.irreducible])
-    strongest, nowhere = fluctuations.strongest(), (nan,) * result.model.dimension
+    ranking, nowhere = fluctuations.ranking(), (nan,) * result.model.dimension
+    strongest = fluctuations.named(ranking[0]) if ranking else None
+    gains = [1 / (1 - fluctuations.eigenvalues[kind]) - 1 for kind in ranking]
+    rival = fluctuations.named(ranking[1]).label if len(gains) > 1 and gains[1] > _CLOSE * gains[0] else ""
     nothing = Fluctuation("none", "none", "none", nowhere, "", 0, nan)
     order = strongest if strongest and result.diverged else nothing
     if strongest and not result.converged:
         strongest = replace(strongest, eigenvalue=nan)
-    first, second = sorted(fluctuations.eigenvalues.values(), reverse=True)[:2]
     verdict = {name: getattr(order, name) for name in ("kind", "label", "name", "irrep", "degeneracy")}
-    ratio = settings.competing_ratio  # of λ while it is small, and of χ near a transition
-    verdict["competing"] = bool(strongest and second > ratio * first and 1 - first > ratio * (1 - second))
-    verdict |= {"disagreement": False, "accidental_nodes": False}
+    verdict |= {"competing": bool(rival), "disagreement": False, "accidental_nodes": False}
 
     variables = blank_verdict() | verdict | {name: getattr(result, name) for name in _FROM_RESULT}
     variables |= {"q": ("component", np.array(order.q)), "q_checked": True, "doubts": " ".join(result.doubts)}
-    variables |= {"shortfall": result.trust.shortfall, "strong_coupling": result.strong_coupling}
+    variables |= {
+        "runner_up": rival,
+        "shortfall": result.trust.shortfall,
+        "strong_coupling": result.strong_coupling,
+    }
     variables |= {"longest_bond": bonds.lengths.max(), "position": (("site", "xyz"), result.model.positions)}
     variables |= {"mean_field": NOT_APPLICABLE} if "mean_field" in settings.methods else {}
     variables |= {name: blank for name, (blank, _) in OBSERVABLES.items()} | _of_fluctuation(

@@ -33,7 +33,7 @@ _ADDED: dict[int, dict[str, Any]] = {
     | dict.fromkeys(("phonon_frequency", "bare_phonon_frequency", "moved_filling"), np.nan),
 }
 
-_MEASURED = {
+MEASURED = {
     "filling": "the occupied share of all states",
     "double_occupancy": "the mean of n↑ n↓ over the sites",
     "energy": "⟨H⟩ of a cell, without the term in μ",
@@ -51,10 +51,10 @@ OBSERVABLES: dict[str, tuple[Any, str]] = {
     "fluctuation_label": ("", "its family"),
     "fluctuation_kind": ("", "SDW, CDW or SC"),
     "fluctuation_irrep": ("", "its irreducible representation"),
-    **{name: (np.nan, meaning) for name, meaning in _MEASURED.items()},
+    **{name: (np.nan, meaning) for name, meaning in MEASURED.items()},
     **{
         f"{name}_error": (np.nan, f"the numerical error of {name}")
-        for name in (*_MEASURED, "pairing_eigenvalue")
+        for name in (*MEASURED, "pairing_eigenvalue")
     },
 }
 

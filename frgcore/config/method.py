@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from frgcore.config.base import Section
 from frgcore.config.validate import Place, validate
+from frgcore.errors import InputError
 
 MAX_MESH_POINTS = 2**20
 MAX_FINE_POINTS = 2**32
@@ -14,6 +15,7 @@ MAX_PATCHES = 1024
 MAX_LOOPS = 100
 BOND_BUDGET = 40
 ACCURACY = 0.1
+_FEWEST_CARRIERS = 1e-4  # of the dynamic solver, as a filling
 
 # The sides that npatch tries. Each holds the symmetry points of every lattice.
 PATCH_MESHES = (48, 72, 96, 144, 192)
@@ -271,6 +273,14 @@ class Dynamic(AnyMethod):
         default=None, description="The bands hold their Hartree-Fock term already; true for Wannier90 models."
     )
     symmetry: bool = Field(default=True, description="Use the point group to save work.")
+
+    @staticmethod
+    def require_carriers(filling: float | None, place: str) -> None:
+        if filling is not None and not _FEWEST_CARRIERS <= filling <= 1 - _FEWEST_CARRIERS:
+            raise InputError(
+                f"{place}: at a temperature no μ leaves all states empty or full; give a filling between "
+                f"{_FEWEST_CARRIERS:g} and {1 - _FEWEST_CARRIERS:g}, or mu."
+            )
 
 
 def _named(section: Any) -> Any:

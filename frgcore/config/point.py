@@ -71,6 +71,7 @@ def parse_point(data: Any, source: object = "point", base: Path = Path("."), pre
         method = method.on_lattice(source, (*prefix, "method"))
     flow = point.flow
     if isinstance(method, Dynamic):
+        method.require_carriers(model.filling, f"{place}.filling")
         if flow != Flow():
             raise InputError(
                 f"{source}: {dotted((*prefix, 'flow'))}: method.name: dynamic has no cutoff to set; leave "

@@ -81,6 +81,7 @@ class Painter:
 
     def __init__(self, panels: list[Panel], settings: Plot) -> None:
         self._settings, self.key, self._unit = settings, Key(), common_unit(_points_of(panels))
+        self._names = list(dict.fromkeys(name for panel in panels for name in panel.series))
         self._published = published_values(settings.published, panels) if settings.published else []
         mapped = [points.critical_scale for points in _points_of([panel for panel in panels if panel.y])]
         self._shading = settings.scale_range or _limits(mapped, margin=1)
@@ -96,7 +97,7 @@ class Painter:
             draw_map(axes, first, panel.x, panel.y, self._shading, inches, self.key)
             self._draw_lines(axes, first, panel.x, panel.y)
         elif panel.quantity:
-            draw_observable(axes, panel.quantity, panel.series, panel.x, self.key)
+            draw_observable(axes, panel.quantity, panel.series, panel.x, self._names, self.key)
         elif settings.style == "pairings":
             draw_ranking(axes, first, panel.x, self.key)
         else:

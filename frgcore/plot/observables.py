@@ -26,7 +26,7 @@ _NAMES = {
 }
 _ENERGIES = ("scattering_rate", "energy")
 _MARKERS = "osD^v<>ph*"
-_SIZE = 3.5  # of a marker, in points
+_SIZE = 3.0  # of a marker, in points
 _WIDE_RANGE = 8  # of χ, from which its axis is logarithmic
 _FIRST_STRIP, _STRIP = 0.95, 0.06  # of the panel's height: each curve's row of points without a number
 _SHOWN_IRREPS = 3
@@ -39,14 +39,15 @@ def quantity_label(quantity: str, unit: str) -> str:
 
 
 def draw_observable(
-    axes: Axes, quantity: str, series: dict[str, DrawnPoints], x: Coordinate, key: Key
+    axes: Axes, quantity: str, series: dict[str, DrawnPoints], x: Coordinate, names: list[str], key: Key
 ) -> None:
-    """Unresolved points are open. Those that have no number are marked along the top."""
+    """`names` are those of the figure's curves. Points that have no number are marked along the top."""
     for number, (name, points) in enumerate(series.items()):
         points = points.take(np.flatnonzero(points.state != "filled"))
         points = points.take(np.argsort(x.place(points.coordinates[x.name]), kind="stable"))
         at, (values, errors) = x.place(points.coordinates[x.name]), points.observable(quantity)
-        look = _look(number, x, INK if len(series) == 1 else None)
+        look = _look(names.index(name), x, INK if len(names) == 1 else None)
+        look["marker"] = "o"  # the other shapes stand for orders
         if quantity == "pairing_eigenvalue" and len(series) == 1:
             _by_irrep(axes, at, points, errors, x)
         elif quantity == "fluctuation_eigenvalue":
@@ -54,7 +55,7 @@ def draw_observable(
             _transition(axes, points, x, look["color"], key)
         else:
             _curve(axes, at, values, errors, points.resolved, look)
-        if len(series) > 1:
+        if len(names) > 1:
             key.series[name] = Line2D([], [], **look)
         if (~points.resolved & np.isfinite(values)).any():
             key.open_marker()

@@ -12,7 +12,7 @@ from frgcore.plot.curves import MAX_SERIES, NAME_INCHES
 from frgcore.plot.points import ROW, DrawnPoints, common_unit
 
 _MOST_CURVES = MAX_SERIES // 2  # that share a panel, where each could have its own
-_SAME_FILLING = 1e-4
+_CONSTANT = 1e-4  # relative
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,29 +42,25 @@ def together(scans: dict[str, DrawnPoints], settings: Plot) -> list[Panel]:
     is_dynamic = all(points.quantities for points in scans.values())
     if (settings.style == "observables" or settings.quantities) and not is_dynamic:
         raise InputError(f"plot: {NEEDS_DYNAMIC}")
-    if not is_dynamic or settings.style not in ("auto", "observables") or settings.y or settings.lines:
+    if not is_dynamic and any(points.quantities for points in scans.values()):
+        return side_by_side(scans, settings)
+    if not is_dynamic or settings.style in ("map", "pairings") or settings.y or settings.lines:
         return _by_axes(scans, settings)
-    shared = [name for name in next(iter(scans.values())).varying() if is_temperature(name)]
-    x = settings.x or next(
-        (name for name in shared if all(name in each.coordinates for each in scans.values())), None
-    )
-    panels = _by_axes(scans, settings.model_copy(update={"style": "observables", "x": x}))
-    quantities = settings.quantities or _varying_quantities(scans)
-    return [
-        replace(panel, quantity=each)
-        for panel in panels
-        for each in ([panel.quantity] if panel.quantity else quantities)
-    ]
+    panels = []
+    for panel in _by_axes(scans, settings.model_copy(update={"style": "observables"})):
+        quantities = [panel.quantity] if panel.quantity else settings.quantities or _varying_quantities(panel)
+        panels += [replace(panel, quantity=each) for each in quantities]
+    return panels
 
 
-def _varying_quantities(scans: dict[str, DrawnPoints]) -> list[str]:
-    """Those that have a number, but a filling that stays as it is."""
-    values = {
-        name: np.concatenate([points.observable(name)[0] for points in scans.values()]) for name in QUANTITIES
-    }
-    found = [name for name in QUANTITIES if np.isfinite(values[name]).any()]
-    if "filling" in found and np.nanmax(values["filling"]) - np.nanmin(values["filling"]) < _SAME_FILLING:
-        found.remove("filling")
+def _varying_quantities(panel: Panel) -> list[str]:
+    """Of a single point, all that have a number."""
+    found = []
+    for name in QUANTITIES:
+        values = np.concatenate([points.observable(name)[0] for points in panel.series.values()])
+        values = values[np.isfinite(values)]
+        if len(values) == 1 or (len(values) and np.ptp(values) > _CONSTANT * abs(values).max()):
+            found.append(name)
     return found or ["fluctuation_eigenvalue"]
 
 
@@ -123,6 +119,8 @@ def _drawn_axes(scans: dict[str, DrawnPoints], varying: list[str], settings: Plo
     shared = [name for name in candidates if all(name in points.coordinates for points in scans.values())]
     free = [name for name in shared if name not in (settings.x, settings.y)]
     free.sort(key=lambda name: first.coordinates[name].dtype.kind == "U")
+    if settings.style == "observables":
+        free.sort(key=is_temperature, reverse=True)
     x, y = settings.x, settings.y
     if not x and free:
         x = free.pop(0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from frgcore.analysis.verdict import OBSERVABLES, units_of
+from frgcore.analysis.verdict import MEASURED, OBSERVABLES, units_of
 from frgcore.config.axis import is_number
 from frgcore.config.units import is_energy
 from frgcore.files import atomic
@@ -236,12 +236,15 @@ def _convergence(verdicts: Verdicts, indices: list[Index]) -> dict[str, Any]:
         return {}
     shape = (*points.grid.shape, 1 + len(points.scan.convergence))
     scales, labels, resolved = _blank(shape, np.nan), _blank(shape, ""), _blank(shape, False)
+    measured = {name: _blank(shape, np.nan) for name in MEASURED if points.is_dynamic}
     entries = list(points.entries(indices))
     for entry, verdict in zip(entries, verdicts.of(entries)):
         if verdict is not None:
             at = (*entry.index, entry.check)
             scales[at] = verdict["critical_scale"]
-            labels[at] = verdict["label"]
+            labels[at] = verdict.get("fluctuation_label") or verdict["label"]
+            for name, values in measured.items():
+                values[at] = verdict.get(name, np.nan)
             resolved[at] = verdict["resolved"]
     dimensions = _dimensions(points)
     return {
@@ -252,6 +255,7 @@ def _convergence(verdicts: Verdicts, indices: list[Index]) -> dict[str, Any]:
         "check_critical_scale": ((*dimensions, "check"), scales),
         "check_label": ((*dimensions, "check"), labels),
         "check_resolved": ((*dimensions, "check"), resolved),
+        **{f"check_{name}": ((*dimensions, "check"), values) for name, values in measured.items()},
     }
 
 

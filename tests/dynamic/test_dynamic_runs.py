@@ -65,6 +65,7 @@ def test_what_a_solution_tells(quick):
         (CHAIN, point(CHAIN, 0.2, bond_length="all"), "method.bond_length: all needs a finite lattice"),
         (CHAIN, point(CHAIN, 0.2, mesh=[4], bond_length=3), "too long for the mesh"),
         (CHAIN, point(CHAIN, 0.2, refine=1), "refine: 1 needs a mesh"),
+        (CHAIN | {"filling": 0}, point(CHAIN, 0.2), "model.filling: at a temperature"),
         (ATOM, point(ATOM, 0.2, mesh=[4]), "method.mesh: .* leave it out"),
         (
             {"name": "cubic", "U": 2},
@@ -111,8 +112,8 @@ def test_a_budget_that_is_too_small_is_reported():
 @pytest.mark.parametrize(
     ("model", "temperature", "method", "status", "label"),
     [
-        ({"name": "cubic", "U": 4, "filling": 0.5}, 0.12, {"mesh": [4, 4, 4]}, "diverged", "AFM"),
-        ({"name": "cubic", "U": -4, "filling": 0.3}, 0.08, {"mesh": [4, 4, 4]}, "diverged", "s-wave SC"),
+        ({"name": "cubic", "U": 4, "filling": 0.5}, 0.1, {"mesh": [8, 8, 8]}, "diverged", "AFM"),
+        ({"name": "hubbard", "U": -3, "filling": 0.3}, 0.05, {"mesh": [4, 4]}, "mesh limit", "none"),
         (ATOM | {"U": 30, "mu": 13}, 1.0, {}, "not converged", "none"),
     ],
 )
@@ -149,6 +150,33 @@ def test_the_strongest_fluctuation_is_named_and_drawn(model, method, name, tmp_p
     assert name in (order.fluctuation.name, order.fluctuation.label) and order.name == "none"
     assert result.self_energy(np.zeros((1, result.model.dimension))).shape[1] == result.model.orbitals
     frgcore.sheet(result, tmp_path / "sheet.png", order)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mu", [-30, -8, 12])
+def test_an_empty_or_full_band_has_no_fluctuation(mu):
+    result = run({"name": "chain", "U": 2, "mu": mu}, 0.5, tolerance=0.2, bond_length=0, core_minutes=0.05)
+    found = frgcore.analyze(result).fluctuation
+    assert result.converged and (found is None or found.eigenvalue < 0.02)
+
+
+@pytest.mark.slow
+def test_the_level_of_an_insulator_stays_deep_in_its_gap():
+    levels = [{"shell": 0, "i": site, "t": level} for site, level in enumerate((20, -20))]
+    chain = {"name": "tight_binding", "lattice": [[1]], "positions": [[0], [0.5]], "U": 1, "electrons": 2}
+    result = run(chain | {"hoppings": [{"shell": 1, "t": -1}, *levels]}, 0.5, tolerance=0.2, bond_length=0)
+    assert abs(result.mu) < 1 and result.errors["chi_pairing"] < 0.01
+
+
+@pytest.mark.slow
+def test_pairs_and_the_charge_wave_compete_at_half_filling():
+    order = frgcore.analyze(
+        run({"name": "chain", "U": -1, "filling": 0.5}, 0.4, tolerance=0.2, bond_length=0)
+    )
+    assert order.competing and {order.fluctuation.label, order.dataset.runner_up.item()} == {
+        "CDW",
+        "s-wave SC",
+    }
 
 
 FLOWING = point(CHAIN, 0.5, bond_length=0, mesh=[4], refine=1, tolerance=0.1, loops=2, core_minutes=0.3)

@@ -53,7 +53,11 @@ def test_a_scan_over_the_temperature(tmp_path):
         "axes": {"temperature": [0.6, 0.4]},
     }
     folder = Folder.new(
-        tmp_path, scans={"warm": scan | {"sheets": True, "plot": {"published": "theirs.csv"}}}
+        tmp_path,
+        scans={
+            "warm": scan
+            | {"sheets": True, "convergence": [{"tolerance": 0.3}], "plot": {"published": "theirs.csv"}}
+        },
     )
     (tmp_path / "theirs.csv").write_text("temperature,energy,source\n0.5,-0.8,a table\n")
     folder.snakemake()
@@ -69,6 +73,7 @@ def test_a_scan_over_the_temperature(tmp_path):
         and cold.fluctuation_kind == "SDW"
     )
     assert data.temperature.units == data.energy_error.units == "t" and data.chi_spin_max.units == "1/t"
+    assert data.label_held.all() and abs(data.check_energy - data.energy).max() < 0.01
     assert "chi_spin_max" in (tmp_path / "results/scans/warm/points.csv").read_text()
     assert len(list(tmp_path.glob("results/scans/warm/sheets/*.png"))) == 2
 

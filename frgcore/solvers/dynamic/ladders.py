@@ -76,18 +76,18 @@ def susceptibilities(batch: Batch, phi: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def eigenvalues_between(chi: NDArray, bare_chi: NDArray) -> NDArray:
-    """The largest λ of `spectrum`."""
-    return spectrum(chi, bare_chi)[0].max(axis=-1)
+    """The largest λ of `spectrum`, for the matrices of all branches and momenta."""
+    return spectrum(chi, bare_chi, abs(bare_chi).max())[0].max(axis=-1)
 
 
-def spectrum(chi: NDArray, bare_chi: NDArray) -> tuple[NDArray, NDArray]:
+def spectrum(chi: NDArray, bare_chi: NDArray, largest: float) -> tuple[NDArray, NDArray]:
     """λ (…, n) and the fields h (…, n, bonds) of χ h = χ_bare h / (1 − λ). At λ = 1 lies a pole.
 
-    Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor.
+    Some sums of bonds hardly touch the states near μ. Their χ is all error, so it is judged against a floor
+    below the `largest` element of any bare χ. So is every density of an empty band.
     """
     values, vectors = np.linalg.eigh(bare_chi)
-    floor = _FLOOR * abs(bare_chi.diagonal(0, -2, -1)).max()
-    whitening = vectors / np.sqrt(values.clip(min=floor))[..., None, :]
+    whitening = vectors / np.sqrt(values.clip(min=_FLOOR * largest))[..., None, :]
     gains, vectors = np.linalg.eigh(whitening.conj().mT @ (chi - bare_chi) @ whitening)
     # A conserved charge in a gap has a χ of 0, whose sign says nothing.
     enhancements = np.where(abs(1 + gains) > _SUPPRESSED, 1 + gains, _SUPPRESSED)

@@ -95,6 +95,7 @@ class DynamicNeeds(Needs[Dynamic]):
             raise InputError(
                 "method.subtract_mean_field: it needs a lattice; leave it out on a finite cluster."
             )
+        method.require_carriers(model.filling, "model.filling")
         if method.temperature < (lowest := _LOWEST_TEMPERATURE * self._levels.scale):
             raise InputError(
                 f"method.temperature: this model's frequencies cannot be resolved below {lowest:.2g}; raise "

@@ -20,6 +20,7 @@ from frgcore.solvers.dynamic.lehmann import Lehmann
 
 _TIED = 1e-7  # relative, between two distances
 _FILLING_TO = 1e-11
+_NO_STATES = 2e-6  # of the filling: G is known no better, so within a wide gap any μ will do
 _NEWTON_STEPS = 100
 
 
@@ -158,9 +159,10 @@ class Torus:
         for _ in range(_NEWTON_STEPS):
             green = _inverted(inverse + mu * np.eye(n))
             excess = 0.5 + np.einsum("kpaa->p", green).real @ weights - filling
-            if abs(excess) < _FILLING_TO:
-                break
             slope = -np.einsum("kpab,kpba->p", green, green).real @ weights
+            is_in_gap = max(abs(excess), slope * lehmann.temperature) < _NO_STATES
+            if abs(excess) < _FILLING_TO or is_in_gap:
+                break
             low, high = (low, mu) if excess > 0 else (mu, high)
             longest *= 2
             guess = mu - excess / max(slope, abs(excess) / longest)
