@@ -16,7 +16,7 @@ _NAMES = {
     "chi_spin_max": r"spin, largest $\chi$",
     "chi_charge_max": r"charge, largest $\chi$",
     "chi_pairing_max": r"on-site pairs, largest $\chi$",
-    "fluctuation_eigenvalue": r"strongest fluctuation, $\chi^0 / \chi$",
+    "fluctuation_eigenvalue": r"leading $\chi^0 / \chi$",
     "pairing_eigenvalue": r"pairing eigenvalue $\lambda$",
     "quasiparticle_weight": "quasiparticle weight $Z$",
     "scattering_rate": r"scattering rate $\Gamma$",

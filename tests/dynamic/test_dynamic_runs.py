@@ -113,7 +113,7 @@ def test_a_budget_that_is_too_small_is_reported():
     ("model", "temperature", "method", "status", "label"),
     [
         ({"name": "cubic", "U": 4, "filling": 0.5}, 0.1, {"mesh": [8, 8, 8]}, "diverged", "AFM"),
-        ({"name": "hubbard", "U": -3, "filling": 0.3}, 0.05, {"mesh": [4, 4]}, "mesh limit", "none"),
+        ({"name": "hubbard", "U": 2, "filling": 0.5}, 0.03, {"mesh": [8, 8]}, "mesh limit", "none"),
         (ATOM | {"U": 30, "mu": 13}, 1.0, {}, "not converged", "none"),
     ],
 )

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import count, islice
-from math import ceil
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -165,7 +164,7 @@ class Levels:
             yield self._given_mesh
             return
         if self.method.sides:
-            yield from (Mesh(tuple(ceil(side * _FINER**n) for side in self.method.sides)) for n in range(2))
+            yield from (self._given_mesh, self._rounded_up(_FINER * self._given_mesh.extent))
             return
         model, last = self.model, Mesh(())
         speeds = np.sqrt(2 * (abs(model.hoppings) ** 2).sum(axis=(1, 2)) @ model.cells**2 / model.orbitals)
