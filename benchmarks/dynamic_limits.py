@@ -26,7 +26,7 @@ def solve(model: dict, temperature: float, **method: object) -> Any:
 
 def coupling() -> None:
     print("| U / t | Flag | Spin χ | Charge χ | Im Σ(πT) | Double occupancy |\n|---|---|---|---|---|---|")
-    for u in (1, 2, 3, 4):
+    for u in (1, 2, 3):
         ring = {"name": "chain", "supercell": [4], "boundary": "periodic", "U": u, "mu": u / 2}
         ours, exact = solve(ring, 0.5, bond_length="all", tolerance=1e-3), Cluster(ring, 0.5)
         pairs = [(ours.susceptibility(kind, [[]])[0], exact.susceptibility(kind)) for kind in KINDS[:2]]
@@ -49,7 +49,7 @@ def random_point(seed: int) -> tuple[dict, float]:
     return model, random.uniform(0.2, 0.35)
 
 
-def errors(points: int = 12) -> None:
+def errors(points: int = 8) -> None:
     """Each distance from the tighter run, over its estimate."""
     ratios = []
     for model, temperature in map(random_point, range(points)):

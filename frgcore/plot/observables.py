@@ -59,7 +59,7 @@ def draw_observable(
             key.series[name] = Line2D([], [], **look)
         if (~points.resolved & np.isfinite(values)).any():
             key.open_marker()
-        _without_number(axes, at, _FIRST_STRIP - _STRIP * number, points, key)
+        _without_number(axes, at, _FIRST_STRIP - _STRIP * number, points, look["color"], key)
     _scale(axes, quantity, np.concatenate([points.observable(quantity)[0] for points in series.values()]))
     axes.update_datalim([(position, 0) for position in x.place(x.values)], updatey=False)
     axes.autoscale_view(scaley=False)
@@ -112,21 +112,26 @@ def _transition(axes: Axes, points: DrawnPoints, x: Coordinate, colour: str, key
         axes.errorbar(
             temperature, 0, xerr=np.nan_to_num(error, posinf=0), clip_on=False, capsize=2, zorder=4, **look
         )
-        key.series[r"$T_\mathrm{c}$"] = Line2D([], [], **look)
+        key.entries[r"$T_\mathrm{c}$"] = Line2D([], [], **{**look, "color": GREY})
 
 
-def _without_number(axes: Axes, at: NDArray, height: float, points: DrawnPoints, key: Key) -> None:
+def _without_number(
+    axes: Axes, at: NDArray, height: float, points: DrawnPoints, colour: str, key: Key
+) -> None:
     unsolved = (points.state == "computed") & ~points.ordered & np.isnan(points.observable("energy")[0])
     marks: dict[str, tuple[NDArray, Options]] = {
-        "ordered": (points.ordered, {"marker": "_", "markersize": 7, "markeredgewidth": 2.5, "color": GREY}),
-        "no solution": (unsolved, {"marker": "x", "markersize": 4, "color": GREY}),
+        "ordered": (
+            points.ordered,
+            {"marker": "_", "markersize": 7, "markeredgewidth": 2.5, "color": colour},
+        ),
+        "no solution": (unsolved, {"marker": "x", "markersize": 4, "color": colour}),
         **{state: (points.state == state, state_mark(state)) for state in ("failed", "missing")},
     }
     for name, (chosen, look) in marks.items():
         if chosen.any():
             look = look | {"linestyle": "none"}
             axes.plot(at[chosen], [height] * chosen.sum(), transform=axes.get_xaxis_transform(), **look)
-            key.series[name] = Line2D([], [], **look)
+            key.entries[name] = Line2D([], [], **{**look, "color": GREY})
 
 
 def _scale(axes: Axes, quantity: str, values: NDArray) -> None:
@@ -134,7 +139,7 @@ def _scale(axes: Axes, quantity: str, values: NDArray) -> None:
     if quantity.startswith("chi") and len(values) and values.max() > _WIDE_RANGE * values.min() > 0:
         axes.set_yscale("log")
         axes.yaxis.set(
-            major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
         )
     elif quantity in ("fluctuation_eigenvalue", "pairing_eigenvalue", "scattering_rate"):
         axes.set_ylim(bottom=0)

@@ -47,8 +47,8 @@ _SMALL_CHI = 0.1  # of the lines alone
 _UNIT_OF_DENSITIES = 0.1  # the tolerance allows them this much of itself
 
 # A condensate makes χ grow like the volume. At a transition it grows like the side squared. While
-# it grows faster than the side, the mesh has not reached the correlation length.
-_CRITICAL_GROWTH, _ORDERED_GROWTH, _UNBOUNDED_GROWTH = 2.0, 2.5, 1.0
+# it grows faster than its root, the mesh has not reached the correlation length.
+_CRITICAL_GROWTH, _ORDERED_GROWTH, _UNBOUNDED_GROWTH = 2.0, 2.5, 0.5
 _ENHANCED = 20  # χ over that of the lines alone, from which on it can be the sign of an order
 
 
