@@ -49,7 +49,7 @@ def random_point(seed: int) -> tuple[dict, float]:
     return model, random.uniform(0.2, 0.35)
 
 
-def errors(points: int = 8) -> None:
+def errors(points: int = 4) -> None:
     """Each distance from the tighter run, over its estimate."""
     ratios = []
     for model, temperature in map(random_point, range(points)):

@@ -21,6 +21,7 @@ THEIRS = {
     "markersize": 4.5,
     "color": style.INK,
     "markerfacecolor": "none",
+    "zorder": 4,
 }
 
 # The parquet approximation at T = 0.2: Figs. 10 and 14 of Hille et al., Phys. Rev. Research 2, 033372
@@ -64,7 +65,7 @@ def against_temperature(axes: Axes) -> None:
         ylabel=r"$\chi(\pi, \pi)\,t$",
         yscale="log",
         xlim=(0, None),
-        yticks=[0.7, 1, 2, 3, 5, 7],
+        yticks=[0.7, 1, 2, 3, 5, 10],
     )
     axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
