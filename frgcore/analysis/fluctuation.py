@@ -16,6 +16,7 @@ from frgcore.analysis.labels import label_of
 from frgcore.analysis.names import name_of
 from frgcore.analysis.spectrum import DEGENERATE, peak
 from frgcore.analysis.symmetry.mode import Classifier
+from frgcore.analysis.verdict import name_text, reduced_q_text
 from frgcore.basis.bonds import Bonds
 from frgcore.basis.mesh import Mesh, centred
 from frgcore.solvers.dynamic.ladders import spectrum
@@ -43,9 +44,9 @@ class Fluctuation:
     eigenvalue: float
 
     def __str__(self) -> str:
-        parts = [self.name if self.label in self.name else f"{self.name} ({self.label})"]
+        parts = [name_text(self.name, self.label)]
         if self.q:
-            parts.append(f"q = ({', '.join(f'{round(each, 3) + 0:g}' for each in self.q)})")
+            parts.append(f"q = {reduced_q_text(self.q)}")
         return ", ".join(parts if np.isnan(self.eigenvalue) else [*parts, f"λ = {self.eigenvalue:.3f}"])
 
 

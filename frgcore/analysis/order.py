@@ -29,7 +29,7 @@ from frgcore.analysis.spectrum import leading_space, leading_values, peak, winne
 from frgcore.analysis.states import OrderPattern
 from frgcore.analysis.symmetry.mode import Classifier, member
 from frgcore.analysis.tendency import Tendency, pairing_tendency, tendency_variables
-from frgcore.analysis.verdict import FORMAT_VERSION, MIXED, is_mixed, units_of
+from frgcore.analysis.verdict import FORMAT_VERSION, MIXED, is_mixed, name_text, reduced_q_text, units_of
 from frgcore.config.analysis import Analysis
 from frgcore.config.units import unit_of
 from frgcore.errors import InputError
@@ -173,7 +173,7 @@ class Order:
             )
         if self.label == "none":
             return f"no instability above Λ = {end:.3g}"
-        state = self.name if self.label in self.name else f"{self.name} ({self.label})"
+        state = name_text(self.name, self.label)
         state += " with nodes" if self.accidental_nodes and "nodal" not in self.name else ""
         if is_dynamic:
             return f"{state} at or above T = {end:.3g}"
@@ -182,14 +182,13 @@ class Order:
 
     def _remarks(self) -> list[tuple[str, str]]:
         """Pairs of a name and a text, which is empty where there is nothing to say."""
-        momentum = ", ".join(f"{round(each, 3) + 0:g}" for each in self.q)
         partners = f", {self.degeneracy}-fold" if self.irrep and self.degeneracy > 1 else ""
         tendency, bare = self.tendency, self._variables["bare_phonon_frequency"]
         approximation, rival = "one loop", "another order"
         if "fluctuation" in self._variables:
             approximation, rival = "the approximation", self._variables["runner_up"]
         return [
-            ("q", f"({momentum})" if self.q and self.kind != "none" else ""),
+            ("q", reduced_q_text(self.q) if self.q and self.kind != "none" else ""),
             ("irrep", self.irrep + partners),
             ("tendency", f"{tendency.label}, λ = {tendency.eigenvalue:.2g}" if tendency else ""),
             (

@@ -96,6 +96,14 @@ def blank_verdict() -> dict[str, Any]:
     return {name: blank for added in _ADDED.values() for name, blank in added.items()}
 
 
+def name_text(name: str, label: str) -> str:
+    return name if label in name else f"{name} ({label})"
+
+
+def reduced_q_text(q: Iterable[float]) -> str:
+    return f"({', '.join(f'{round(each, 3) + 0:g}' for each in q)})"
+
+
 def is_mixed(singlet_share: float) -> bool:
     return _LEAST_SHARE <= singlet_share <= 1 - _LEAST_SHARE
 

@@ -45,7 +45,7 @@ def headline(result: Result, data: xr.Dataset) -> str:
         return _of_solution(result, data, unit)
     if data.diverged:
         label, name = data.label.item(), data.get("name", data.label).item()
-        order = name if label in name else f"{label}: {name}"
+        order = _with_family(name, label)
         if data.get("accidental_nodes", False) and "nodal" not in name:
             order += " with nodes"
         scale = _energy(data.critical_scale.item(), unit) + error_text(float(data.get("scale_error", np.nan)))
@@ -70,7 +70,7 @@ def headline(result: Result, data: xr.Dataset) -> str:
 def _of_solution(result: Result, data: xr.Dataset, unit: str) -> str:
     temperature = f"$T$ = {_energy(data.final_scale.item(), unit)}"
     label, name = data.fluctuation_label.item(), data.fluctuation.item()
-    state = name if label in name else f"{label}: {name}"
+    state = _with_family(name, label)
     if label and data.fluctuation_q.size:
         state += f",  $q$ = {momentum_text(result.model, data.fluctuation_q.values)}"
     if data.diverged:
@@ -229,3 +229,7 @@ def momentum_name(model: Model, q: NDArray, within: float) -> str:
         if distances.min() < within:
             return point_name(name)
     return ""
+
+
+def _with_family(name: str, label: str) -> str:
+    return name if label in name else f"{label}: {name}"
